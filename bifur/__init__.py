@@ -1,0 +1,46 @@
+"""Bifurcation analysis that checks its own predictions."""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `bifur --help` and short runs pay only for what they touch.
+_HOMES = {
+    "BifurError": "bifur.errors",
+    "Branch": "bifur.results.branch",
+    "ComputationError": "bifur.errors",
+    "Diagram": "bifur.results.diagram",
+    "InputError": "bifur.errors",
+    "Model": "bifur.models.model",
+    "QIFPopulation": "bifur.qif.population",
+    "SpecialPoint": "bifur.results.point",
+    "State": "bifur.results.state",
+    "pseudo_cumulants": "bifur.qif.pseudo_cumulants",
+}
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from bifur.errors import BifurError as BifurError
+    from bifur.errors import ComputationError as ComputationError
+    from bifur.errors import InputError as InputError
+    from bifur.models.model import Model as Model
+    from bifur.qif.population import QIFPopulation as QIFPopulation
+    from bifur.qif.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants
+    from bifur.results.branch import Branch as Branch
+    from bifur.results.diagram import Diagram as Diagram
+    from bifur.results.point import SpecialPoint as SpecialPoint
+    from bifur.results.state import State as State
+
+logging.getLogger(__name__).addHandler(logging.NullHandler())
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bifur' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

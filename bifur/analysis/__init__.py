@@ -1,0 +1,1 @@
+"""Whole diagrams, and the single steps that they are made of."""

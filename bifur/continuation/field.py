@@ -1,0 +1,30 @@
+"""All that continuation needs to know of a model."""
+
+from typing import Protocol
+
+from bifur.arrays import Array
+
+
+class VectorField(Protocol):
+    """x' = f(x, p) with n states. Arrays are C-contiguous floats; where f is undefined it gives NaN."""
+
+    # The relative error of the first, second and third derivatives.
+    accuracy: tuple[float, float, float]
+
+    def rates(self, states: Array, parameters: Array) -> Array:
+        """f at each of `states` (points, n) → (points, n)."""
+
+    def jacobians(self, states: Array, parameters: Array, free: tuple[int, ...]) -> Array:
+        """[∂f/∂x, ∂f/∂p for the parameters at the indices `free`] → (points, n, n + len(free))."""
+
+    def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:
+        """D²f(x)[u, v] or D³f(x)[u, v, w] at one state (n,); directions (sets, 2 or 3, n) → (sets, n)."""
+
+    def observe(self, states: Array, parameters: Array) -> Array:
+        """The states followed by the other observables → (points, observables)."""
+
+    def trajectories(
+        self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
+    ) -> tuple[Array, Array]:
+        """A rough look at where `states` (starts, n) go: `steps` adaptive steps, with errors of about
+        1e-6 (`scale` + |x|). → times (starts, steps), states (starts, steps, n); NaN after a blow-up."""

@@ -1,0 +1,1 @@
+"""Vector fields with named states, parameters and observables, and the readers that build them."""

@@ -1,0 +1,77 @@
+"""Exact derivatives of expression graphs, by forward accumulation of sparse gradients."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from bifur.models.expression import MINUS_ONE, ONE, ZERO, Expression, apply, in_order
+
+Gradient = dict[int, Expression]  # column → nonzero entry
+
+# dy/dx of y = operation(x), from x and y
+_SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
+    "neg": lambda x, y: MINUS_ONE,
+    "exp": lambda x, y: y,
+    "log": lambda x, y: 1 / x,
+    "sqrt": lambda x, y: 0.5 / y,
+    "sin": lambda x, y: apply("cos", x),
+    "cos": lambda x, y: -apply("sin", x),
+    "tan": lambda x, y: 1 + y * y,
+    "asin": lambda x, y: 1 / apply("sqrt", 1 - x * x),
+    "acos": lambda x, y: -1 / apply("sqrt", 1 - x * x),
+    "atan": lambda x, y: 1 / (1 + x * x),
+    "sinh": lambda x, y: apply("cosh", x),
+    "cosh": lambda x, y: apply("sinh", x),
+    "tanh": lambda x, y: 1 - y * y,
+    "erf": lambda x, y: 2 / math.sqrt(math.pi) * apply("exp", -(x * x)),
+    "abs": lambda x, y: apply("sign", x),
+}
+_PIECEWISE_CONSTANT = {"sign", "heav", "floor", "lt", "le", "eq"}
+
+
+def gradients(roots: Sequence[Expression], seeds: Mapping[str, Gradient]) -> list[Gradient]:
+    """The gradient of each root, given those of the symbols; symbols without a seed are constant."""
+    known: dict[Expression, Gradient] = {}
+    for node in in_order(roots):
+        if node.operation == "symbol":
+            known[node] = seeds.get(node.name, {})
+        elif node.operation in _PIECEWISE_CONSTANT:
+            known[node] = {}
+        else:
+            parts = [known[a] for a in node.arguments]
+            columns = sorted({column for part in parts for column in part})
+            entries = {c: _chain_rule(node, [part.get(c, ZERO) for part in parts]) for c in columns}
+            known[node] = {c: entry for c, entry in entries.items() if entry is not ZERO}
+    return [known[root] for root in roots]
+
+
+def along(roots: Sequence[Expression], direction: Mapping[str, Expression]) -> list[Expression]:
+    """The directional derivative of each root."""
+    seeds = {name: {0: component} for name, component in direction.items()}
+    return [gradient.get(0, ZERO) for gradient in gradients(roots, seeds)]
+
+
+def _chain_rule(y: Expression, differentials: list[Expression]) -> Expression:
+    a, b, da, db = y.arguments[0], y.arguments[-1], differentials[0], differentials[-1]
+    match y.operation:
+        case "add" | "sub":
+            return apply(y.operation, da, db)
+        case "mul":
+            return 2 * a * da if a is b else da * b + a * db
+        case "damp":
+            return apply("damp", da, b) + apply("damp", a, db)
+        case "div":  # a steep sigmoid 1/(1 + exp(…)) has y = 0 where db overflows
+            return (da - apply("damp", y, db)) / b
+        case "pow":
+            return apply("damp", da, b * a ** (b - 1)) + apply("damp", y, apply("log", a)) * db
+        case "atan2":
+            return (b * da - a * db) / (a * a + b * b)
+        case "min":
+            return apply("select", apply("le", a, b), da, db)
+        case "max":
+            return apply("select", apply("le", a, b), db, da)
+        case "mod":
+            return da - apply("floor", a / b) * db
+        case "select":
+            return ZERO if differentials[1] is db is ZERO else apply("select", a, differentials[1], db)
+    slope = _SLOPES[y.operation](a, y)
+    return slope if da is ONE else slope * da

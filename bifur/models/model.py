@@ -1,0 +1,198 @@
+"""A system of autonomous differential equations with names."""
+
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.errors import InputError, finite_number, suggestion
+from bifur.models.expression import Expression, Operand, as_expression, from_rows, symbols_in, to_rows
+from bifur.qif.population import QIFPopulation, Reduction
+
+if TYPE_CHECKING:
+    from bifur.continuation.field import VectorField
+
+# From parameter values to states (n,) that may lie near equilibria there, the likeliest first.
+Guesser = Callable[[Mapping[str, float]], Sequence[Array]]
+
+
+class Model:
+    """x' = f(x, p), with named states, parameters and observables. Immutable.
+
+    Attributes:
+        name: a title for tables and figures.
+        states: the names of the state variables.
+        parameters: name → value.
+        observables: the states, then every further quantity that is measured on a solution.
+        guess: state → value, near an equilibrium at `parameters`.
+        notes: what a user of the results should know; diagrams repeat them as warnings.
+        reduction: the population and method behind a mean-field model, else None.
+    """
+
+    def __init__(
+        self,
+        field: "VectorField",
+        states: Sequence[str],
+        parameters: Mapping[str, float],
+        *,
+        observables: Sequence[str] = (),
+        guess: Mapping[str, float] | None = None,
+        name: str = "model",
+        notes: Sequence[str] = (),
+        reduction: Reduction | None = None,
+    ) -> None:
+        """Users build a model with a `from_…` method or a reduction. `observables` omits the states."""
+        names = [*states, *parameters, *observables]
+        if not states:
+            raise InputError("A model needs at least one differential equation.")
+        if len(set(names)) < len(names):
+            twice = next(n for n in names if names.count(n) > 1)
+            raise InputError(f"The name {twice!r} is used for more than one state, parameter or observable.")
+        for state in guess or {}:
+            if state not in states:
+                raise InputError(f"The guess names {state!r}, which is no state. {suggestion(state, states)}")
+        self.name, self.notes, self.reduction = name, tuple(notes), reduction
+        self.states, self.observables = tuple(states), (*states, *observables)
+        self.parameters = {key: finite_number(f"Parameter {key}", value) for key, value in parameters.items()}
+        self.guess = {s: finite_number(f"The guess for {s}", (guess or {}).get(s, 0.0)) for s in states}
+        self._field = field
+        self._expressions: dict[str, Expression] = {}  # the rate of each state, the value of each observable
+        self._conditions: dict[str, Expression] = {}
+        self._guesser: Guesser | None = None
+
+    @classmethod
+    def _from_expressions(
+        cls,
+        rates: Mapping[str, Operand],
+        parameters: Mapping[str, float],
+        *,
+        observables: Mapping[str, Operand] | None = None,
+        conditions: Mapping[str, Expression] | None = None,
+        guesser: Guesser | None = None,
+        **details: Any,
+    ) -> "Model":
+        """`conditions` maps a clause such as "r is negative" to an expression that is negative where the
+        clause is true. A diagram warns of solutions there, and does not search among them."""
+        from bifur.models.symbolic_field import SymbolicField
+
+        observables = observables or {}
+        outputs = [as_expression(e) for e in (*rates.values(), *observables.values())]
+        for used in symbols_in([*outputs, *(conditions or {}).values()]):
+            if used not in rates and used not in parameters:
+                raise InputError(
+                    f"{used!r} is no state or parameter. {suggestion(used, [*rates, *parameters])}"
+                )
+        measured = [*outputs[len(rates) :], *(conditions or {}).values()]
+        field = SymbolicField(list(rates), list(parameters), outputs[: len(rates)], measured)
+        model = cls(field, list(rates), parameters, observables=list(observables), **details)
+        model._expressions = dict(zip(model.observables, outputs, strict=True))
+        model._conditions, model._guesser = dict(conditions or {}), guesser
+        return model
+
+    @property
+    def population(self) -> QIFPopulation | None:
+        """The population that this model describes, if it is a mean field."""
+        return self.reduction.population if self.reduction else None
+
+    def with_parameters(self, /, **values: float) -> "Model":
+        """A copy with some parameters changed."""
+        model = copy.copy(self)
+        for name, value in values.items():
+            self._index(name)
+            model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}
+        if self.reduction:
+            population = self.reduction.population.with_parameters(**values)
+            model.reduction = Reduction(**vars(self.reduction) | {"population": population})
+        return model
+
+    def _index(self, parameter: str) -> int:
+        if parameter not in self.parameters:
+            raise InputError(
+                f"The model has no parameter {parameter!r}. {suggestion(parameter, self.parameters)}"
+            )
+        return list(self.parameters).index(parameter)
+
+    def _values(self, changes: Mapping[str, float] | None = None) -> Array:
+        """The parameter vector of the field."""
+        return np.array(list({**self.parameters, **(changes or {})}.values()), dtype=float)
+
+    def _guesses(self, changes: Mapping[str, float] | None = None) -> list[Array]:
+        found = list(self._guesser({**self.parameters, **(changes or {})})) if self._guesser else []
+        return found or [np.array(list(self.guess.values()))]
+
+    def _to_data(self) -> dict[str, Any]:
+        """Plain data for JSON. A model from a Python function keeps its names and loses the function."""
+        rows, roots = to_rows([*self._expressions.values(), *self._conditions.values()])
+        reduction = self.reduction and vars(self.reduction) | {"population": vars(self.reduction.population)}
+        return {
+            "name": self.name,
+            "states": list(self.states),
+            "parameters": self.parameters,
+            "observables": list(self.observables[len(self.states) :]),
+            "conditions": list(self._conditions),
+            "guess": self.guess,
+            "notes": list(self.notes),
+            "reduction": reduction,
+            "nodes": rows,
+            "roots": roots,
+        }
+
+    @classmethod
+    def _from_data(cls, data: Mapping[str, Any]) -> "Model":
+        details = {key: data[key] for key in ("name", "guess", "notes")}
+        guesser = None
+        if stored := data["reduction"]:
+            from bifur.qif.reductions import reduce
+
+            population = QIFPopulation(**stored["population"])
+            details["reduction"] = Reduction(**stored | {"population": population})
+            guesser = reduce(population, stored["method"], stored["order"])._guesser
+        if not data["roots"]:
+            lost: Any = _LostFunction()
+            return cls(lost, data["states"], data["parameters"], observables=data["observables"], **details)
+        roots = iter(from_rows(data["nodes"], data["roots"]))
+        rates, observables, conditions = (
+            dict(zip(data[key], roots, strict=False)) for key in ("states", "observables", "conditions")
+        )
+        return cls._from_expressions(
+            rates,
+            data["parameters"],
+            observables=observables,
+            conditions=conditions,
+            guesser=guesser,
+            **details,
+        )
+
+    def __copy__(self) -> "Model":
+        model = object.__new__(type(self))
+        vars(model).update(vars(self))
+        return model
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # Worker processes get the equations as rows: a deep graph would overflow pickle's stack.
+        return (
+            (Model._from_data, (self._to_data(),)) if self._expressions else super().__reduce_ex__(protocol)
+        )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._to_data() == other._to_data()
+
+    def __hash__(self) -> int:
+        return hash((self.states, tuple(self.parameters.items())))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name!r}: states {', '.join(self.states)}; parameters {', '.join(self.parameters)}>"
+        )
+
+
+class _LostFunction:
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        raise InputError(
+            "This result was computed from a Python function, and a file stores no code. "
+            "Build the model again with Model.from_function to compute more."
+        )

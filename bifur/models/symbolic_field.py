@@ -1,0 +1,79 @@
+"""A vector field given by expressions, with exact derivatives."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.models.derivatives import along, gradients
+from bifur.models.expression import ONE, Expression, symbol
+from bifur.models.runge_kutta import dormand_prince
+from bifur.models.tape import Tape
+
+
+class SymbolicField:
+    """Implements `VectorField`. Each tape is built when first needed."""
+
+    accuracy = (1e-15, 1e-15, 1e-15)
+
+    def __init__(
+        self,
+        states: Sequence[str],
+        parameters: Sequence[str],
+        rates: Sequence[Expression],
+        observables: Sequence[Expression],
+    ) -> None:
+        self._states, self._parameters = tuple(states), tuple(parameters)
+        self._rates, self._observables = tuple(rates), tuple(observables)
+        self._jacobian_tapes: dict[tuple[int, ...], Tape] = {}
+        self._multilinear_tapes: dict[int, Tape] = {}
+
+    def _tape(self, outputs: Sequence[Expression], extra_inputs: Sequence[str] = ()) -> Tape:
+        return Tape(dict(enumerate(outputs)), len(outputs), (*self._states, *extra_inputs), self._parameters)
+
+    @cached_property
+    def _rate_tape(self) -> Tape:
+        return self._tape(self._rates)
+
+    @cached_property
+    def _observable_tape(self) -> Tape:
+        return self._tape([*map(symbol, self._states), *self._observables])
+
+    def rates(self, states: Array, parameters: Array) -> Array:
+        return self._rate_tape(states, parameters)
+
+    def observe(self, states: Array, parameters: Array) -> Array:
+        return self._observable_tape(states, parameters) if self._observables else states
+
+    def jacobians(self, states: Array, parameters: Array, free: tuple[int, ...]) -> Array:
+        n = len(self._states)
+        width = n + len(free)
+        if free not in self._jacobian_tapes:
+            names = [*self._states, *(self._parameters[i] for i in free)]
+            rows = gradients(self._rates, {name: {column: ONE} for column, name in enumerate(names)})
+            entries = {i * width + j: entry for i, row in enumerate(rows) for j, entry in row.items()}
+            self._jacobian_tapes[free] = Tape(entries, n * width, self._states, self._parameters)
+        return self._jacobian_tapes[free](states, parameters).reshape(-1, n, width)
+
+    def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:
+        sets, order, n = directions.shape
+        if order not in self._multilinear_tapes:
+            # The space keeps these symbols apart from every name that a model can have.
+            vectors = [{name: symbol(f"d{k} {name}") for name in self._states} for k in range(order)]
+            outputs = list(self._rates)
+            for vector in vectors:
+                outputs = along(outputs, vector)
+            names = [component.name for vector in vectors for component in vector.values()]
+            self._multilinear_tapes[order] = self._tape(outputs, names)
+        inputs = np.empty((sets, (order + 1) * n))
+        inputs[:, :n], inputs[:, n:] = state, directions.reshape(sets, -1)
+        return self._multilinear_tapes[order](inputs, parameters)
+
+    def trajectories(
+        self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
+    ) -> tuple[Array, Array]:
+        tape = self._rate_tape
+        return dormand_prince(
+            tape.code, tape.constants, tape.registers, states, parameters, scale, first_step, steps
+        )

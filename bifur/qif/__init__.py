@@ -1,0 +1,1 @@
+"""A population of quadratic integrate-and-fire neurons and its mean-field models."""

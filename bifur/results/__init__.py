@@ -1,0 +1,1 @@
+"""What a computation returns, and its tables and files."""

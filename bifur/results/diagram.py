@@ -1,0 +1,59 @@
+"""Everything found over a range of one or two parameters."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bifur.errors import InputError
+from bifur.models.model import Model
+from bifur.results.branch import Branch
+from bifur.results.point import SpecialPoint
+from bifur.results.regimes import Regimes
+from bifur.results.state import EqualByValue, State
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram(EqualByValue):
+    """A bifurcation diagram.
+
+    Attributes:
+        vary: parameter → (low, high).
+        branches: of equilibria and cycles in one parameter; curves of special points in two.
+        points: every special point, once. In two parameters, those of codimension two.
+        states: every state at the values asked for with `at`.
+        bistable: the intervals (low, high) with more than one attractor. Empty in two parameters.
+        warnings: what may be missing or wrong.
+        tolerance: the relative accuracy asked of the special points.
+        regimes: in two parameters, the attractors over the plane.
+        compared: diagrams of other reductions of the same population, the exact mean field last.
+        study: the full study as plain data, if the diagram came from one.
+    """
+
+    model: Model
+    vary: dict[str, tuple[float, float]]
+    branches: tuple[Branch, ...]
+    points: tuple[SpecialPoint, ...]
+    states: tuple[State, ...] = ()
+    bistable: tuple[tuple[float, float], ...] = ()
+    warnings: tuple[str, ...] = ()
+    tolerance: float = 1e-8
+    regimes: Regimes | None = field(default=None, repr=False)
+    compared: tuple["Diagram", ...] = field(default=(), repr=False)
+    study: dict[str, Any] | None = field(default=None, repr=False)
+
+    def states_at(self, value: float) -> list[State]:
+        """Solve for every equilibrium and cycle of the diagram at one value of the varied parameter."""
+        from bifur.analysis.sampling import states_on_branches
+
+        if len(self.vary) != 1:
+            raise InputError("states_at needs a diagram in one parameter; on a curve, use branch.states_at.")
+        return states_on_branches(self.branches, value)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        return {
+            "points": [point.to_dict() for point in self.points],
+            "branches": [branch.to_dict() for branch in self.branches],
+            "warnings": list(self.warnings),
+            "bistable": [list(interval) for interval in self.bistable],
+            "states": [state.to_dict() for state in self.states],
+        }

@@ -1,0 +1,77 @@
+"""One equilibrium or one cycle."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bifur.arrays import Array
+from bifur.models.model import Model
+
+MEASURES = ("mean", "std", "min", "max")
+
+
+class EqualByValue:
+    """Dataclass equality that looks inside arrays."""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            _equal(getattr(self, f.name), getattr(other, f.name))
+            for f in fields(self)  # type: ignore[arg-type]
+            if f.compare
+        )
+
+
+def _equal(a: Any, b: Any) -> bool:
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(_equal(a[key], b[key]) for key in a)
+    if isinstance(a, np.ndarray | float) and isinstance(b, np.ndarray | float):
+        return np.array_equal(a, b, equal_nan=True)
+    return bool(a == b)
+
+
+@dataclass(frozen=True, eq=False)
+class State(EqualByValue):
+    """An equilibrium or a cycle of a model.
+
+    Attributes:
+        parameters: the values of the varied parameters; the model holds the others.
+        stable: whether every small perturbation decays. False at a special point.
+        period: None for an equilibrium.
+        mean, std, min, max: observable → its statistic over one period.
+        spectrum: the eigenvalues of an equilibrium by falling real part, or the Floquet multipliers of
+            a cycle: the trivial one, then the others by falling modulus.
+    """
+
+    kind: Literal["equilibrium", "cycle"]
+    parameters: dict[str, float]
+    stable: bool
+    period: float | None
+    mean: dict[str, float]
+    std: dict[str, float] = field(repr=False)
+    min: dict[str, float] = field(repr=False)
+    max: dict[str, float] = field(repr=False)
+    spectrum: Array = field(repr=False)
+    model: Model = field(repr=False, compare=False)
+    # A cycle's collocation mesh (intervals + 1,) in [0, 1] and its nodes (intervals, degree + 1, n).
+    # An equilibrium has the mesh [0, 1] and nodes of shape (1, 1, n).
+    _mesh: Array = field(repr=False)
+    _nodes: Array = field(repr=False)
+
+    def orbit(self, phases: ArrayLike) -> dict[str, Array]:
+        """Each observable at the given fractions of the period. Constant for an equilibrium."""
+        from bifur.continuation.mesh import interpolate
+
+        at = np.atleast_1d(np.asarray(phases, dtype=float)).ravel() % 1.0
+        if self.kind == "equilibrium":
+            return {name: np.full(len(at), value) for name, value in self.mean.items()}
+        states = interpolate(self._mesh, self._nodes, at)
+        values = self.model._field.observe(states, self.model._values(self.parameters))
+        return dict(zip(self.model.observables, values.T, strict=False))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        period = {} if self.period is None else {"period": self.period}
+        head = {"kind": self.kind, "parameters": self.parameters, "stable": self.stable}
+        return head | period | {measure: getattr(self, measure) for measure in MEASURES}

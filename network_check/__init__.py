@@ -1,0 +1,1 @@
+"""Checks the predictions of a bifur diagram against spiking networks."""
