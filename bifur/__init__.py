@@ -17,6 +17,7 @@ _HOMES = {
     "QIFPopulation": "bifur.qif.population",
     "SpecialPoint": "bifur.results.point",
     "State": "bifur.results.state",
+    "fokker_planck": "bifur.qif.fokker_planck",
     "pseudo_cumulants": "bifur.qif.pseudo_cumulants",
 }
 __all__ = sorted(_HOMES)
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from bifur.errors import ComputationError as ComputationError
     from bifur.errors import InputError as InputError
     from bifur.models.model import Model as Model
+    from bifur.qif.fokker_planck import fokker_planck as fokker_planck
     from bifur.qif.population import QIFPopulation as QIFPopulation
     from bifur.qif.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants
     from bifur.results.branch import Branch as Branch

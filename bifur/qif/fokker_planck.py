@@ -1,0 +1,102 @@
+"""The exact mean field: Fourier modes of the Fokker–Planck equation, in a frame that follows the density."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.errors import whole_number
+from bifur.models.expression import Operand, symbol
+from bifur.models.model import Model
+from bifur.qif.drive import Complex, drive
+from bifur.qif.population import QIFPopulation, Reduction
+from bifur.qif.stationary import Feedback, exact_response, stationary_responses
+
+MAX_MODES = 128
+FIRST_MODES = 6
+UNRESOLVED = 1e-2  # the size of the last mode at which r and v are wrong by per cents
+
+
+def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
+    """The limit of infinitely many neurons, with `order` Fourier modes (2 to 128).
+
+    With no order, `diagram` and `equilibrium` raise the number of modes until the results converge.
+
+    With V = b + a tan(θ/2) and z_m = <exp(imθ)> = x_m + i y_m, the frame a, b moves so that z_1 = 0.
+    The states are a, b, x2, y2, …; the rate r and the mean potential v are observables.
+    """
+    modes = FIRST_MODES if order is None else whole_number("order", order, 2, MAX_MODES)
+    a, b = symbol("a"), symbol("b")
+    z = {m: Complex(float(m == 0)) for m in (0, 1, modes + 1, modes + 2)}
+    z |= {m: Complex(symbol(f"x{m}"), symbol(f"y{m}")) for m in range(2, modes + 1)}
+    series = sum((z[m] * (2 * (-1) ** m) for m in range(2, modes + 1)), z[0])
+    r, v = a * series.real / math.pi, b - a * series.imag
+    inputs = drive(population, r)
+    n, spread = inputs.noise * (1 / (a * a)), inputs.width / a
+
+    # z_1' = 0 is iβ(1 + z_2) + α(z_2 − 1) = n(1 + 3z_2 + z_3): solve for the real α and Re β.
+    x, y = z[2].real, z[2].imag
+    known = n * (z[0] + z[2] * 3 + z[3]) + (z[0] + z[2]) * spread
+    determinant = 1 - z[2].squared_modulus()
+    alpha = -(y * known.imag + (1 + x) * known.real) / determinant
+    beta = Complex((y * known.real + (1 - x) * known.imag) / determinant, spread)
+
+    rates: dict[str, Operand] = {
+        "a": a * (2 * b - alpha),
+        "b": b * b + inputs.median - a * (a + beta.real),
+    }
+    # Multiplying by 1 + cos θ turns z_m into u_m. Diffusion is ((1 + cos θ) ∂/∂θ)², so it does that twice.
+    u = {m: z[m] + (z[m - 1] + z[m + 1]) * 0.5 for m in range(1, modes + 2)}
+    for m in range(2, modes + 1):
+        drift = (z[m] * (2 * a) + beta * u[m]).times_i() + (z[m + 1] - z[m - 1]) * (0.5 * alpha)
+        diffusion = u[m] * m + u[m - 1] * ((m - 1) / 2) + u[m + 1] * ((m + 1) / 2)
+        rate = (drift - n * diffusion) * m
+        rates |= {f"x{m}": rate.real, f"y{m}": rate.imag}
+
+    def guesses(parameters: Mapping[str, float]) -> list[Array]:
+        return _equilibria(Feedback.of(parameters), modes)
+
+    return Model._from_expressions(
+        rates,
+        population.parameters,
+        observables={"r": r, "v": v},
+        conditions={
+            "r is negative": r,
+            "the width a of the frame is negative": a,
+            "the Fourier modes do not resolve the density of V": UNRESOLVED**2 - z[modes].squared_modulus(),
+        },
+        guesser=guesses,
+        guess=dict(zip(rates, next(iter(guesses(population.parameters)), ()), strict=False)),
+        name="exact mean field" if order is None else f"exact mean field, {modes} modes",
+        reduction=Reduction(population, "fokker-planck", modes, automatic=order is None),
+    )
+
+
+def _equilibria(feedback: Feedback, modes: int) -> list[Array]:
+    found = []
+    for W in stationary_responses(feedback, exact_response):
+        Z, noise = feedback.at(W.real / math.pi)
+        # Noise widens the density even where hardly any neuron fires.
+        a, b = W.real + (abs(noise / W) ** 0.5 if W else 0), -W.imag
+        if a == 0:
+            continue
+        for _ in range(30):
+            z = _stationary_modes(Z, noise, a, b, modes)
+            frame = a * (1 - z[0]) / (1 + z[0])
+            if abs(z[0]) < 1e-7 or not frame.real > 0:
+                break
+            a, b = frame.real, b - frame.imag
+        found.append(np.array([a, b, *z[1:].view(float)]))
+    return found
+
+
+def _stationary_modes(Z: complex, noise: complex, a: float, b: float, modes: int) -> Array:
+    """z_1 … z_modes of uncoupled neurons in a frame at rest, where the equations are linear."""
+    m = np.arange(modes + 2)[:, None]
+    above, below = np.eye(modes + 2, k=1), np.eye(modes + 2, k=-1)
+    weight = np.eye(modes + 2) + (above + below) / 2
+    beta = (b * b + Z) / a - a
+    rows = 1j * (2 * a * np.eye(modes + 2) + beta * weight) + b * (above - below)
+    rows -= noise / a**2 * (weight @ (m * weight))
+    return np.linalg.solve(rows[1:-1, 1:-1], -rows[1:-1, 0])
