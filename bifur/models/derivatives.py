@@ -23,6 +23,12 @@ _SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
     "cosh": lambda x, y: apply("sinh", x),
     "tanh": lambda x, y: 1 - y * y,
     "erf": lambda x, y: 2 / math.sqrt(math.pi) * apply("exp", -(x * x)),
+    "erfc": lambda x, y: -2 / math.sqrt(math.pi) * apply("exp", -(x * x)),
+    "asinh": lambda x, y: 1 / apply("sqrt", x * x + 1),
+    "acosh": lambda x, y: 1 / apply("sqrt", x * x - 1),
+    "atanh": lambda x, y: 1 / (1 - x * x),
+    "expm1": lambda x, y: apply("exp", x),
+    "log1p": lambda x, y: 1 / (1 + x),
     "abs": lambda x, y: apply("sign", x),
 }
 _PIECEWISE_CONSTANT = {"sign", "heav", "floor", "lt", "le", "eq"}

@@ -17,6 +17,7 @@ from bifur.errors import InputError
 UNARY = (
     *("neg", "exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "erf", "abs", "sign", "heav", "floor"),
+    *("asinh", "acosh", "atanh", "erfc", "expm1", "log1p"),
 )
 BINARY = ("add", "sub", "mul", "div", "pow", "atan2", "min", "max", "mod", "lt", "le", "eq", "damp")
 ARITY = {**dict.fromkeys(UNARY, 1), **dict.fromkeys(BINARY, 2), "select": 3}

@@ -9,6 +9,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.errors import InputError, finite_number, suggestion
 from bifur.models.expression import Expression, Operand, as_expression, from_rows, symbols_in, to_rows
+from bifur.models.names import match_name
 from bifur.qif.population import QIFPopulation, Reduction
 
 if TYPE_CHECKING:
@@ -61,6 +62,30 @@ class Model:
         self._expressions: dict[str, Expression] = {}  # the rate of each state, the value of each observable
         self._conditions: dict[str, Expression] = {}
         self._guesser: Guesser | None = None
+        self._ignore_case = False  # as XPPAUT does
+
+    @classmethod
+    def from_equations(
+        cls,
+        text: str,
+        parameters: Mapping[str, float] | None = None,
+        *,
+        guess: Mapping[str, float] | None = None,
+        observables: Mapping[str, str] | Sequence[str] | None = None,
+        name: str = "model",
+    ) -> "Model":
+        """A model from equation text, which is parsed and never run.
+
+        Args:
+            text: lines such as `x' = a*x - f(y)`, `dy/dt = x^2 - q`, `q = x*y` and `f(u) = tanh(u)`,
+                in any order. `a = 1.5` declares a parameter, and `x(0) = 1` a guess.
+            parameters: name → value. These override values in the text.
+            guess: state → value, near an equilibrium; 0 by default.
+            observables: further quantities to measure: name → formula, or names defined in the text.
+        """
+        from bifur.models.readers.equations import read_equations
+
+        return read_equations(text, parameters, guess, observables, name)
 
     @classmethod
     def _from_expressions(
@@ -71,6 +96,7 @@ class Model:
         observables: Mapping[str, Operand] | None = None,
         conditions: Mapping[str, Expression] | None = None,
         guesser: Guesser | None = None,
+        ignore_case: bool = False,
         **details: Any,
     ) -> "Model":
         """`conditions` maps a clause such as "r is negative" to an expression that is negative where the
@@ -89,6 +115,7 @@ class Model:
         model = cls(field, list(rates), parameters, observables=list(observables), **details)
         model._expressions = dict(zip(model.observables, outputs, strict=True))
         model._conditions, model._guesser = dict(conditions or {}), guesser
+        model._ignore_case = ignore_case
         return model
 
     @property
@@ -99,20 +126,23 @@ class Model:
     def with_parameters(self, /, **values: float) -> "Model":
         """A copy with some parameters changed."""
         model = copy.copy(self)
+        values = {self._parameter_name(name): value for name, value in values.items()}
         for name, value in values.items():
-            self._index(name)
             model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}
         if self.reduction:
             population = self.reduction.population.with_parameters(**values)
             model.reduction = Reduction(**vars(self.reduction) | {"population": population})
         return model
 
+    def _parameter_name(self, name: str) -> str:
+        """The model's spelling of a parameter: σ finds sigma, and in an .ode model any case matches."""
+        found = match_name(name, self.parameters, self._ignore_case)
+        if found is None:
+            raise InputError(f"The model has no parameter {name!r}. {suggestion(name, self.parameters)}")
+        return found
+
     def _index(self, parameter: str) -> int:
-        if parameter not in self.parameters:
-            raise InputError(
-                f"The model has no parameter {parameter!r}. {suggestion(parameter, self.parameters)}"
-            )
-        return list(self.parameters).index(parameter)
+        return list(self.parameters).index(self._parameter_name(parameter))
 
     def _values(self, changes: Mapping[str, float] | None = None) -> Array:
         """The parameter vector of the field."""
@@ -134,6 +164,7 @@ class Model:
             "conditions": list(self._conditions),
             "guess": self.guess,
             "notes": list(self.notes),
+            "ignore_case": self._ignore_case,
             "reduction": reduction,
             "nodes": rows,
             "roots": roots,
@@ -162,6 +193,7 @@ class Model:
             observables=observables,
             conditions=conditions,
             guesser=guesser,
+            ignore_case=bool(data.get("ignore_case")),
             **details,
         )
 

@@ -20,8 +20,9 @@ _CODES = {
 INPUT, PARAMETER, CONSTANT, STORE, SELECT = range(5)
 ADD, SUB, MUL, DIV, POW, ATAN2, MIN, MAX, MOD, LT, LE, EQ, DAMP = (_CODES[name] for name in BINARY)
 NEG, EXP, LOG, SQRT, SIN, COS, TAN, ASIN, ACOS, ATAN, SINH, COSH, TANH, ERF, ABS, SIGN, HEAV, FLOOR = (
-    _CODES[name] for name in UNARY
+    _CODES[name] for name in UNARY[:-6]
 )
+ASINH, ACOSH, ATANH, ERFC, EXPM1, LOG1P = (_CODES[name] for name in UNARY[-6:])
 LANES = 64  # points per pass: the registers of a large model still fit the second-level cache
 
 
@@ -122,7 +123,8 @@ def run(code: Array, constants: Array, work: Array, inputs: Array, parameters: A
                 work[t, j] = value
         elif operation == SELECT:
             for j in range(lanes):
-                work[t, j] = work[b, j] if work[a, j] != 0 else work[code[i, 4], j]
+                chosen = work[b, j] if work[a, j] != 0 else work[code[i, 4], j]
+                work[t, j] = math.nan if math.isnan(work[a, j]) else chosen
         else:
             for j in range(lanes):
                 work[t, j] = _function(operation, work[a, j], work[b, j])
@@ -160,6 +162,18 @@ def _function(operation: int, x: float, y: float) -> float:
         return math.tanh(x)
     if operation == ERF:
         return math.erf(x)
+    if operation == ASINH:
+        return math.asinh(x)
+    if operation == ACOSH:
+        return math.acosh(x)
+    if operation == ATANH:
+        return math.atanh(x)
+    if operation == ERFC:
+        return math.erfc(x)
+    if operation == EXPM1:
+        return math.expm1(x)
+    if operation == LOG1P:
+        return math.log1p(x)
     if operation == ABS:
         return abs(x)
     if operation == SIGN:

@@ -1,0 +1,1 @@
+"""Build models from equation text, XPPAUT files, SymPy expressions and Python functions."""

@@ -1,0 +1,222 @@
+"""Turns named formulas, given in any order, into expressions of the states and parameters."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from bifur.errors import InputError, suggestion
+from bifur.models.expression import Expression, constant, substitute, symbol, symbols_in
+from bifur.models.names import normalised, spelled_out
+from bifur.models.readers.formulas import DECIMAL_COMMA, Step, parse_formula
+from bifur.models.readers.functions import FUNCTIONS, OPERATORS, REFUSED, XPPAUT_FUNCTIONS
+from bifur.models.readers.source import Span
+
+MAX_EQUATIONS = 1000
+MAX_OPERATIONS = 300_000
+
+EXPLICIT_TIME = (
+    "The equations depend on the time t, but only autonomous systems have equilibria. "
+    "For a periodic force, append an oscillator and write u for cos(omega*t) and w for sin(omega*t):\n"
+    "        u' = u*(1 - u^2 - w^2) - omega*w\n"
+    "        w' = w*(1 - u^2 - w^2) + omega*u\n"
+    "    Start it at u = 1, w = 0. Here t is used:"
+)
+
+
+@dataclass(eq=False)
+class Formula:
+    """The right side of a definition. `arguments` are those of a function."""
+
+    span: Span
+    steps: list[Step]
+    arguments: tuple[str, ...] = ()
+    # For each step: a value, the definition that it uses, or None for an operator or built-in function.
+    targets: "list[Expression | Formula | None]" = field(default_factory=list)
+    time: Span | None = None  # where t enters, here or in a definition that this one uses
+
+    def uses(self) -> "list[Formula]":
+        return [target for target in self.targets if isinstance(target, Formula)]
+
+
+class Definitions:
+    """Collects the statements of a model; `evaluate` then gives the expression of each formula."""
+
+    def __init__(self, xppaut: bool = False) -> None:
+        self.rates: dict[str, Formula] = {}
+        self.parameters: dict[str, float] = {}
+        self.notes: list[str] = []
+        self._xppaut = xppaut
+        self._builtins = XPPAUT_FUNCTIONS if xppaut else FUNCTIONS
+        self._formulas: list[Formula] = []
+        self._names: dict[str, Span] = {}  # by key, as are the next two
+        self._values: dict[str, Expression | Formula] = {}
+        self._functions: dict[str, Formula] = {}
+        self._operations = 0
+
+    def key(self, name: str) -> str:
+        return normalised(name, ignore_case=self._xppaut)
+
+    def add_state(self, name: Span, rate: Span) -> None:
+        if len(self.rates) == MAX_EQUATIONS:
+            raise name.error(f"There are more equations than the limit of {MAX_EQUATIONS}.")
+        self._values[self._declare(name)] = symbol(name.text)
+        self.rates[name.text] = self.add_formula(rate)
+
+    def add_parameter(self, name: Span, value: float) -> None:
+        self._values[self._declare(name)] = symbol(name.text)
+        self.parameters[name.text] = value
+
+    def add_quantity(self, name: Span, formula: Span) -> None:
+        self._values[self._declare(name)] = self.add_formula(formula)
+
+    def add_function(self, name: Span, arguments: list[Span], formula: Span) -> None:
+        keys = tuple(self.key(argument.text) for argument in arguments)
+        if len(set(keys)) < len(keys):
+            raise name.error(f"Two arguments of {name.text} have the same name.")
+        self._functions[self._declare(name)] = self.add_formula(formula, keys)
+
+    def add_formula(self, span: Span, arguments: tuple[str, ...] = ()) -> Formula:
+        """A formula that no other refers to by name."""
+        formula = Formula(span, parse_formula(span, self._xppaut), arguments)
+        self._operations += len(formula.steps)
+        _check_size(self._operations, span)
+        self._formulas.append(formula)
+        return formula
+
+    @property
+    def names(self) -> list[str]:
+        return [name.text for name in self._names.values()]
+
+    def defines(self, name: str) -> bool:
+        return self.key(name) in self._names
+
+    def _declare(self, name: Span) -> str:
+        key = self.key(name.text)
+        if key == "t":
+            raise name.error(f"{name.text!r} stands for time. Choose another name.")
+        if first := self._names.get(key):
+            where = f"on line {first.line}" if first.source is name.source else "elsewhere"
+            case = " (XPPAUT ignores case)" if self._xppaut and first.text != name.text else ""
+            raise name.error(f"{name.text!r} is already defined {where}{case}.")
+        self._names[key] = name
+        return key
+
+    def evaluate(self) -> dict[Formula, Expression]:
+        """Expands every definition. Refuses rates that depend on time; other formulas may."""
+        if not self.rates:
+            raise InputError("A model needs at least one differential equation, such as x' = a - x.")
+        spellings: dict[str, list[str]] = {}
+        for key in self._values:
+            spellings.setdefault(spelled_out(key), []).append(key)
+        for formula in self._formulas:
+            formula.targets = [self._target(formula, i, spellings) for i in range(len(formula.steps))]
+        values: dict[Formula, Expression] = {}
+        for formula in self._in_order():
+            values[formula] = self._run(formula, values)
+            formula.time = formula.time or next((used.time for used in formula.uses() if used.time), None)
+        for rate in self.rates.values():
+            if rate.time and "t" in symbols_in([values[rate]]):
+                raise rate.time.error(EXPLICIT_TIME)
+        return values
+
+    def _target(
+        self, formula: Formula, index: int, spellings: Mapping[str, list[str]]
+    ) -> Expression | Formula | None:
+        step = formula.steps[index]
+        if step.kind == "operator":
+            return None
+        if step.kind == "number":
+            return constant(float(step.text))
+        if step.kind == "call":
+            return self._function(formula, step)
+        key = self.key(step.text)
+        if key in formula.arguments:
+            return symbol(f"argument {formula.arguments.index(key)}")
+        if key in self._values:
+            return self._values[key]
+        if len(alike := spellings.get(spelled_out(key), ())) == 1:
+            return self._values[alike[0]]
+        if key in ("pi", "π"):
+            return constant(math.pi)
+        place = formula.span.part(step.offset, step.offset + len(step.text))
+        if key == "t":
+            formula.time = formula.time or place
+            return symbol("t")
+        if key == "e" and not self._xppaut:
+            note = "e is read as Euler's number, 2.718…; if it is a parameter, give it a value."
+            if not formula.span.text[step.offset + 1 :].lstrip().startswith(("^", "**")):
+                self.notes += [note] * (note not in self.notes)
+            return constant(math.e)
+        if key in self._functions:
+            raise place.error(f"{step.text} is a function and needs arguments in brackets.")
+        known = [*formula.arguments, *(self._names[other].text for other in self._values)]
+        raise place.error(
+            f"Unknown name {step.text!r}. {suggestion(step.text, known)} A parameter needs a value."
+        )
+
+    def _function(self, formula: Formula, step: Step) -> Formula | None:
+        key = self.key(step.text)
+        function = self._functions.get(key)
+        if function or key in self._builtins:
+            expected = len(function.arguments) if function else self._builtins[key][0]
+            if step.arity == expected or (expected is None and step.arity > 1):
+                return function
+            count = f"{expected or 'two or more'} argument{'' if expected == 1 else 's'}"
+            message = f"{step.text} takes {count}, not {step.arity}."
+            if any(f"{digit}," in formula.span.text[step.offset :] for digit in range(10)):
+                message += f" {DECIMAL_COMMA}" * (step.arity > (expected or 2))
+        elif key in self._values or key in formula.arguments:
+            message = (
+                f"{step.text} is no function. For a product write {step.text}*(…); "
+                "for a state write its name alone, since delays are not supported."
+            )
+        elif key in REFUSED:
+            message = f"{step.text} cannot be used: {REFUSED[key]}."
+        else:
+            known = [*(self._names[other].text for other in self._functions), *self._builtins]
+            message = f"Unknown function {step.text!r}. {suggestion(step.text, known)}"
+        raise formula.span.part(step.offset).error(message)
+
+    def _in_order(self) -> list[Formula]:
+        """Each formula after those it uses. Counts the expansion of functions before any is expanded."""
+        try:
+            order = list(graphlib.TopologicalSorter({f: f.uses() for f in self._formulas}).static_order())
+        except graphlib.CycleError as error:
+            keys = {formula: key for key, formula in (self._values | self._functions).items()}
+            names = [self._names[keys[formula]] for formula in reversed(error.args[1])]
+            chain = " → ".join(name.text for name in names[:10])
+            raise names[0].error(f"{names[0].text} is defined in terms of itself: {chain}.") from None
+        sizes: dict[Formula, int] = {}
+        total = 0
+        for formula in order:
+            sizes[formula] = len(formula.steps) + sum(sizes[f] for f in formula.uses() if f.arguments)
+            total += sizes[formula]
+            _check_size(total, formula.span)
+        return order
+
+    def _run(self, formula: Formula, values: Mapping[Formula, Expression]) -> Expression:
+        stack: list[Expression] = []
+        for step, target in zip(formula.steps, formula.targets, strict=True):
+            operands = [stack.pop() for _ in range(step.arity)][::-1]
+            if isinstance(target, Expression):
+                value = target
+            elif target:
+                value = values[target]
+                if operands:
+                    [value] = substitute([value], {f"argument {i}": x for i, x in enumerate(operands)})
+            elif step.kind == "call":
+                value = self._builtins[self.key(step.text)][1](*operands)
+            elif step.arity == 1:
+                value = -operands[0] if step.text == "-" else operands[0]
+            else:
+                value = OPERATORS[step.text](*operands)
+            stack.append(value)
+        return stack[0]
+
+
+def _check_size(operations: int, formula: Span) -> None:
+    if operations > MAX_OPERATIONS:
+        raise formula.error(
+            f"With their functions written out, the equations pass the limit of {MAX_OPERATIONS:,} operations."
+        )
