@@ -8,6 +8,13 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `bifur --help` and short runs pay only for what they touch.
 _HOMES = {
+    "diagram": "bifur.analysis.diagram",
+    "equilibrium": "bifur.analysis.steps",
+    "follow_curve": "bifur.analysis.steps",
+    "follow_cycles": "bifur.analysis.steps",
+    "follow_equilibria": "bifur.analysis.steps",
+    "integrate": "bifur.analysis.trajectory",
+    "phase_response": "bifur.analysis.phase_response",
     "BifurError": "bifur.errors",
     "Branch": "bifur.results.branch",
     "ComputationError": "bifur.errors",
@@ -23,6 +30,13 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
+    from bifur.analysis.diagram import diagram as diagram
+    from bifur.analysis.phase_response import phase_response as phase_response
+    from bifur.analysis.steps import equilibrium as equilibrium
+    from bifur.analysis.steps import follow_curve as follow_curve
+    from bifur.analysis.steps import follow_cycles as follow_cycles
+    from bifur.analysis.steps import follow_equilibria as follow_equilibria
+    from bifur.analysis.trajectory import integrate as integrate
     from bifur.errors import BifurError as BifurError
     from bifur.errors import ComputationError as ComputationError
     from bifur.errors import InputError as InputError

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from bifur.arrays import Array
 from bifur.results.state import EqualByValue, State
 
 # kind → (label in figures, name in sentences)
@@ -47,6 +48,8 @@ class SpecialPoint(EqualByValue):
     criticality: str | None = None
     lyapunov: float | None = None
     artefact: bool | None = None
+    # At a branch point, the direction of the branch that it was found on, in the unknowns of `state`.
+    _tangent: Array | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

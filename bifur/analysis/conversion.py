@@ -1,0 +1,142 @@
+"""Between the continuation core's arrays and results with names."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation import mesh as meshes
+from bifur.continuation.curves import CurveProblem
+from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.equilibria import EquilibriumProblem
+from bifur.continuation.problem import Family, Point
+from bifur.continuation.scales import state_scales
+from bifur.errors import InputError, finite_number
+from bifur.models.model import Model
+from bifur.results.state import State
+
+Ranges = dict[str, tuple[float, float]]
+_WHOLE = np.array([0.0, 1.0])
+
+
+def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: tuple[int, ...]) -> Ranges:
+    """`vary` with the model's spelling of each name, and each range rising."""
+    if not isinstance(model, Model):
+        raise InputError(
+            f"Expected a Model, such as bifur.pseudo_cumulants(population), not {type(model).__name__}."
+        )
+    if not isinstance(vary, Mapping) or len(vary) not in counts:
+        wanted = " or ".join(("one", "two")[count - 1] for count in counts)
+        raise InputError(f"vary must map {wanted} parameter name(s) to a range, as in {{'a': (0, 1)}}.")
+    ranges = {}
+    for given, bounds in vary.items():
+        name = model._parameter_name(given)
+        if isinstance(bounds, str) or np.ndim(np.array(bounds, dtype=object)) != 1 or len(bounds) != 2:
+            raise InputError(f"The range of {name} must be two numbers (low, high), not {bounds!r}.")
+        low, high = sorted(finite_number(f"Each end of the range of {name}", bound) for bound in bounds)
+        if not 1e-12 * max(abs(low), abs(high), 1e-100) < high - low < 1e100:
+            cause = "empty" if high - low < 1e100 else "too wide"
+            raise InputError(f"The range of {name} is {cause}: it runs from {low:g} to {high:g}.")
+        if name in ranges:
+            raise InputError(f"vary names {name} twice.")
+        for bound in (low, high):
+            model.with_parameters(**{name: bound})  # a population refuses negative widths by name
+        ranges[name] = (low, high)
+    return ranges
+
+
+def checked_tolerance(tolerance: float) -> float:
+    if not 1e-12 <= finite_number("tolerance", tolerance) <= 1e-2:
+        raise InputError(f"tolerance must lie between 1e-12 and 0.01, not {tolerance:g}.")
+    return float(tolerance)
+
+
+def family_of(model: Model, ranges: Ranges, tolerance: float) -> Family:
+    low, high = np.array(list(ranges.values()), dtype=float).reshape(-1, 2).T.copy()
+    return Family(model._field, model._values(), tuple(map(model._index, ranges)), low, high, tolerance)
+
+
+def family_near(states: Sequence[State]) -> Family:
+    """A family for solving near some states of one model, when no range is given."""
+    first = states[0]
+    names = list(first.parameters) or list(first.model.parameters)[:1]
+    values = {name: [(state.model.parameters | state.parameters)[name] for state in states] for name in names}
+    margins = {name: 0.01 * (max(map(abs, v)) or 1) for name, v in values.items()}
+    return family_of(
+        first.model, {n: (min(v) - margins[n], max(v) + margins[n]) for n, v in values.items()}, 1e-9
+    )
+
+
+def named(model: Model, point: Point) -> dict[str, float]:
+    """The values of the free parameters by name."""
+    names = list(model.parameters)
+    return {
+        names[index]: value
+        for index, value in zip(point.problem.family.free, point.values.tolist(), strict=True)
+    }
+
+
+def measured(model: Model, point: Point) -> tuple[Array, Array, Array]:
+    """The mesh, the nodes, and the statistics (4, ·) of the observables followed by the model's conditions."""
+    problem = point.problem.surface if isinstance(point.problem, CurveProblem) else point.problem
+    parameters = problem.family.at(point.z)
+    if isinstance(problem, CycleProblem):
+        nodes = problem.nodes(point.z)
+        values = model._field.observe(problem.states(point.z), parameters)
+        return problem.mesh, nodes, meshes.statistics(problem.mesh, values.reshape(*nodes.shape[:2], -1))
+    nodes = point.z[None, None, : len(model.states)]
+    values = model._field.observe(nodes[0], parameters)[0]
+    return _WHOLE, nodes, np.array([values, np.zeros(len(values)), values, values])
+
+
+def violated(model: Model, statistics: Array) -> list[str]:
+    """The clauses of the model's conditions that hold, beyond rounding, for a solution."""
+    lowest, highest = statistics[2:, len(model.observables) :].tolist()
+    return [
+        clause
+        for clause, low, high in zip(model._conditions, lowest, highest, strict=True)
+        if low < -1e-12 - 1e-6 * high
+    ]
+
+
+def state_of(model: Model, point: Point, violations: dict[str, list[State]] | None = None) -> State:
+    """The point as a result. It is added to `violations` under each of the model's conditions that it fails."""
+    mesh, nodes, statistics = measured(model, point)
+    is_cycle = nodes.shape[1] > 1
+    on_curve = isinstance(point.problem, CurveProblem)
+    state = State(
+        "cycle" if is_cycle else "equilibrium",
+        named(model, point),
+        not point.event and not on_curve and bool(point.known_signs().max() < 0),
+        math.exp(point.z[nodes.size]) if is_cycle else None,
+        *(dict(zip(model.observables, row, strict=False)) for row in statistics.tolist()),  # type: ignore[arg-type]
+        spectrum=point.spectrum,
+        model=model,
+        _mesh=mesh,
+        _nodes=nodes,
+    )
+    if violations is not None:
+        for clause in violated(model, statistics):
+            violations.setdefault(clause, []).append(state)
+    return state
+
+
+def point_of(state: State, family: Family) -> Point:
+    """A state as a guess in a family, whose free parameters need not be those that the state varies."""
+    values = state.model._values(state.parameters)[list(family.free)]
+    if state.kind == "equilibrium":
+        z = np.append(state._nodes, values)
+        point = EquilibriumProblem.around(family, z).guess(z)
+    else:
+        assert state.period is not None
+        z = np.concatenate([state._nodes.ravel(), [math.log(state.period)], values])
+        mean = np.array([state.mean[name] for name in state.model.states])
+        natural = state_scales(family.field, mean, family.at(z), family.free, family.widths)
+        point = CycleProblem.start(family, np.ascontiguousarray(state._mesh), natural, z)
+    point.spectrum = state.spectrum
+    return point
+
+
+def place(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())

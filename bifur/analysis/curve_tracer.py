@@ -1,0 +1,151 @@
+"""Follows curves of special points in two parameters, from their points and to their ends."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.analysis.atlas import Atlas, Special
+from bifur.analysis.conversion import point_of
+from bifur.continuation.corrector import correct
+from bifur.continuation.curves import CurveProblem, CycleFoldCurve, HopfCurve, curve_point
+from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.endings import LONGEST_PERIOD
+from bifur.continuation.equilibria import EquilibriumProblem
+from bifur.continuation.follower import End, Path, follow
+from bifur.continuation.location import polish
+from bifur.continuation.normal_forms import hopf_form
+from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.switching import cycle_at_hopf
+from bifur.models.model import Model
+from bifur.results.branch import Branch
+from bifur.results.point import SpecialPoint
+
+# The kinds of curve through each kind of point, the default first.
+CURVES_THROUGH = {
+    **{kind: (kind,) for kind in ("fold", "hopf", "cycle_fold", "period_doubling", "torus")},
+    "cusp": ("fold",),
+    "bogdanov_takens": ("hopf", "fold"),
+    "bautin": ("cycle_fold", "hopf"),
+    "zero_hopf": ("hopf", "fold"),
+    "hopf_hopf": ("hopf",),
+}
+_BAUTIN = 1  # the index of the Lyapunov coefficient among a Hopf curve's indicators
+
+
+class CurveTracer:
+    def __init__(self, model: Model, family: Family) -> None:
+        self.family, self.atlas = family, Atlas(model)
+
+    def through(self, start: SpecialPoint, kind: str, frequency: float | None = None) -> Branch:
+        """Follow and record the curve of this kind through a point. `frequency` picks a Hopf curve's pair."""
+        if (start.kind, kind) == ("bautin", "cycle_fold"):
+            return self._from_bautin(start)
+        if (start.kind, kind) == ("bogdanov_takens", "hopf"):
+            return self._from_bogdanov_takens(start)
+        point = self.on_curve(start, kind, frequency)
+        if len(start.parameters) > 1:
+            point = self._beside(point)
+        forward = self._follow(point)
+        return self.atlas.add(
+            kind, forward, None if forward.end.reason == "closed" else self._follow(point.reversed())
+        )
+
+    def on_curve(self, start: SpecialPoint, kind: str, frequency: float | None = None) -> Point:
+        guess = point_of(start.state, self.family)
+        if start.period and kind == "hopf":
+            frequency = 2 * np.pi / start.period
+        elif start.kind == "zero_hopf":
+            pairs = start.state.spectrum[start.state.spectrum.imag > 0]
+            frequency = pairs[np.abs(pairs.real).argmin()].imag
+        point = curve_point(kind, guess, frequency)
+        inside = np.clip(point.values, self.family.low, self.family.high)
+        if (np.abs(inside - point.values) < 1e-6 * self.family.widths).all():
+            point.z[-2:] = inside
+        return point
+
+    def _beside(self, point: Point) -> Point:
+        """A step aside from a point of codimension two, so that the curve passes it and finds it again."""
+        problem = point.problem
+        return correct(problem, point.z + 1e-3 * point.tangent, problem.weights * point.tangent, patience=8)
+
+    def _origin(self, start: SpecialPoint, point: Point) -> Special:
+        origin = self.atlas.special(replace(point, event=start.kind, error=start.error))
+        if list(origin.result.parameters) == list(start.parameters):
+            origin.result = start
+        return origin
+
+    def _from_bogdanov_takens(self, start: SpecialPoint) -> Branch:
+        point = self.on_curve(start, "hopf", 0.0)
+        if self._beside(point).indicators[0] < point.indicators[0]:
+            point = point.reversed()
+        point.indicators[:2] = 0
+        point.event, point.error, point.singular = start.kind, start.error, True
+        return self.atlas.add("hopf", self._follow(point), origin=self._origin(start, point))
+
+    def _from_bautin(self, start: SpecialPoint) -> Branch:
+        bautin = replace(self.on_curve(start, "hopf"), error=start.error)
+        return self.atlas.add(
+            "cycle_fold", self._follow(_cycle_fold_at(bautin)), origin=self._origin(start, bautin)
+        )
+
+    def _follow(self, start: Point) -> Path:
+        shortest = np.inf
+
+        def ending(points: list[Point]) -> End | None:
+            nonlocal shortest
+            point = points[-1]
+            assert isinstance(point.problem, CurveProblem)
+            surface = point.problem.surface
+            if point.event == "bogdanov_takens" and isinstance(point.problem, HopfCurve):
+                return End("bogdanov_takens", point=point)
+            if point.event == "resonance":
+                ratio = "1:1" if point.problem.trace > 0 else "1:2"  # type: ignore[attr-defined]
+                return End("resonance", f"the two multipliers meet on the real axis, at a {ratio} resonance")
+            if not isinstance(surface, CycleProblem):
+                return None
+            period = surface.period(point.z)
+            shortest = min(shortest, period)
+            drift = np.abs(point.tangent[-2:] / self.family.widths).max()
+            if period > LONGEST_PERIOD * shortest or (
+                period > 2 * shortest and drift < 1e-5 * point.tangent[-3]
+            ):
+                return End("period")
+            return _collapse(point, surface)
+
+        path = follow(start, ending)
+        if path.end.reason == "bautin" and path.end.point:
+            path.points.append(_cycle_fold_at(path.end.point))
+        return path
+
+
+def _cycle_fold_at(bautin: Point) -> Point:
+    """The fold of cycles of zero amplitude at a Bautin point, heading along the critical mode."""
+    curve = bautin.problem
+    assert isinstance(curve, HopfCurve) and isinstance(curve.surface, EquilibriumProblem)
+    form = hopf_form(curve.surface, bautin.z, curve.pair(bautin.spectrum)[1] ** 0.5)
+    cycle = cycle_at_hopf(replace(bautin, problem=curve.surface), form)
+    nodes = (len(cycle.z) - 3) // curve.surface.n
+    along_hopf_curve = np.concatenate([np.tile(bautin.tangent[:-2], nodes), [0], bautin.tangent[-2:]])
+    problem = CycleFoldCurve(cycle.problem, along_hopf_curve, cycle.spectrum)
+    return replace(cycle, problem=problem, indicators=np.empty(0), signs=None, event="bautin")
+
+
+def _collapse(point: Point, surface: CycleProblem) -> End | None:
+    """Where the cycles on a curve shrink to nothing: for a curve of folds, at a Bautin point."""
+    swing = surface.swing(point.z)
+    amplitude, shrinking = surface.norm(swing), -surface.dot(swing, point.tangent)
+    if amplitude > 0.03 or shrinking < 0.3 * amplitude:
+        return None
+    if isinstance(point.problem, CycleFoldCurve):
+        x, frequency = surface.states(point.z - swing)[0], 2 * np.pi / surface.period(point.z)
+        guess = EquilibriumProblem(surface.family, x, surface.natural, x).guess(np.append(x, point.values))
+        try:
+            bautin = polish(curve_point("hopf", guess, frequency), _BAUTIN)
+            # Near a Bautin point the parameters move with the square of the amplitude.
+            remaining = (bautin.values - point.values) / surface.family.widths
+            predicted = 0.5 * amplitude**2 * point.tangent[-2:] / shrinking / surface.family.widths
+            if np.abs(predicted - remaining).max() < 0.3 * np.abs(remaining).max() + 1e-7:
+                return End("bautin", point=replace(bautin, event="bautin"))
+        except StepFailed:
+            pass
+    return End("collapse", "the cycles shrink to an equilibrium") if amplitude < 2e-3 else None

@@ -1,0 +1,68 @@
+"""The first equilibria of a diagram."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.analysis.conversion import place
+from bifur.continuation.follower import follow
+from bifur.continuation.problem import Family, Point
+from bifur.continuation.search import nearest_equilibrium
+from bifur.errors import ComputationError
+from bifur.models.model import Model
+
+# Shares of the range at which to try next, when the model's own value is a bifurcation or has no equilibrium.
+_NUDGES = (0.0, 0.0137, -0.0137, 0.113, -0.113, 0.37, -0.37, 0.71, -0.71, 0.97, -0.97)
+
+
+def first_equilibria(model: Model, family: Family) -> list[Point]:
+    """The equilibria in the range that the model's guesses lead to. There may be none."""
+    name, low, high = list(model.parameters)[family.free[0]], family.low[0], family.high[0]
+    own = model.parameters[name]
+    if (
+        not model._guesser
+        and not low <= own <= high
+        and (carried := _carried_into_range(model, family, name))
+    ):
+        return carried
+    neutral: list[Point] = []
+    for nudge in _NUDGES:
+        value = min(max(own, low), high) + nudge * (high - low)
+        if not low <= value <= high:
+            continue
+        found = [nearest_equilibrium(family, guess, value) for guess in model._guesses({name: value})]
+        points = [point for point in found if point]
+        if points and all(point.known_signs().all() for point in points):
+            return points
+        if points and neutral:  # neutral here too, as in a conservative system
+            return points
+        neutral = neutral or points
+    return neutral
+
+
+def _carried_into_range(model: Model, family: Family, name: str) -> list[Point]:
+    """Follow the guessed equilibrium from the model's own value to where it enters the range."""
+    own = model.parameters[name]
+    edge = float(np.clip(own, family.low[0], family.high[0]))
+    # The far bound leaves room for a branch that first turns away from the range.
+    far = own + (own - edge) + np.sign(own - edge) * family.widths[0]
+    outer = replace(family, low=np.array([min(edge, far)]), high=np.array([max(edge, far)]))
+    start = nearest_equilibrium(outer, model._guesses()[0], own)
+    if start is None:
+        return []
+    for heading in (start, start.reversed()) if edge > own else (start.reversed(), start):
+        last = follow(heading).points[-1]
+        if abs(last.z[-1] - edge) < 1e-5 * outer.widths[0]:
+            inward = np.sign(edge - own) * family.widths[0]
+            found = (nearest_equilibrium(family, last.z[:-1], edge + nudge * inward) for nudge in (0, 1e-3))
+            if point := next((p for p in found if p and p.known_signs().all()), None):
+                return [point]
+    return []
+
+
+def no_equilibrium(model: Model) -> ComputationError:
+    return ComputationError(
+        f"No equilibrium was found from the guess {place(model.guess)}. Give a guess nearer to one, and check "
+        "that the equations are defined there. If the model conserves a quantity, its equilibria are not "
+        "isolated: use that to remove one equation."
+    )

@@ -1,0 +1,41 @@
+"""Where in one parameter the attractors of a diagram exist, and where they coexist."""
+
+import itertools
+from collections.abc import Sequence
+
+from bifur.analysis.conversion import Ranges
+from bifur.results.branch import Branch
+
+
+def stable_intervals(branches: Sequence[Branch], name: str) -> list[tuple[str, float, float]]:
+    """(kind, low, high) for each stable stretch of each branch."""
+    intervals = []
+    for branch in branches:
+        values = branch.values(name)
+        for end in (0, -1):  # the last cycle computed falls just short of a homoclinic orbit or SNIC
+            for point in branch.points[end:][:1]:
+                period = branch.states[end].period or 0
+                if (
+                    point.kind in ("homoclinic", "snic")
+                    and abs(period - (point.state.period or 0)) < 1e-3 * period
+                ):
+                    values[end] = point.parameters[name]
+        intervals += [
+            (branch.kind, float(values[part].min()), float(values[part].max()))
+            for part, stable in branch.stretches()
+            if stable
+        ]
+    return intervals
+
+
+def bistable_intervals(branches: Sequence[Branch], ranges: Ranges) -> tuple[tuple[float, float], ...]:
+    """The intervals with more than one attractor. Overlaps and gaps within the points' errors are none."""
+    ((name, (low, high)),) = ranges.items()
+    stable = stable_intervals(branches, name)
+    errors = [point.error for branch in branches for point in branch.points]
+    sliver = min(max([1e-10 * (high - low), *(3 * error for error in errors)]), 1e-6 * (high - low))
+    merged: list[tuple[float, float]] = []
+    for left, right in itertools.pairwise(sorted({edge for _, *edges in stable for edge in edges})):
+        if sum(start <= left and right <= end for _, start, end in stable) > 1:
+            merged.append((merged.pop()[0] if merged and left - merged[-1][1] <= sliver else left, right))
+    return tuple((left, right) for left, right in merged if right - left > sliver)

@@ -1,0 +1,193 @@
+"""The steps of a diagram, one call each."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.analysis.atlas import Special
+from bifur.analysis.conversion import checked_ranges, checked_tolerance, family_of, place, point_of, state_of
+from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
+from bifur.analysis.explorer import Explorer
+from bifur.analysis.seeds import first_equilibria, no_equilibrium
+from bifur.analysis.trajectory import simulated_cycle
+from bifur.arrays import Array
+from bifur.continuation.corrector import correct
+from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.search import nearest_equilibrium
+from bifur.continuation.switching import critical_form, resolved_cycle
+from bifur.errors import ComputationError, InputError
+from bifur.models.model import Model
+from bifur.results.branch import Branch
+from bifur.results.point import KINDS, SpecialPoint
+from bifur.results.state import State
+
+Vary = Mapping[str, Sequence[float]]
+
+
+def equilibrium(model: Model) -> State:
+    """The equilibrium that the model's guess leads to, at the model's parameters."""
+    if model.reduction and model.reduction.automatic:
+        from bifur.qif.convergence import converged_state
+
+        return converged_state(model, _equilibrium)
+    return _equilibrium(model)
+
+
+@np.errstate(all="ignore")
+def _equilibrium(model: Model) -> State:
+    for guess in model._guesses():
+        if point := nearest_equilibrium(family_of(model, {}, 1e-8), guess, np.empty(0)):
+            return state_of(model, point)
+    raise no_equilibrium(model)
+
+
+def follow_equilibria(start: Model | State | SpecialPoint, vary: Vary, *, tolerance: float = 1e-8) -> Branch:
+    """One branch of equilibria, followed both ways.
+
+    It passes through a model's first equilibrium, or through a given one. From a branch point, in that
+    point's parameter, it is the branch that crosses the one on which the point was found.
+    """
+    with _explained("branch of equilibria"):
+        model, family = _setting(start, vary, tolerance, 1)
+        explorer = Explorer(model, family)
+        if isinstance(start, Model):
+            seeds = first_equilibria(model, family)
+            if not seeds:
+                raise no_equilibrium(model)
+            return _found(explorer.both_ways(seeds[0]))
+        state = start if isinstance(start, State) else start.state
+        if state.kind != "equilibrium":
+            raise InputError("follow_equilibria needs a model or an equilibrium, not a cycle.")
+        if isinstance(start, SpecialPoint) and start.kind == "branch_point":
+            return _found(explorer.born_at(_special(explorer, start)))
+        return _found(explorer.both_ways(_beside(start, point_of(state, family))))
+
+
+def follow_cycles(start: Model | State | SpecialPoint, vary: Vary, *, tolerance: float = 1e-8) -> Branch:
+    """One branch of cycles.
+
+    It is born at a Hopf point, period doubling or branch point of cycles; or it passes through a given
+    cycle; or, given a model, through the cycle on which a simulation from the model's guess settles.
+    """
+    with _explained("branch of cycles"):
+        model, family = _setting(start, vary, tolerance, 1)
+        explorer = Explorer(model, family)
+        if isinstance(start, Model):
+            _check_inside(model, family)
+            return _found(explorer.both_ways(simulated_cycle(model, family)))
+        if isinstance(start, SpecialPoint) and start.kind in (
+            "hopf",
+            "period_doubling",
+            "cycle_branch_point",
+        ):
+            return _found(explorer.born_at(_special(explorer, start)))
+        state = start if isinstance(start, State) else start.state
+        if state.kind != "cycle":
+            raise InputError(
+                "No cycle starts at this equilibrium: give a Hopf point, a cycle, or a model to simulate."
+            )
+        return _found(explorer.both_ways(resolved_cycle(_beside(start, point_of(state, family)))))
+
+
+def follow_curve(
+    point: SpecialPoint, vary: Vary, *, kind: str | None = None, tolerance: float = 1e-8
+) -> Branch:
+    """The curve in two parameters through a fold, Hopf point, fold of cycles, period doubling or torus point.
+
+    From a Bautin point it is the curve of folds of cycles and from a Bogdanov–Takens point the Hopf curve,
+    unless `kind` names the other curve that passes there.
+    """
+    if not isinstance(point, SpecialPoint):
+        raise InputError(f"follow_curve needs a special point of a diagram, not {type(point).__name__}.")
+    choices = CURVES_THROUGH.get(point.kind, ())
+    if not choices:
+        raise InputError(f"bifur follows no curve through a {KINDS[point.kind][1]}.")
+    if kind is not None and kind not in choices:
+        raise InputError(f"Through a {KINDS[point.kind][1]}, kind can be {' or '.join(map(repr, choices))}.")
+    with _explained("curve"):
+        model, family = _setting(point, vary, tolerance, 2)
+        return CurveTracer(model, family).through(point, kind or choices[0])
+
+
+@contextmanager
+def _explained(what: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except StepFailed as failure:
+        raise ComputationError(
+            f"No {what} could be started: {failure}. Try a start a little way off."
+        ) from None
+
+
+def _setting(
+    start: Model | State | SpecialPoint, vary: Vary, tolerance: float, count: int
+) -> tuple[Model, Family]:
+    state = start.state if isinstance(start, SpecialPoint) else start
+    model = state.model.with_parameters(**state.parameters) if isinstance(state, State) else state
+    family = family_of(model, checked_ranges(model, vary, (count,)), checked_tolerance(tolerance))
+    if isinstance(state, State):
+        _check_inside(model, family)
+    return model, family
+
+
+def _check_inside(model: Model, family: Family) -> None:
+    for index, low, high in zip(family.free, family.low, family.high, strict=True):
+        name, value = list(model.parameters.items())[index]
+        if not low <= value <= high:
+            raise InputError(
+                f"The start, {place({name: value})}, lies outside the range {low:g} to {high:g}."
+            )
+
+
+def _found(branch: Branch | None) -> Branch:
+    assert branch is not None  # a fresh explorer knows no branch that this one could repeat
+    return branch
+
+
+def _beside(start: State | SpecialPoint, guess: Point) -> Point:
+    """A regular solution at the guess or, if that is a special point, just beside it."""
+    problem = guess.problem
+    if isinstance(start, State):
+        return correct(problem, guess.z, problem.unit_row(-1), patience=12)
+    tangent = _tangent(guess)
+    return correct(problem, guess.z + 1e-3 * tangent, problem.weights * tangent, patience=12)
+
+
+def _tangent(guess: Point) -> Array:
+    problem = guess.problem
+    row = np.random.default_rng(0).normal(size=len(guess.z)) * np.sqrt(problem.weights)
+    tangent = problem.linearize(guess.z, row[None]).direction(0)
+    return tangent / problem.norm(tangent)
+
+
+def _special(explorer: Explorer, start: SpecialPoint) -> Special:
+    """A stored special point, made ready for switching."""
+    guess = point_of(start.state, explorer.family)
+    problem = guess.problem
+    if start._tangent is None:
+        tangent = _tangent(guess)
+    elif list(start.parameters) == [explorer.name]:
+        tangent = start._tangent / problem.norm(start._tangent)
+    else:
+        raise InputError(
+            f"Switch at a branch point in the parameter it was found in: {', '.join(start.parameters)}."
+        )
+    linear = problem.linearize(guess.z, (problem.weights * tangent)[None])
+    event = "branching" if start.kind.endswith("branch_point") else start.kind
+    point = Point(
+        problem,
+        guess.z,
+        tangent,
+        0 * tangent,
+        *problem.examine(guess.z, linear),
+        event=event,
+        error=start.error,
+    )
+    special = Special(point, start, 0, critical_form(point) if start.kind == "hopf" else None)
+    if list(start.parameters) != [explorer.name]:
+        return explorer.atlas.special(replace(point, error=0.0))
+    explorer.atlas.specials.append(special)
+    return special

@@ -1,0 +1,141 @@
+"""Elimination on small dense matrices, in place, where a call to LAPACK would cost more than the work.
+
+Indices are unsigned so that the inner loops carry no test for negative ones, and vectorise.
+"""
+
+import math
+
+import numpy as np
+from numba import uint64 as index
+
+from bifur.arrays import Array
+from bifur.kernels import REORDER, kernel
+
+
+@kernel(fastmath=REORDER)
+def factor(a: Array, pivots: Array) -> None:
+    """LU with row pivoting of the square part of a (n, n + extra); the extra columns become solutions."""
+    n, width = index(a.shape[0]), index(a.shape[1])
+    one = index(1)
+    for k in range(n):
+        best, largest = index(k), abs(a[k, k])
+        for i in range(index(k) + one, n):
+            if abs(a[i, k]) > largest:
+                best, largest = i, abs(a[i, k])
+        pivots[k] = best
+        if best != k:
+            for j in range(width):
+                a[k, j], a[best, j] = a[best, j], a[k, j]
+        inverse = 1 / a[k, k]
+        for i in range(index(k) + one, n):
+            multiple = a[i, k] * inverse
+            a[i, k] = multiple
+            if multiple != 0:
+                for j in range(index(k) + one, width):
+                    a[i, j] -= multiple * a[k, j]
+    for back in range(n):
+        k = n - one - index(back)
+        inverse = 1 / a[k, k]
+        for j in range(n, width):
+            a[k, j] *= inverse
+        for i in range(k):
+            multiple = a[i, k]
+            if multiple != 0:
+                for j in range(n, width):
+                    a[i, j] -= multiple * a[k, j]
+
+
+@kernel(fastmath=REORDER)
+def substitute(a: Array, pivots: Array, x: Array) -> None:
+    """Overwrite the right-hand side x (n,) with the solution, given the output of `factor`."""
+    n, one = index(a.shape[0]), index(1)
+    for k in range(n):
+        other = index(pivots[k])
+        x[k], x[other] = x[other], x[k]
+    for k in range(n):
+        total = x[k]
+        for j in range(index(k)):
+            total -= a[k, j] * x[j]
+        x[k] = total
+    for back in range(n):
+        k = n - one - index(back)
+        total = x[k]
+        for j in range(k + one, n):
+            total -= a[k, j] * x[j]
+        x[k] = total / a[k, k]
+
+
+@kernel(fastmath=REORDER)
+def triangularize(a: Array, n: int, heads: Array, work: Array) -> None:
+    """Householder QR of the first n columns of the first 2n rows, then Gauss elimination of the rows below.
+
+    a (2n + extra, width) keeps the reflectors and multipliers below its diagonal; heads (n,) takes each
+    reflector's first entry; work (width,). A reflector u acts as I − u uᵀ.
+    """
+    rows, width, one = index(2 * n), index(a.shape[1]), index(1)
+    for column in range(n):
+        k = index(column)
+        squares = 0.0
+        for i in range(k, rows):
+            squares += a[i, k] * a[i, k]
+        diagonal = -math.copysign(math.sqrt(squares), a[k, k])
+        unit = 1 / math.sqrt(squares - diagonal * a[k, k])
+        a[k, k] -= diagonal
+        for j in range(k + one, width):
+            work[j] = 0.0
+        for i in range(k, rows):
+            a[i, k] *= unit
+            entry = a[i, k]
+            for j in range(k + one, width):
+                work[j] += entry * a[i, j]
+        for i in range(k, rows):
+            entry = a[i, k]
+            for j in range(k + one, width):
+                a[i, j] -= entry * work[j]
+        heads[k], a[k, k] = a[k, k], diagonal
+        for i in range(rows, index(a.shape[0])):
+            multiple = a[i, k] / diagonal
+            a[i, k] = multiple
+            for j in range(k + one, width):
+                a[i, j] -= multiple * a[k, j]
+
+
+@kernel(fastmath=REORDER)
+def transform(a: Array, n: int, heads: Array, x: Array) -> None:
+    """Do to x (2n + extra,) what `triangularize` did to the columns of a."""
+    rows, one = index(2 * n), index(1)
+    for column in range(n):
+        k = index(column)
+        total = heads[k] * x[k]
+        for i in range(k + one, rows):
+            total += a[i, k] * x[i]
+        x[k] -= total * heads[k]
+        for i in range(k + one, rows):
+            x[i] -= total * a[i, k]
+        for i in range(rows, index(a.shape[0])):
+            x[i] -= a[i, k] * x[k]
+
+
+def determinant(diagonals: list[Array], pivots: list[Array]) -> tuple[float, float]:
+    """The sign and log modulus of a determinant, from the diagonals and pivots of its triangular factors."""
+    entries = np.concatenate([diagonal.ravel() for diagonal in diagonals])
+    swaps = sum(np.count_nonzero(p != np.arange(p.shape[-1])) for p in pivots)
+    return (-1.0) ** int(swaps + np.count_nonzero(entries < 0)), float(np.log(np.abs(entries)).sum())
+
+
+@kernel()
+def solve_each(matrices: Array, rights: Array) -> Array:
+    """The solutions (count, n) of many systems (count, n, n); NaN or infinite where one is singular."""
+    count, n = rights.shape
+    solutions, a, pivots = np.empty((count, n)), np.empty((n, n + 1)), np.empty(n, np.int64)
+    for c in range(count):
+        for i in range(n):
+            size = 1e-300
+            for j in range(n):
+                size = max(size, abs(matrices[c, i, j]))
+            for j in range(n + 1):
+                a[i, j] = (matrices[c, i, j] if j < n else rights[c, i]) / size
+        factor(a, pivots)
+        for i in range(n):
+            solutions[c, i] = a[i, n]
+    return solutions

@@ -1,0 +1,189 @@
+"""Recognises where a branch of cycles ends: at a Hopf point, a period halving, a homoclinic orbit or a SNIC."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation import mesh as meshes
+from bifur.continuation.corrector import correct, settle
+from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.equilibria import EquilibriumProblem
+from bifur.continuation.follower import End, Path, Watcher, follow
+from bifur.continuation.location import polish
+from bifur.continuation.problem import Point, StepFailed
+from bifur.continuation.search import newton
+from bifur.continuation.switching import critical_form, cycle_at_hopf
+
+LONGEST_PERIOD = 2000  # times the shortest on the branch
+
+
+def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
+    """`follow`, ended where the cycles end. A Hopf point there is added as a cycle of zero amplitude."""
+    shortest = math.inf
+
+    def ending(points: list[Point]) -> End | None:
+        nonlocal shortest
+        point, problem = points[-1], _problem(points[-1])
+        shortest = min(shortest, problem.period(point.z))
+        if point.event:
+            return (_halving(point) if point.event == "branching" else None) or (
+                watch(points) if watch else None
+            )
+        growth = problem.period(point.z) / shortest
+        end = _collapse(points) or (_divergence(points, last=False) if growth > 1.5 else None)
+        return end or (End("period") if growth > LONGEST_PERIOD else watch(points) if watch else None)
+
+    path = follow(start, ending)
+    if path.end.reason in ("failed", "steps", "period") and len(path.points) > 3:
+        path.end = _divergence(path.points, last=True) or path.end
+    if path.end.reason == "hopf" and path.end.point:
+        path.points.append(cycle_at_hopf(path.end.point, critical_form(path.end.point)))
+    return path
+
+
+def _problem(point: Point) -> CycleProblem:
+    assert isinstance(point.problem, CycleProblem)
+    return point.problem
+
+
+def _equilibrium_guess(cycle: Point, x: Array) -> tuple[Point, Array, Array]:
+    """The state x as a guess for an equilibrium at the cycle's parameters, and the eigenpairs there."""
+    problem = EquilibriumProblem(cycle.problem.family, x, _problem(cycle).natural, x)
+    z = np.append(x, cycle.values)
+    values, vectors = np.linalg.eig(np.nan_to_num(problem.jacobian(z)))
+    order = np.lexsort((values.imag, values.real))[::-1]
+    return problem.guess(z), values[order], vectors[:, order] * problem.scale[:, None]
+
+
+def _collapse(points: list[Point]) -> End | None:
+    """The Hopf point into which the last cycle is about to shrink, with nothing else in between."""
+    point, problem = points[-1], _problem(points[-1])
+    if (problem.amplitude / problem.scale).max() > 0.35:
+        return None
+    swing = problem.swing(point.z)
+    amplitude = problem.norm(swing)
+    if amplitude > 0.05 or problem.dot(swing, point.tangent) > -0.3 * amplitude:
+        return None
+    frequency = 2 * math.pi / problem.period(point.z)
+    guess = _equilibrium_guess(point, problem.states(point.z - swing)[0])[0]
+    try:
+        near = settle(guess, guess.problem.unit_row(-1))
+        hopf = polish(near, int(np.abs(near.spectrum - 1j * frequency).argmin()))
+        form = critical_form(hopf)
+        expected = cycle_at_hopf(hopf, form).known_signs()
+    except StepFailed:
+        return (
+            End("failed", "the cycles shrink to a point that is no plain Hopf point")
+            if amplitude < 1e-6
+            else None
+        )
+    # Near a Hopf point the parameter moves with the square of the amplitude.
+    remaining = hopf.z[-1] - point.z[-1]
+    predicted = -0.5 * amplitude**2 * point.tangent[-1] / problem.dot(swing, point.tangent)
+    plain = abs(predicted - remaining) < 0.2 * abs(remaining) and (expected == point.known_signs()).all()
+    family = problem.family
+    inside = family.low[-1] <= hopf.z[-1] <= family.high[-1]
+    if inside and abs(form.frequency / frequency - 1) < 0.03 and (plain or amplitude < 3e-4):
+        return End("hopf", point=replace(hopf, event="hopf"))
+    return (
+        End("failed", "the cycles shrink to a point that is no plain Hopf point")
+        if amplitude < 1e-6
+        else None
+    )
+
+
+def _halving(point: Point) -> End | None:
+    """The period doubling, if the orbit at this branch point goes twice round one cycle."""
+    problem = _problem(point)
+    mesh = 2 * np.append(problem.mesh[problem.mesh < 0.5 - 0.1 * problem.lengths.min()], 0.5)
+    times, nodes = meshes.node_times(mesh) / 2, problem.nodes(point.z)
+    first, second = (meshes.interpolate(problem.mesh, nodes, t) for t in (times, times + 0.5))
+    if (np.abs(first - second) > 1e-3 * problem.amplitude + 1e-7 * problem.scale).any():
+        return None
+    z = np.concatenate([first.ravel(), [point.z[problem.size] - math.log(2)], point.values])
+    guess = CycleProblem.start(problem.family, mesh, problem.natural, z)
+    try:
+        single = settle(guess, guess.problem.unit_row(-1))
+        single = polish(single, int(np.abs(single.spectrum[1:] + 1).argmin()))
+    except StepFailed:
+        return End("failed", "the period halves at a point that cannot be located")
+    error = single.error + min(point.error, abs(single.z[-1] - point.z[-1]))
+    return End("period_doubling", point=replace(single, event="period_doubling", error=error))
+
+
+def _divergence(points: list[Point], *, last: bool) -> End | None:
+    """A homoclinic orbit or SNIC that the cycles have come close enough to; if `last`, close at all."""
+    point, problem = points[-1], _problem(points[-1])
+    family, lengthening = problem.family, point.tangent[problem.size]
+    if not lengthening > 0.1:
+        return None
+    drift = point.tangent[-1] / lengthening  # dp / d log T
+    if abs(drift) > (0.03 if last else 3e-6) * family.widths[-1]:
+        return None
+    states, parameters = problem.states(point.z), family.at(point.z)
+    units = problem.amplitude + 1e-3 * (problem.amplitude / problem.scale).max() * problem.scale
+    speeds = np.abs(family.field.rates(states, parameters) / units).max(axis=1)
+    if speeds.min() > 1e-3 * speeds.max():
+        return None
+    slowest = states[speeds.argmin()]
+    dips = (speeds <= np.roll(speeds, 1)) & (speeds < np.roll(speeds, -1)) & (speeds < 1e-3 * speeds.max())
+    saddles: list[Array] = []
+    for x in newton(family.field, states[dips], parameters, problem.scale, iterations=12):
+        touched = np.abs((states - x) / units).max(axis=1).min() < 1e-3
+        if touched and all(np.abs((x - other) / units).max() > 1e-4 for other in saddles):
+            saddles.append(x)
+    try:
+        return _homoclinic(points, saddles, last) if saddles else _snic(point, slowest, units, drift)
+    except StepFailed:
+        return None
+
+
+def _homoclinic(points: list[Point], saddles: list[Array], last: bool) -> End | None:
+    """The parameter nears its limit as exp(−λT), with λ the rate at the saddle that is nearest to zero."""
+    point, problem = points[-1], _problem(points[-1])
+    period, family = problem.period(point.z), problem.family
+    rates = [_equilibrium_guess(point, x)[1].real for x in saddles]
+    if not all(rate.min() < 0 < rate.max() for rate in rates):
+        return None
+    rate = 1 / sum(1 / np.abs(rate).min() for rate in rates)  # the period is shared among the saddles
+    remainder = 0.0
+    for earlier in points[-4:]:  # at a saddle-focus the approach oscillates: take the envelope
+        time, lengthening = _problem(earlier).period(earlier.z), earlier.tangent[-2]
+        drift = abs(earlier.tangent[-1] / lengthening) if lengthening > 0 else math.inf
+        remainder = max(remainder, drift / (rate * time) * math.exp(-rate * abs(period - time)))
+    allowed = family.allowed_error(point.z)[-1]
+    if last:
+        if rate * period < 3 or not remainder < 1e-3 * family.widths[-1]:
+            return None
+    elif remainder > allowed or (remainder > 1e-4 * allowed and rate * period < 28):
+        return None
+    error = remainder + 1e-15 * abs(point.z[-1])
+    for _ in range(3):
+        finer = point.problem.refined(point)
+        if finer is None:
+            break
+        coarse, point = (
+            point,
+            correct(finer[0].problem, finer[0].z, finer[0].problem.unit_row(-2), patience=8),
+        )
+        error = remainder + abs(point.z[-1] - coarse.z[-1]) / 10 + 1e-12 * family.widths[-1]
+        if error < max(allowed, 2 * remainder):
+            break
+    detail = f"a heteroclinic cycle of {len(saddles)} saddles" if len(saddles) > 1 else "a homoclinic orbit"
+    return End("homoclinic", detail, replace(point, event="homoclinic", error=error))
+
+
+def _snic(point: Point, slowest: Array, units: Array, drift: float) -> End | None:
+    """A fold of equilibria on the orbit, which the parameter nears as 1/T²."""
+    guess, values, vectors = _equilibrium_guess(point, slowest)
+    k = int(np.abs(values).argmin())
+    near = settle(guess.problem.guess(guess.z, np.append(vectors[:, k].real, 0)))
+    fold = polish(near, int(np.abs(near.spectrum).argmin()))
+    remaining = fold.z[-1] - point.z[-1]
+    if np.abs((fold.z[:-1] - slowest) / units).max() > 0.05 or abs(drift / 2 - remaining) > 0.3 * abs(
+        remaining
+    ):
+        return None
+    return End("snic", point=replace(fold, event="snic"))

@@ -1,0 +1,148 @@
+"""Floquet multipliers from the transfer matrices of a cycle's intervals.
+
+The direction of the flow is projected out at every mesh point. That removes the trivial multiplier, so a
+fold of cycles is a simple crossing of 1; the flow's own growth over a period remains as a check.
+"""
+
+import math
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from bifur.arrays import Array
+from bifur.continuation.collocation import integration_matrix
+from bifur.continuation.mesh import DEGREE
+from bifur.kernels import REORDER, kernel
+
+# Radau IIA damps the stiff directions that Gauss collocation would carry on unchanged.
+RADAU_NODES = np.concatenate([[0.0], (1 + legendre.legroots([0] * (DEGREE - 1) + [-1, 1])) / 2])
+RADAU = integration_matrix(RADAU_NODES[1:])
+RADAU_END = np.eye(DEGREE + 1)[-1]
+
+_GROUP_GROWTH = 1e4  # a product is closed at this size, before it swamps its multipliers near the unit circle
+_LARGEST_LOG = 700.0
+
+
+def multipliers(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, Array, float]:
+    """From transfer matrices (N, n, ≥ n) and the flow (N, n) at their left ends, in the same units.
+
+    Where the flow is not `trusted` (N,), the direction carried from the block before may replace it.
+    Returns the nontrivial multipliers by falling modulus, their log moduli, and the trivial multiplier.
+    """
+    groups, trivial = _transverse_products(blocks, flow, trusted)
+    if len(groups) == 1:
+        values = np.linalg.eigvals(groups[0]).astype(complex)
+        logs = np.log(np.abs(values) + 1e-300)
+    else:
+        logs, phases = _product_eigenvalues(groups)
+        values = phases * np.exp(np.minimum(logs, _LARGEST_LOG))
+    order = np.lexsort((-values.imag, -logs))
+    return values[order], logs[order], trivial
+
+
+def _product_eigenvalues(groups: Array) -> tuple[Array, Array]:
+    """The log moduli and phases of the eigenvalues of a product, by orthogonal iteration through it.
+
+    The iteration parts eigenvalues of very different size; only those of like size share a product.
+    """
+    n = groups.shape[1]
+    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
+    for _ in range(4):
+        first, triangles = basis, []
+        for group in groups:
+            basis, triangle = np.linalg.qr(group @ basis)
+            triangles.append(triangle)
+    turn = first.T @ basis
+    cuts = [0, *(k for k in range(1, n) if np.abs(turn[k:, :k]).max() < 1e-11), n]
+    logs, phases = np.empty(n), np.empty(n, complex)
+    for cluster in map(slice, cuts, cuts[1:]):
+        product, log_size = turn[cluster, cluster], 0.0
+        for triangle in reversed(triangles):
+            product = product @ triangle[cluster, cluster]
+            size = np.abs(product).max() + 1e-300
+            product, log_size = product / size, log_size + math.log(size)
+        values = np.linalg.eigvals(product)
+        moduli = np.abs(values) + 1e-300
+        logs[cluster], phases[cluster] = np.log(moduli) + log_size, values / moduli
+    return logs, phases
+
+
+@kernel(fastmath=REORDER)
+def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, float]:
+    """Products (groups, n − 1, n − 1) of the blocks across the flow, in time order, and the growth along it."""
+    intervals, n = flow.shape
+    groups, count, trivial = np.zeros((intervals, n - 1, n - 1)), 0, 1.0
+    frame, moved, mirror = np.empty((n, n)), np.empty((n, n)), np.empty(n)  # rows: the flow, then across it
+    across = np.eye(n - 1)
+    for i in range(intervals + 1):
+        size, overlap, carried = 0.0, 0.0, 0.0
+        for a in range(n):
+            mirror[a] = flow[i % intervals, a]
+            size += mirror[a] ** 2
+        for c in range(n if i else 0):
+            for a in range(n):
+                total = 0.0
+                for b in range(n):
+                    total += blocks[i - 1, a, b] * frame[c, b]
+                moved[c, a] = total
+        for a in range(n if i else 0):
+            overlap += moved[0, a] * mirror[a]
+            carried += moved[0, a] ** 2
+        if not trusted[i % intervals] and overlap > (1 - 1e-7) * math.sqrt(size * carried):
+            size = overlap = carried
+            for a in range(n):
+                mirror[a] = moved[0, a]
+        size = math.sqrt(size)
+        for a in range(n):
+            mirror[a] /= size
+            frame[0, a] = mirror[a]
+        # The Householder reflection that takes the flow to the first axis gives a basis across it.
+        mirror[0] += math.copysign(1.0, mirror[0])
+        weight = 1 / abs(mirror[0])
+        if i:
+            trivial *= overlap / size
+            largest = 0.0
+            for c in range(1, n):
+                total = 0.0
+                for a in range(n):
+                    total += mirror[a] * moved[c, a]
+                for a in range(1, n):
+                    across[a - 1, c - 1] = moved[c, a] - weight * total * mirror[a]
+                    largest = max(largest, abs(across[a - 1, c - 1]))
+            if i == intervals or not 1e-100 < largest < _GROUP_GROWTH:
+                for a in range(n - 1):
+                    for c in range(n - 1):
+                        groups[count, a, c], across[a, c] = across[a, c], 1.0 if a == c else 0.0
+                count += 1
+        for c in range(1, n):
+            total = 0.0
+            for a in range(1, n):
+                total += mirror[a] * across[a - 1, c - 1]
+            for a in range(n):
+                frame[c, a] = (across[a - 1, c - 1] if a else 0.0) - weight * total * mirror[a]
+    return groups[:count], trivial
+
+
+@kernel(fastmath=REORDER)
+def stiffness(jacobians: Array, durations: Array) -> Array:
+    """Each interval's duration times the fastest rate at its middle node → (N,).
+
+    The rate is taken from the traces of J² and J⁴, which no change of units alters.
+    """
+    n = jacobians.shape[1]
+    result, square = np.empty(len(durations)), np.empty((n, n))
+    for i in range(len(durations)):
+        node = i * (DEGREE + 1) + (DEGREE + 1) // 2
+        second, fourth = 0.0, 0.0
+        for a in range(n):
+            for b in range(n):
+                square[a, b] = 0.0
+            for c in range(n):
+                for b in range(n):
+                    square[a, b] += jacobians[node, a, c] * jacobians[node, c, b]
+        for a in range(n):
+            second += square[a, a]
+            for b in range(n):
+                fourth += square[a, b] * square[b, a]
+        result[i] = durations[i] * math.sqrt(max(abs(second) / n, math.sqrt(abs(fourth) / 2)))
+    return result

@@ -1,0 +1,67 @@
+"""Normal-form coefficients at equilibria, by the projection formulas of Kuznetsov's *Elements of Applied
+Bifurcation Theory*. The algebra is done in units of the states' scales."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation.equilibria import EquilibriumProblem
+
+
+@dataclass(frozen=True)
+class HopfForm:
+    frequency: float
+    mode: Array  # (n,) the eigenvector of iω, in the model's units
+    lyapunov: float  # l1, for a mode of unit length in the model's units
+    relative: float  # l1 against the size of the terms that it sums, in (−1, 1)
+    criticality: str
+
+
+def hopf_form(problem: EquilibriumProblem, z: Array, frequency: float) -> HopfForm:
+    """The first Lyapunov coefficient at a Hopf point, for the eigenvalue nearest to i·frequency."""
+    A = problem.jacobian(z)
+    values, vectors = np.linalg.eig(A)
+    k = np.abs(values - 1j * frequency).argmin()
+    omega, q = abs(float(values[k].imag)), vectors[:, k].astype(complex)
+    values, vectors = np.linalg.eig(A.T)
+    p = vectors[:, np.abs(values - 1j * omega).argmin()]  # the conjugate of Kuznetsov's p
+    p = p / (p @ q)
+
+    def form(*vectors: Array) -> Array:
+        return _multilinear(problem, z, vectors)
+
+    # Least squares, because A is singular where a zero eigenvalue meets the pair.
+    mean_shift = np.linalg.lstsq(-A, form(q, q.conj()), rcond=1e-15)[0]
+    harmonic = np.linalg.lstsq(2j * omega * np.eye(len(A)) - A, form(q, q), rcond=1e-15)[0]
+    terms = np.array([p @ form(q, q, q.conj()), 2 * p @ form(q, mean_shift), p @ form(q.conj(), harmonic)])
+    total, mode = float(terms.sum().real), q * problem.scale
+    relative = total / (float(np.abs(terms).sum()) + omega)
+    undecided = not abs(relative) > max(1e-10, 10 * max(problem.family.field.accuracy))
+    criticality = "degenerate" if undecided else "subcritical" if total > 0 else "supercritical"
+    return HopfForm(omega, mode, total / (2 * omega * float(np.vdot(mode, mode).real)), relative, criticality)
+
+
+def fold_vectors(problem: EquilibriumProblem, z: Array) -> tuple[Array, Array]:
+    """The unit left and right null vectors of the scaled Jacobian at a fold, of either sign."""
+    left, _, right = np.linalg.svd(problem.jacobian(z))
+    return left[:, -1], right[-1]
+
+
+def fold_coefficient(problem: EquilibriumProblem, z: Array, left: Array, right: Array) -> float:
+    """The quadratic coefficient at a fold, which vanishes at a cusp."""
+    return float(left @ _multilinear(problem, z, (right, right)).real)
+
+
+def _multilinear(problem: EquilibriumProblem, z: Array, vectors: tuple[Array, ...]) -> Array:
+    """The second or third derivative applied to complex vectors, from its values on their parts."""
+    parts = np.array([[vector.real, vector.imag] for vector in vectors]) * problem.scale
+    choices = np.array(list(itertools.product((0, 1), repeat=len(vectors))))
+    directions = np.ascontiguousarray(parts[np.arange(len(vectors)), choices])
+    family = problem.family
+    return (
+        1j ** choices.sum(axis=1)
+        @ family.field.multilinear(z[: problem.n], family.at(z), directions)
+        / problem.scale
+    )
