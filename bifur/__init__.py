@@ -24,6 +24,8 @@ _HOMES = {
     "QIFPopulation": "bifur.qif.population",
     "SpecialPoint": "bifur.results.point",
     "State": "bifur.results.state",
+    "density": "bifur.qif.density",
+    "stationary_chain": "bifur.qif.chain",
     "fokker_planck": "bifur.qif.fokker_planck",
     "pseudo_cumulants": "bifur.qif.pseudo_cumulants",
 }
@@ -41,6 +43,8 @@ if TYPE_CHECKING:
     from bifur.errors import ComputationError as ComputationError
     from bifur.errors import InputError as InputError
     from bifur.models.model import Model as Model
+    from bifur.qif.chain import stationary_chain as stationary_chain
+    from bifur.qif.density import density as density
     from bifur.qif.fokker_planck import fokker_planck as fokker_planck
     from bifur.qif.population import QIFPopulation as QIFPopulation
     from bifur.qif.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants

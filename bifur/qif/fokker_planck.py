@@ -7,15 +7,15 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import whole_number
-from bifur.models.expression import Operand, symbol
+from bifur.models.expression import Operand, apply, symbol
 from bifur.models.model import Model
 from bifur.qif.drive import Complex, drive
-from bifur.qif.population import QIFPopulation, Reduction
+from bifur.qif.population import QIFPopulation, Reduction, require_population
 from bifur.qif.stationary import Feedback, exact_response, stationary_responses
 
 MAX_MODES = 128
-FIRST_MODES = 6
-UNRESOLVED = 1e-2  # the size of the last mode at which r and v are wrong by per cents
+FIRST_MODES = 8
+UNRESOLVED = 1e-2  # the size of the last two modes at which r and v are wrong by per cents
 
 
 def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
@@ -26,6 +26,7 @@ def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
     With V = b + a tan(θ/2) and z_m = <exp(imθ)> = x_m + i y_m, the frame a, b moves so that z_1 = 0.
     The states are a, b, x2, y2, …; the rate r and the mean potential v are observables.
     """
+    require_population(population)
     modes = FIRST_MODES if order is None else whole_number("order", order, 2, MAX_MODES)
     a, b = symbol("a"), symbol("b")
     z = {m: Complex(float(m == 0)) for m in (0, 1, modes + 1, modes + 2)}
@@ -57,14 +58,16 @@ def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
     def guesses(parameters: Mapping[str, float]) -> list[Array]:
         return _equilibria(Feedback.of(parameters), modes)
 
+    # A rate of nearly zero is a sum that cancels, and takes the sign of its truncation error.
+    last = apply("sqrt", z[modes].squared_modulus() + z[modes - 1].squared_modulus())
     return Model._from_expressions(
         rates,
         population.parameters,
         observables={"r": r, "v": v},
         conditions={
-            "r is negative": r,
+            "r is negative": r + a * (10 * last + 1e-9),
             "the width a of the frame is negative": a,
-            "the Fourier modes do not resolve the density of V": UNRESOLVED**2 - z[modes].squared_modulus(),
+            "the Fourier modes do not resolve the density of V": UNRESOLVED - last,
         },
         guesser=guesses,
         guess=dict(zip(rates, next(iter(guesses(population.parameters)), ()), strict=False)),

@@ -59,6 +59,12 @@ class QIFPopulation:
         return dataclasses.replace(self, **values)  # type: ignore[arg-type]
 
 
+def require_population(population: object) -> QIFPopulation:
+    if not isinstance(population, QIFPopulation):
+        raise InputError(f"population must be a bifur.QIFPopulation, not {type(population).__name__}.")
+    return population
+
+
 @dataclass(frozen=True)
 class Reduction:
     """Which mean field of which population a model is."""

@@ -1,16 +1,18 @@
 """The chain of pseudo-cumulants (Goldobin, di Volo and Torcini, arXiv:2101.11679), cut at any order."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import whole_number
-from bifur.models.expression import Operand, symbol
+from bifur.models.expression import Expression, Operand, apply, constant, symbol
 from bifur.models.model import Model
+from bifur.qif.chain import stationary_chains
 from bifur.qif.drive import Complex, drive
-from bifur.qif.population import QIFPopulation, Reduction
+from bifur.qif.population import QIFPopulation, Reduction, require_population
+from bifur.qif.stationary import Feedback
 
 MAX_ORDER = 100
 
@@ -21,6 +23,7 @@ def pseudo_cumulants(population: QIFPopulation, order: int = 2) -> Model:
     The states are r, v, q2, p2, …, where W_1 = πr − iv and W_m = q_m + i p_m.
     Order 1 is the Montbrió–Pazó–Roxin model.
     """
+    require_population(population)
     order = whole_number("order", order, 1, MAX_ORDER)
     r, v = symbol("r"), symbol("v")
     W = {1: Complex(math.pi * r, -v), order + 1: Complex(0.0)}
@@ -38,19 +41,35 @@ def pseudo_cumulants(population: QIFPopulation, order: int = 2) -> Model:
         )
 
     def guesses(parameters: Mapping[str, float]) -> list[Array]:
-        p = parameters
-        width = p["delta_J"] if "delta_J" in p else abs(p["J0"]) * p["delta_0"]
-        # Without noise, v = −D0/(2πr) and v² + H0 − π²r² = 0: a quartic in r.
-        a, b = width / (2 * math.pi), p["delta_eta"] / (2 * math.pi)
-        roots = np.roots([-(math.pi**2), p["J0"], p["I0"] + p["eta0"] + a * a, 2 * a * b, b * b])
-        positive = sorted(x.real for x in roots if x.real > 0 and abs(x.imag) < 1e-9 * x.real)
-        return [np.array([x, -a - b / x, *[0.0] * (2 * order - 2)]) for x in positive]
+        chains = stationary_chains(Feedback.of(parameters), order)
+        return [np.array([W[0].real / math.pi, -W[0].imag, *W[1:].view(float)]) for W in chains]
 
+    # A silent population has r = 0 but for rounding.
+    conditions = {"r is negative": r + 1e-9 * apply("abs", v)}
+    if order > 1:
+        conditions["the hierarchy of |W_m| fails"] = _hierarchy([W[m] for m in range(1, order + 1)])
     return Model._from_expressions(
         rates,
         population.parameters,
-        conditions={"r is negative": r},
+        conditions=conditions,
         guesser=guesses,
+        guess=dict(zip(rates, next(iter(guesses(population.parameters)), ()), strict=False)),
         name=f"pseudo-cumulants, order {order}",
         reduction=Reduction(population, "pseudo-cumulants", order),
     )
+
+
+def _hierarchy(W: Sequence[Complex]) -> Expression:
+    """Negative unless t_2 ≤ 1/2 and each further t_m stays below a third of the previous bound.
+
+    t_m = 2 (m − 1)! |W_m| / |2W_1|^m is the relative change that W_m makes in a stationary W_1. Every
+    equilibrium that the cut itself creates has a last term of about 2^(1−order) or more, and so fails.
+    Logarithms keep high orders from overflowing.
+    """
+    first = 0.5 * apply("log", W[0].squared_modulus() + 1e-300)
+    worst = constant(-700)
+    for m, term in enumerate(W[1:], 2):
+        factor = math.log(4) + math.lgamma(m) - m * math.log(2) + (m - 2) * math.log(3)
+        excess = 0.5 * apply("log", term.squared_modulus()) - m * first + factor
+        worst = apply("max", worst, excess)
+    return 1 - apply("exp", apply("min", worst, 1))

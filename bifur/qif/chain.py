@@ -1,0 +1,181 @@
+"""Stationary states of the truncated chain of pseudo-cumulants, in double and in extended precision."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.errors import ComputationError, InputError, finite_number, whole_number
+from bifur.qif.population import QIFPopulation, require_population
+from bifur.qif.stationary import (
+    Feedback,
+    exact_response,
+    noiseless_response,
+    second_order_response,
+    stationary_responses,
+)
+
+if TYPE_CHECKING:
+    import mpmath
+
+MAX_TERMS = 200
+MAX_DIGITS = 300
+_NEAR = 0.2  # a root whose W_1 is further than this fraction from the exact one is a last resort
+
+logger = logging.getLogger(__name__)
+
+
+def stationary_chain(
+    population: QIFPopulation, terms: int = 100, digits: int = 30, *, rate: float | None = None
+) -> list["mpmath.mpc"]:
+    """W_1 … W_terms of the stationary chain cut after `terms`, each to `digits` digits of its modulus.
+
+    If the population has several stationary states, `rate` picks the one whose firing rate is nearest.
+    A double-precision root is refined with residuals in extended precision.
+    """
+    import mpmath
+
+    terms, digits = whole_number("terms", terms, 2, MAX_TERMS), whole_number("digits", digits, 1, MAX_DIGITS)
+    parameters = require_population(population).parameters
+    feedback = Feedback.of(parameters)
+    exact = _chosen(stationary_responses(feedback, exact_response), rate)
+    if exact == 0:
+        return [mpmath.mpc(0)] * terms
+    chain = _ScaledChain.around(feedback, exact)
+    failure = ComputationError(
+        f"The chain of {terms} terms has no stationary state near the population's: the noise is too strong "
+        "for so many terms. Try fewer, or use fokker_planck."
+    )
+    root = chain.root(exact, terms)
+    if root is None:
+        raise failure
+    with mpmath.workdps(digits + 15):
+        # Through text, so that 0.1 means a tenth and not the nearest double.
+        precise = Feedback.of({name: mpmath.mpf(repr(value)) for name, value in parameters.items()})
+        fine = _ScaledChain(precise, mpmath.mpf(chain.size), mpmath.mpf(chain.decay))
+        w = np.array([mpmath.mpc(x) for x in root])
+        for _ in range(10 + digits // 3):
+            step = chain.step(root, fine.residual(w, mpmath.pi).astype(complex))
+            w = w + step
+            if np.all(abs(step) <= 10.0 ** -(digits + 1) * abs(root)):
+                break
+        else:
+            raise failure
+        W = list(fine.unscaled(w))
+    first = complex(W[0])
+    error = abs(first / exact_response(*feedback.at(np.array([first.real / math.pi])))[0] - 1)
+    if error > 1e-9:
+        logger.warning("Cut at %d terms, the chain misses the exact W_1 by %.1e of its size.", terms, error)
+    return W
+
+
+def _chosen(responses: list[complex], rate: float | None) -> complex:
+    if rate is not None:
+        target = math.pi * finite_number("rate", rate)
+        return min(responses, key=lambda W: abs(W.real - target))
+    if len(responses) > 1:
+        rates = ", ".join(f"{W.real / math.pi:.4g}" for W in responses)
+        raise InputError(f"The population has stationary states at r = {rates}. Choose one with rate=.")
+    return responses[0]
+
+
+def stationary_chains(feedback: Feedback, order: int) -> list[Array]:
+    """W (order,) of each stationary state that stands for one of the population's, by rising rate."""
+    if order == 1 or feedback.noise == feedback.shot == 0:
+        return [np.pad([W], (0, order - 1)) for W in stationary_responses(feedback, noiseless_response)]
+    if order == 2:
+        return [
+            np.array([W, 0.5j * feedback.at(W.real / math.pi)[1] / W if W else 0])
+            for W in stationary_responses(feedback, second_order_response)
+        ]
+    found: list[Array] = []
+    for exact in stationary_responses(feedback, exact_response):
+        if exact == 0:
+            found.append(np.zeros(order, dtype=complex))
+            continue
+        chain = _ScaledChain.around(feedback, exact)
+        w = chain.root(exact, order)
+        if w is not None:
+            found.append(chain.unscaled(w))
+    return found
+
+
+@dataclass(frozen=True)
+class _ScaledChain:
+    """The stationary chain in w_m = W_m/(size·decay^(m−1)), which neither underflows nor overflows."""
+
+    feedback: Feedback
+    size: Any
+    decay: Any
+
+    @classmethod
+    def around(cls, feedback: Feedback, first: complex) -> "_ScaledChain":
+        size = abs(first)
+        return cls(feedback, size, abs(feedback.at(first.real / math.pi)[1]) / size**2 or size)
+
+    def unscaled(self, w: Array) -> Array:
+        return w * self.size * np.array([self.decay**m for m in range(len(w))])
+
+    def residual(self, w: Array, pi: Any = math.pi) -> Array:
+        """W_m'/(im) = Σ W_n W_(m+1−n) − m W_(m+1) − Z δ_1m − i𝒩 δ_2m, scaled → (order,)."""
+        Z, noise = self.feedback.at(self.size * w[0].real / pi)
+        F = np.convolve(w, w)[: len(w)]
+        F[:-1] -= np.arange(1, len(w)) * w[1:] * (self.decay / self.size)
+        F[0] -= Z / self.size**2
+        F[1] -= 1j * noise / (self.size**2 * self.decay)
+        return F
+
+    def step(self, w: Array, residual: Array) -> Array:
+        """Newton's step. The chain is analytic in w but for the feedback of Re w_1, which borders it."""
+        m = np.arange(len(w))
+        lag = m[:, None] - m
+        jacobian = np.where(lag >= 0, 2 * w[lag], 0) - np.diag(m[1:] * (self.decay / self.size), 1)
+        feedback = np.zeros_like(w)
+        feedback[:2] = self.feedback.coupling, 1j * self.feedback.shot / self.decay
+        sides = np.column_stack([-residual, feedback / (math.pi * self.size)])
+        fixed, slope = np.linalg.solve(jacobian, sides).T
+        return fixed + slope * fixed[0].real / (1 - slope[0].real)
+
+    def root(self, exact: complex, order: int) -> Array | None:
+        """The root whose W_1 is near the exact one. Strong noise puts others close by."""
+        first, best, least = exact / self.size, None, math.inf
+        with np.errstate(all="ignore"):
+            for start in self._starts(first, order):
+                w = self._newton(start)
+                if w is not None and w[0].real > -1e-12 and abs(w[0] - first) < least:
+                    best, least = w, abs(w[0] - first)
+                if least < _NEAR:
+                    break
+        return best
+
+    def _starts(self, first: complex, order: int) -> Iterator[Array]:
+        noise = self.feedback.at(self.size * first.real / math.pi)[1]
+        w = np.array([first, 0.5j * noise / (self.size**2 * self.decay * first)])
+        yield np.pad(w, (0, order - 2))
+        # With strong noise the chain is stable upwards: each equation gives the next term.
+        for offset in (0, *0.03 * 1j ** np.arange(4), *0.1 * 1j ** np.arange(0.5, 4)):
+            upwards = np.pad([first * (1 + offset)], (0, order - 1))
+            for m in range(1, order):
+                upwards[m] = self.residual(upwards[: m + 1])[m - 1] * self.size / (m * self.decay)
+            yield upwards
+        for _ in range(2, order):
+            lower = self._newton(w)
+            w = np.append(w if lower is None else lower, 0)
+        yield w
+
+    def _newton(self, w: Array) -> Array | None:
+        for _ in range(40):
+            try:
+                step = self.step(w, self.residual(w))
+            except np.linalg.LinAlgError:
+                break
+            w = w + step
+            if not np.isfinite(w).all():
+                break
+            if np.all(abs(step) <= 1e-9 * abs(w)):
+                return w
+        return None
