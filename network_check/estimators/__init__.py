@@ -1,0 +1,6 @@
+"""What is measured in a spiking network, and how well."""
+
+from network_check.estimators.error_bars import Estimate
+from network_check.estimators.measurement import Measurement
+
+__all__ = ["Estimate", "Measurement"]

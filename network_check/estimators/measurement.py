@@ -1,0 +1,134 @@
+"""The statistics of a run, kept as sums over a bounded number of consecutive blocks."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.errors import InputError
+from network_check.estimators.error_bars import Estimate, time_average
+
+MAX_BLOCKS = 128
+# Columns of `Measurement.sums`, each an integral over a block: of 1, r, v, v², v's sampling noise and its
+# square, the frequency, and 1 where the frequency is known.
+TIME, R, V, V_SQUARED, NOISE, NOISE_SQUARED, TURNS, TURNING_TIME = range(8)
+_FEWEST_INTERVALS = 5
+
+
+class Traces(NamedTuple):
+    """Arrays (samples,). v is taken at `time`; r is the mean over the sampling interval that ends there."""
+
+    time: Array
+    r: Array
+    v: Array
+
+
+class Spikes(NamedTuple):
+    """Arrays (spikes,). The recorded neurons are numbered from 0."""
+
+    time: Array
+    neuron: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurement:
+    """What a run measured. Times count from its start.
+
+    `first + second` joins consecutive runs and `between` cuts out a part; neither keeps traces or spikes.
+    """
+
+    sums: Array  # (blocks, 8)
+    intervals: Array  # (blocks, 3, watched neurons): count, sum and sum of squares of interspike intervals
+    traces: Traces | None = None
+    spikes: Spikes | None = None
+
+    def __repr__(self) -> str:
+        return f"<Measurement over {self.duration:g}: r {self.mean_r}, v {self.mean_v}, std v {self.std_v}>"
+
+    def __add__(self, later: "Measurement") -> "Measurement":
+        if self.intervals.shape[1:] != later.intervals.shape[1:]:
+            raise InputError("Only measurements of the same network can be joined.")
+        sums, intervals = [*self.sums, *later.sums], [*self.intervals, *later.intervals]
+        while len(sums) > MAX_BLOCKS:
+            i = min(range(len(sums) - 1), key=lambda i: sums[i][TIME] + sums[i + 1][TIME])
+            sums[i : i + 2] = [sums[i] + sums[i + 1]]
+            intervals[i : i + 2] = [intervals[i] + intervals[i + 1]]
+        return Measurement(np.array(sums), np.array(intervals))
+
+    def between(self, start: float, stop: float = math.inf) -> "Measurement":
+        """The blocks whose middles lie in [start, stop): `between(t)` discards a transient of length t."""
+        middles = self._middles
+        kept = (start <= middles) & (middles < stop)
+        if not kept.any():
+            raise InputError(f"No block lies between {start:g} and {stop:g} in a run of {self.duration:g}.")
+        return Measurement(self.sums[kept], self.intervals[kept])
+
+    @property
+    def duration(self) -> float:
+        return float(self.sums[:, TIME].sum())
+
+    @property
+    def blocks(self) -> dict[str, Array]:
+        """Each block's middle `time`, `duration`, `mean_r`, `mean_v`, and `std_v` about the run's mean v."""
+        return {
+            "time": self._middles,
+            "duration": self.sums[:, TIME],
+            "mean_r": self._per_time(R),
+            "mean_v": self._per_time(V),
+            "std_v": np.sqrt(np.maximum(self._collective_variance(), 0)),
+        }
+
+    @property
+    def mean_r(self) -> Estimate:
+        """The firing rate, from the count of all spikes."""
+        return self._average(self._per_time(R))
+
+    @property
+    def mean_v(self) -> Estimate:
+        """The time average of the principal value of the mean potential."""
+        return self._average(self._per_time(V))
+
+    @property
+    def std_v(self) -> Estimate:
+        """The standard deviation of v in time, without the sampling noise of its estimator."""
+        variance, error = self._average(self._collective_variance())
+        std = math.sqrt(max(variance, 0))
+        return Estimate(std, math.sqrt(std**2 + error) - std)
+
+    @property
+    def period(self) -> Estimate:
+        """The mean period of the strongest oscillation of v, be it a cycle or finite-size ringing."""
+        known = self.sums[self.sums[:, TURNING_TIME] > 0]
+        frequency, error = time_average(known[:, TURNS] / known[:, TURNING_TIME], known[:, TURNING_TIME])
+        return (
+            Estimate(1 / frequency, error / frequency**2) if frequency > 0 else Estimate(math.nan, math.nan)
+        )
+
+    @property
+    def cv(self) -> Estimate:
+        """The coefficient of variation of a neuron's interspike intervals, averaged over neurons that fire."""
+        totals = self.intervals.sum(axis=0)
+        count, total, squares = totals[:, totals[0] >= _FEWEST_INTERVALS]
+        if count.size < 2:
+            return Estimate(math.nan, math.nan)
+        cv = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1)) * count / total
+        return Estimate(float(cv.mean()), float(cv.std(ddof=1)) / math.sqrt(cv.size))
+
+    @property
+    def _middles(self) -> Array:
+        return np.cumsum(self.sums[:, TIME]) - self.sums[:, TIME] / 2
+
+    def _per_time(self, column: int) -> Array:
+        return self.sums[:, column] / self.sums[:, TIME]
+
+    def _average(self, values: Array) -> Estimate:
+        return time_average(values, self.sums[:, TIME])
+
+    def _collective_variance(self) -> Array:
+        def about_the_mean(column: int, squared: int) -> Array:
+            mean = self.sums[:, column].sum() / self.duration
+            return self._per_time(squared) - 2 * mean * self._per_time(column) + mean**2
+
+        return about_the_mean(V, V_SQUARED) - about_the_mean(NOISE, NOISE_SQUARED)

@@ -1,0 +1,88 @@
+"""The mean potential of a sample, as a principal value.
+
+With V = b + a tan(θ/2), the series tan(θ/2) = 2 Σ (−1)^(m+1) sin mθ gives v = b + 2a Σ (−1)^(m+1) <sin mθ>.
+In the frame (b, a) where <exp(iθ)> = 0, all terms vanish for a Lorentzian and fall off fast for any smooth
+density, and each is bounded, so spiking neurons do no harm.
+"""
+
+import numpy as np
+from numpy import float32
+
+from bifur.arrays import Array
+from bifur.kernels import REORDER, kernel
+
+HARMONICS = 8
+_TILE = 2048  # sums are single precision within a tile and double across tiles
+
+
+def _series_polynomial() -> tuple[float32, ...]:
+    """The series over sin θ, as a polynomial in cos θ, highest power first: sin mθ = sin θ T_m'(cos θ)/m."""
+    terms = [0.0] + [2 * (-1) ** (m + 1) / m for m in range(1, HARMONICS + 1)]
+    powers = np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebder(terms))
+    return tuple(float32(c) for c in powers[::-1])
+
+
+_SERIES = _series_polynomial()
+_ALTERNATING = np.resize(np.array([1, -1], float32), _TILE)
+
+
+@kernel(inline="always")
+def _on_circle(potential: float32, centre: float32, inverse_width: float32) -> tuple[float32, float32]:
+    """1 + cos θ and sin θ. If x² overflows, both are 0, as they should be."""
+    x = (potential - centre) * inverse_width
+    raised_cosine = float32(2) / (float32(1) + x * x)
+    return raised_cosine, x * raised_cosine
+
+
+@kernel(fastmath=REORDER, _nrt=False)
+def sum_first_harmonic(tile: Array, centre: float32, inverse_width: float32) -> tuple[float32, float32]:
+    cosines = sines = float32(0)
+    for i in range(tile.size):
+        raised_cosine, sine = _on_circle(tile[i], centre, inverse_width)
+        cosines += raised_cosine
+        sines += sine
+    return cosines, sines
+
+
+@kernel(fastmath=REORDER, _nrt=False)
+def sum_series(tile: Array, centre: float32, inverse_width: float32) -> tuple[float32, float32]:
+    """The series summed over the tile, and over its even less its odd members."""
+    total = difference = float32(0)
+    for i in range(tile.size):
+        raised_cosine, sine = _on_circle(tile[i], centre, inverse_width)
+        cosine, polynomial = raised_cosine - float32(1), _SERIES[0]
+        for k in range(1, HARMONICS):
+            polynomial = polynomial * cosine + _SERIES[k]
+        total += sine * polynomial
+        difference += sine * polynomial * _ALTERNATING[i]
+    return total, difference
+
+
+@kernel(_nrt=False)
+def mean_potential(potentials: Array, centre: float, width: float) -> tuple[float, float, float, float]:
+    """v of float32 `potentials` (n,), its sampling noise, and the fitted frame, from a guess of the frame.
+
+    The noise is half the difference between the even and the odd neurons' v. It has the variance that
+    sampling adds to v, and nothing of what the neurons do together.
+    """
+    n = potentials.size
+    width = max(width, 1e-5 * abs(centre), 1e-12)
+    for _ in range(20):
+        harmonic = 0j  # 1 + <exp(iθ)>
+        for first in range(0, n, _TILE):
+            c, s = sum_first_harmonic(potentials[first : first + _TILE], float32(centre), float32(1 / width))
+            harmonic += complex(c, s) / n
+        # The Lorentzian with this first harmonic: exact in one pass if the sample is Lorentzian.
+        fit = 2 / (harmonic + 1e-15) - 1
+        centre -= width * fit.imag
+        narrowest = max(1e-5 * abs(centre), 1e-12)  # what single precision resolves
+        width = max(width * fit.real, narrowest)
+        if abs(harmonic - 1) < 0.5 or (width == narrowest and abs(fit.imag) < 1):
+            break
+    centre = np.float64(float32(centre))
+    total = difference = 0.0
+    for first in range(0, n, _TILE):
+        t, d = sum_series(potentials[first : first + _TILE], float32(centre), float32(1 / width))
+        total += t
+        difference += d
+    return centre + width * total / n, width * difference / n, centre, width

@@ -1,0 +1,53 @@
+"""Counter-based random numbers: each is a function of a key and an index, so there is no generator state."""
+
+import numpy as np
+from numpy import float32, uint32, uint64
+
+from bifur.arrays import Array
+from bifur.kernels import kernel
+
+
+def _cubic_with_gaussian_moments() -> tuple[float32, float32]:
+    """(a, b) such that c(a + bc²), with c a random byte less 127.5, has variance 1 and kurtosis 3."""
+    c = np.arange(256) - 127.5
+    low, high = 0.0, 1.0
+    for _ in range(60):
+        ratio = (low + high) / 2
+        x = c * (1 + ratio * c * c)
+        low, high = (ratio, high) if np.mean(x**4) < 3 * np.mean(x**2) ** 2 else (low, ratio)
+    return float32(1 / x.std()), float32(ratio / x.std())
+
+
+_LINEAR, _CUBIC = _cubic_with_gaussian_moments()
+
+
+@kernel()
+def random_word(key: int, index: int) -> uint64:
+    """Output number `index` of the SplitMix64 sequence that starts at `key`."""
+    x = uint64(key) + (uint64(index) + uint64(1)) * uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> uint64(27))) * uint64(0x94D049BB133111EB)
+    return x ^ (x >> uint64(31))
+
+
+@kernel(inline="always")
+def _scramble(x: uint32) -> uint32:
+    """MurmurHash3's finaliser. The casts keep Numba from widening to 64 bits, which would not vectorise."""
+    x = uint32(uint32(x ^ (x >> uint32(16))) * uint32(0x85EBCA6B))
+    x = uint32(uint32(x ^ (x >> uint32(13))) * uint32(0xC2B2AE35))
+    return uint32(x ^ (x >> uint32(16)))
+
+
+@kernel(_nrt=False)
+def fill_words(words: Array, key: uint64) -> None:
+    """Fill the uint32 array `words` from a 64-bit key, of which each half keys one round."""
+    low, high = uint32(key), uint32(key >> uint64(32))
+    for i in range(words.size):
+        words[i] = _scramble(uint32(_scramble(uint32(uint32(i) + low)) ^ high))
+
+
+@kernel(inline="always")
+def deviate(byte: int) -> float32:
+    """A random byte as a number with a Gaussian's first five moments, as weak second order requires."""
+    c = float32(byte) - float32(127.5)
+    return c * (_LINEAR + _CUBIC * c * c)
