@@ -29,7 +29,7 @@ _SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
     "atanh": lambda x, y: 1 / (1 - x * x),
     "expm1": lambda x, y: apply("exp", x),
     "log1p": lambda x, y: 1 / (1 + x),
-    "abs": lambda x, y: apply("sign", x),
+    "abs": lambda x, y: 2 * apply("heav", x) - 1,  # one-sided at 0, so that |x|² has its curvature there
 }
 _PIECEWISE_CONSTANT = {"sign", "heav", "floor", "lt", "le", "eq"}
 
@@ -68,7 +68,9 @@ def _chain_rule(y: Expression, differentials: list[Expression]) -> Expression:
         case "div":  # a steep sigmoid 1/(1 + exp(…)) has y = 0 where db overflows
             return (da - apply("damp", y, db)) / b
         case "pow":
-            return apply("damp", da, b * a ** (b - 1)) + apply("damp", y, apply("log", a)) * db
+            # The third derivative of xⁿ at n = 2 has the factors 0 and 1/x; it is 0 at x = 0 too.
+            slope = b * a ** (b - 1) if b.operation == "constant" else apply("damp", b, a ** (b - 1))
+            return apply("damp", da, slope) + apply("damp", db, apply("damp", y, apply("log", a)))
         case "atan2":
             return (b * da - a * db) / (a * a + b * b)
         case "min":

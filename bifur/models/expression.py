@@ -13,7 +13,7 @@ from typing import Any
 from bifur.errors import InputError
 
 # Comparisons give 1 or 0. heav(0) = 1. mod has the sign of its divisor. select(c, a, b) is a if c ≠ 0,
-# else b. damp(a, b) is a·b, but 0 where a = 0 even if b has overflowed; only derivatives use it.
+# else b. damp(a, b) is a·b, but 0 where a vanishes and b has overflowed; only derivatives use it.
 UNARY = (
     *("neg", "exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "erf", "abs", "sign", "heav", "floor"),

@@ -1,6 +1,7 @@
 """A system of autonomous differential equations with names."""
 
 import copy
+import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -88,6 +89,49 @@ class Model:
         return read_equations(text, parameters, guess, observables, name)
 
     @classmethod
+    def from_ode(cls, path: str | os.PathLike[str]) -> "Model":
+        """A model from an XPPAUT file. Its initial conditions are the guess, its auxiliaries observables."""
+        from bifur.models.readers.ode import read_ode
+
+        return read_ode(path)
+
+    @classmethod
+    def from_sympy(
+        cls,
+        equations: Mapping[Any, Any] | Sequence[Any],
+        parameters: Mapping[Any, float] | None = None,
+        *,
+        guess: Mapping[Any, float] | None = None,
+        observables: Mapping[Any, Any] | None = None,
+        name: str = "model",
+    ) -> "Model":
+        """A model from SymPy: `{x: rate, …}` or `[Eq(x(t).diff(t), rate), …]`. Keys are symbols or names."""
+        from bifur.models.readers.sympy_expressions import read_sympy
+
+        return read_sympy(equations, parameters, guess, observables, name)
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        states: Sequence[str],
+        parameters: Mapping[str, float] | None = None,
+        *,
+        guess: Mapping[str, float] | None = None,
+        observables: Mapping[str, Callable[..., Any]] | None = None,
+        name: str = "model",
+    ) -> "Model":
+        """A model from a Python function that returns the rates of `states`. Derivatives are numerical.
+
+        The signature is `f(x, y, a, b)` with the names of the states and parameters, `f(state, a, b)`
+        or `f(state, p)`, where `p["a"]`, `p.a` and `a, b = p` all work. An argument `t` may be present
+        but not used. Observables are functions of the same form that return one number.
+        """
+        from bifur.models.readers.function import read_function
+
+        return read_function(function, states, parameters, guess, observables, name)
+
+    @classmethod
     def _from_expressions(
         cls,
         rates: Mapping[str, Operand],
@@ -133,6 +177,18 @@ class Model:
             population = self.reduction.population.with_parameters(**values)
             model.reduction = Reduction(**vars(self.reduction) | {"population": population})
         return model
+
+    def latex(self) -> str:
+        """The equations as an `aligned` environment, for use in math mode."""
+        from bifur.models.latex import latex_equations
+
+        return latex_equations(self)
+
+    def to_ode(self) -> str:
+        """The text of an XPPAUT file. Comments in it list the names that XPPAUT's rules forced to change."""
+        from bifur.models.ode_export import ode_text
+
+        return ode_text(self)
 
     def _parameter_name(self, name: str) -> str:
         """The model's spelling of a parameter: σ finds sigma, and in an .ode model any case matches."""
@@ -209,10 +265,23 @@ class Model:
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._to_data() == other._to_data()
+        if not isinstance(other, Model) or self._to_data() != other._to_data():
+            return False
+        # A stored model has lost its Python function, and equals the model that it came from.
+        mine, theirs = (vars(model._field).get("function") for model in (self, other))
+        return mine is None or theirs is None or mine.function == theirs.function
 
     def __hash__(self) -> int:
         return hash((self.states, tuple(self.parameters.items())))
+
+    def __str__(self) -> str:
+        """The equations and parameter values, as text that `from_equations` reads."""
+        from bifur.models.printing import equation_text
+
+        return equation_text(self)
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
 
     def __repr__(self) -> str:
         return (

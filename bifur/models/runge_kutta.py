@@ -1,4 +1,6 @@
-"""Many rough trajectories of a taped model at once, for finding attractors."""
+"""Many rough trajectories of a model at once, for finding attractors."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -67,4 +69,28 @@ def dormand_prince(
             times[j, step] = now[j]
             for i in range(n):
                 path[j, step, i] = np.nan if stalled else x[j, i]
+    return times, path
+
+
+@np.errstate(all="ignore")
+def dormand_prince_calling(
+    rates: Callable[[Array], Array], starts: Array, scale: Array, first_step: float, steps: int
+) -> tuple[Array, Array]:
+    """The same method for a Python function, which a compiled kernel cannot call."""
+    lanes, n = starts.shape
+    times, path = np.empty((lanes, steps)), np.empty((lanes, steps, n))
+    x, slopes = starts.copy(), np.zeros((lanes, 7, n))
+    now, h = np.zeros(lanes), np.full(lanes, first_step)
+    slopes[:, 0] = rates(x)
+    for step in range(steps):
+        for stage in range(1, 7):
+            trial = x + h[:, None] * (_STAGES[stage - 1, :stage] @ slopes[:, :stage])
+            slopes[:, stage] = rates(trial)
+        squares = ((h[:, None] * (_ERROR @ slopes) / (_TOLERANCE * (scale + np.abs(x)))) ** 2).sum(axis=1)
+        accepted = squares <= 1
+        now[accepted] += h[accepted]
+        x[accepted], slopes[accepted, 0] = trial[accepted], slopes[accepted, 6]
+        factor = np.fmin(np.fmax(0.85 * (squares + 1e-20) ** -0.1, 0.2), 4.0)
+        h = np.minimum(h * factor, 1e12 * first_step)
+        times[:, step], path[:, step] = now, np.where((now + h == now)[:, None], np.nan, x)
     return times, path

@@ -133,7 +133,7 @@ def run(code: Array, constants: Array, work: Array, inputs: Array, parameters: A
 @kernel()
 def _function(operation: int, x: float, y: float) -> float:
     if operation == DAMP:
-        return 0.0 if x == 0 else x * y
+        return 0.0 if x == 0 or (abs(x) < 1e-250 and not math.isfinite(y)) else x * y
     if operation == POW:
         return x * x * x if y == 3 else x**y
     if operation == EXP:

@@ -7,21 +7,13 @@ from dataclasses import dataclass, field
 
 from bifur.errors import InputError, suggestion
 from bifur.models.expression import Expression, constant, substitute, symbol, symbols_in
-from bifur.models.names import normalised, spelled_out
+from bifur.models.names import EXPLICIT_TIME, normalised, spelled_out
 from bifur.models.readers.formulas import DECIMAL_COMMA, Step, parse_formula
 from bifur.models.readers.functions import FUNCTIONS, OPERATORS, REFUSED, XPPAUT_FUNCTIONS
 from bifur.models.readers.source import Span
 
 MAX_EQUATIONS = 1000
 MAX_OPERATIONS = 300_000
-
-EXPLICIT_TIME = (
-    "The equations depend on the time t, but only autonomous systems have equilibria. "
-    "For a periodic force, append an oscillator and write u for cos(omega*t) and w for sin(omega*t):\n"
-    "        u' = u*(1 - u^2 - w^2) - omega*w\n"
-    "        w' = w*(1 - u^2 - w^2) + omega*u\n"
-    "    Start it at u = 1, w = 0. Here t is used:"
-)
 
 
 @dataclass(eq=False)
@@ -218,5 +210,5 @@ class Definitions:
 def _check_size(operations: int, formula: Span) -> None:
     if operations > MAX_OPERATIONS:
         raise formula.error(
-            f"With their functions written out, the equations pass the limit of {MAX_OPERATIONS:,} operations."
+            f"With functions written out, the equations pass the limit of {MAX_OPERATIONS:,} operations."
         )

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from bifur.errors import InputError, suggestion
 from bifur.models.expression import symbols_in
 from bifur.models.model import Model
-from bifur.models.names import NAME, match_name, named_numbers
-from bifur.models.readers.definitions import EXPLICIT_TIME, Definitions, Formula
+from bifur.models.names import EXPLICIT_TIME, NAME, match_name, named_numbers
+from bifur.models.readers.definitions import Definitions, Formula
 from bifur.models.readers.formulas import parse_number
 from bifur.models.readers.source import Span
 

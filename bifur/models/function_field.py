@@ -1,0 +1,74 @@
+"""A vector field given by Python functions, with numerical derivatives."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.models import differences
+from bifur.models.python_function import PythonFunction
+from bifur.models.runge_kutta import dormand_prince_calling
+
+# The relative errors of the first three derivatives of a smooth function in double precision
+ACCURACY = (1e-11, 1e-8, 1e-6)
+_BATCH = 2_000_000  # numbers in one ladder of trial points
+
+
+class FunctionField:
+    """Implements `VectorField`."""
+
+    def __init__(
+        self, rates: PythonFunction, observables: Sequence[PythonFunction], probes: Array, parameters: Array
+    ) -> None:
+        """`probes` (count, n) are states at which to measure how noisy the function is."""
+        self.function, self._observables = rates, tuple(observables)
+        with np.errstate(all="ignore"):
+            slopes, errors, _ = differences.searched_partials(
+                partial(rates, parameters=parameters), probes, np.arange(probes.shape[1])
+            )
+            reach = np.abs(probes)[:, None]
+            size = np.maximum((np.abs(slopes) * reach).max(axis=2), np.abs(rates(probes, parameters)))
+            noise = np.median(np.nan_to_num((errors * reach).max(axis=2) / size).max(axis=1))
+        excess = 10.0 ** np.ceil(np.log10(max(noise / ACCURACY[0], 1)))
+        first, second, third = (min(float(excess * error), 1.0) for error in ACCURACY)
+        self.accuracy = (first, second, third)
+
+    def rates(self, states: Array, parameters: Array) -> Array:
+        return self.function(states, parameters)
+
+    def observe(self, states: Array, parameters: Array) -> Array:
+        return np.hstack([states, *(observable(states, parameters) for observable in self._observables)])
+
+    @np.errstate(all="ignore")
+    def jacobians(self, states: Array, parameters: Array, free: tuple[int, ...]) -> Array:
+        count, n = states.shape
+        result = np.empty((count, n, n + len(free)))
+        batch = max(1, _BATCH // (6 * n * n))
+        for start in range(0, count, batch):
+            points, out = states[start : start + batch], result[start : start + batch]
+            out[..., :n] = differences.partials(
+                partial(self.rates, parameters=parameters), points, np.arange(n)
+            )
+            for column, index in enumerate(free, start=n):
+                extended = np.column_stack([points, np.full(len(points), parameters[index])])
+                rates = partial(self._rates_varying, parameters, index)
+                out[..., column] = differences.partials(rates, extended, np.array([n]))[..., 0]
+        return result
+
+    def _rates_varying(self, parameters: Array, index: int, extended: Array) -> Array:
+        """The last column of `extended` is the parameter at `index`."""
+        rows = np.tile(parameters, (len(extended), 1))
+        rows[:, index] = extended[:, -1]
+        return self.function(extended[:, :-1], rows)
+
+    @np.errstate(all="ignore")
+    def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:
+        return differences.multilinear(partial(self.rates, parameters=parameters), state, directions)
+
+    def trajectories(
+        self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
+    ) -> tuple[Array, Array]:
+        return dormand_prince_calling(
+            partial(self.rates, parameters=parameters), states, scale, first_step, steps
+        )
