@@ -108,7 +108,7 @@ class Measurement:
 
     @property
     def cv(self) -> Estimate:
-        """The coefficient of variation of a neuron's interspike intervals, averaged over neurons that fire."""
+        """The coefficient of variation of a neuron's interspike intervals, averaged over firing neurons."""
         totals = self.intervals.sum(axis=0)
         count, total, squares = totals[:, totals[0] >= _FEWEST_INTERVALS]
         if count.size < 2:

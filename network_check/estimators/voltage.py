@@ -12,6 +12,7 @@ from bifur.arrays import Array
 from bifur.kernels import REORDER, kernel
 
 HARMONICS = 8
+_FRAME_SAMPLE = 512  # fits the frame to 6%; the series does not depend on the frame, only its convergence does
 _TILE = 2048  # sums are single precision within a tile and double across tiles
 
 
@@ -35,13 +36,14 @@ def _on_circle(potential: float32, centre: float32, inverse_width: float32) -> t
 
 
 @kernel(fastmath=REORDER, _nrt=False)
-def sum_first_harmonic(tile: Array, centre: float32, inverse_width: float32) -> tuple[float32, float32]:
+def _raised_first_harmonic(potentials: Array, centre: float32, inverse_width: float32) -> complex:
+    """1 + <exp(iθ)>."""
     cosines = sines = float32(0)
-    for i in range(tile.size):
-        raised_cosine, sine = _on_circle(tile[i], centre, inverse_width)
+    for i in range(potentials.size):
+        raised_cosine, sine = _on_circle(potentials[i], centre, inverse_width)
         cosines += raised_cosine
         sines += sine
-    return cosines, sines
+    return complex(cosines, sines) / potentials.size
 
 
 @kernel(fastmath=REORDER, _nrt=False)
@@ -50,9 +52,12 @@ def sum_series(tile: Array, centre: float32, inverse_width: float32) -> tuple[fl
     total = difference = float32(0)
     for i in range(tile.size):
         raised_cosine, sine = _on_circle(tile[i], centre, inverse_width)
-        cosine, polynomial = raised_cosine - float32(1), _SERIES[0]
-        for k in range(1, HARMONICS):
-            polynomial = polynomial * cosine + _SERIES[k]
+        cosine = raised_cosine - float32(1)
+        # Horner's rule in cos² θ, twice: half the chain of dependent operations.
+        squared, odd, even = cosine * cosine, _SERIES[0], _SERIES[1]
+        for k in range(2, HARMONICS, 2):
+            odd, even = odd * squared + _SERIES[k], even * squared + _SERIES[k + 1]
+        polynomial = odd * cosine + even
         total += sine * polynomial
         difference += sine * polynomial * _ALTERNATING[i]
     return total, difference
@@ -66,12 +71,10 @@ def mean_potential(potentials: Array, centre: float, width: float) -> tuple[floa
     sampling adds to v, and nothing of what the neurons do together.
     """
     n = potentials.size
+    subsample = potentials[:: max(n // _FRAME_SAMPLE, 1)]
     width = max(width, 1e-5 * abs(centre), 1e-12)
     for _ in range(20):
-        harmonic = 0j  # 1 + <exp(iθ)>
-        for first in range(0, n, _TILE):
-            c, s = sum_first_harmonic(potentials[first : first + _TILE], float32(centre), float32(1 / width))
-            harmonic += complex(c, s) / n
+        harmonic = _raised_first_harmonic(subsample, float32(centre), float32(1 / width))
         # The Lorentzian with this first harmonic: exact in one pass if the sample is Lorentzian.
         fit = 2 / (harmonic + 1e-15) - 1
         centre -= width * fit.imag

@@ -9,8 +9,7 @@ from bifur.arrays import Array
 # The root of Hurwitz's ζ(1/2, a). A neuron's rate grows as √η, so quantiles at (k + 1/2)/N miss a part of
 # order N^(−1/2) of the mean rate in the far tail; with this offset in place of 1/2 that term vanishes.
 _TAIL_OFFSET = 0.3027218286
-# The plastic number: multiples of its inverse powers fill the unit square evenly.
-_PLASTIC = 1.324717957244746
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 @dataclass(frozen=True)
@@ -23,19 +22,17 @@ class Heterogeneity:
 
 
 def draw_heterogeneity(neurons: int, random: np.random.Generator) -> Heterogeneity:
-    """Pair the three by a randomly shifted Kronecker lattice: independent, without a shuffle's scatter."""
+    """Pair η and J by a randomly shifted golden lattice: independent, without a shuffle's scatter.
 
-    def lattice_ranks(increment: float) -> Array:
-        ranks = np.empty(neurons, np.int32)
-        ranks[np.argsort((np.arange(neurons) * increment + random.random()) % 1)] = np.arange(neurons)
-        return ranks
-
+    Starting ranks are shuffled, since evenly laid phases come back into step later, as false bursts.
+    """
     levels = (np.arange(neurons) + _TAIL_OFFSET) / (neurons - 1 + 2 * _TAIL_OFFSET)
     eta = np.tan(np.pi * (levels - 0.5)).astype(np.float32)
-    coupling, start_rank = eta[lattice_ranks(1 / _PLASTIC)], lattice_ranks(1 / _PLASTIC**2)
+    coupling = np.empty_like(eta)
+    coupling[np.argsort((np.arange(neurons) * _GOLDEN_RATIO + random.random()) % 1)] = eta
     octave = np.floor(np.log2(np.maximum(np.maximum(abs(eta), abs(coupling)), 1)))
     order = np.argsort(random.random(neurons) - octave)
-    return Heterogeneity(eta[order], coupling[order], start_rank[order])
+    return Heterogeneity(eta[order], coupling[order], random.permutation(neurons).astype(np.int32))
 
 
 def in_degrees(coupling: Array, K: float, delta_0: float) -> Array:

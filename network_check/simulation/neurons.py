@@ -32,14 +32,16 @@ def firing_threshold(z: float) -> float32:
 
 @kernel()
 def exact_step(u: float, z: float) -> tuple[float, int]:
-    """The new u and the number of spikes, for any z other than 0."""
-    root = math.sqrt(abs(z))
-    if z > 0:
+    """The new u and the number of spikes, for any z."""
+    root = max(math.sqrt(abs(z)), 1e-150)
+    if z > 1:
         phase = math.atan2(root, -u) + root  # from 0 just after a spike to π at the next
         spikes = math.floor(phase / math.pi)
         return -root / math.tan(max(phase - spikes * math.pi, 1e-15)), spikes
-    tau = math.tanh(root) / root
+    tau = (math.tan(root) if z > 0 else math.tanh(root)) / root
     denominator = 1 - u * tau - 1e-20
+    if z > -1:
+        return (u + z * tau) / denominator, int(denominator < 0)
     # Written about the resting point, since τ√−z rounds to 1 in the far tail.
     return -root + (u + root) * (1 - root * tau) / denominator, int(denominator < 0)
 
@@ -56,36 +58,34 @@ def time_since_spike(u: float, z: float) -> float:
 
 
 @kernel(fastmath={"contract"}, _nrt=False)
+def step_moderate(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[int32, int32]:
+    """`step_neurons` for |z| ≤ MODERATE. The casts keep the sums 32 bits wide, eight to a vector."""
+    spikes, above = int32(0), int32(0)
+    for i in range(u.size):
+        p, q = _pade(z[i])
+        denominator = (q - u[i] * p) - _POLE
+        new, spike = (q * u[i] + z[i] * p) / denominator, int32(denominator < float32(0))
+        u[i], fired[i] = new, spike
+        spikes, above = int32(spikes + spike), int32(above + int32(new > threshold))
+    return spikes, above
+
+
+@kernel(_nrt=False)
 def step_neurons(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[int, int]:
     """Advance `u` (n,) in place and write each neuron's spikes to `fired`.
 
-    Returns the number of spikes and the number of neurons that end above `threshold`. The first loop
-    vectorises; it leaves extreme inputs to the second, which is short because those neurons come first.
+    Returns the number of spikes and the number of neurons that end above `threshold`. Neurons up to the last
+    extreme input are stepped one by one; they are few, because the far tails come first.
     """
-    spikes, above, extreme_end = int32(0), int32(0), int32(0)
-    for i in range(u.size):
-        old, current = u[i], z[i]
-        p, q = _pade(current)
-        denominator = (q - old * p) - _POLE
-        moved = (q * old + current * p) / denominator
-        moderate = abs(current) <= MODERATE
-        new = moved if moderate else old
-        spike = int32(moderate & (denominator < float32(0)))
-        u[i], fired[i] = new, spike
-        spikes = _add(spikes, spike)
-        above = _add(above, int32(new > threshold))
-        extreme_end = max(extreme_end, int32(0) if moderate else int32(i + 1))
-    all_spikes, all_above = int(spikes) + 0, int(above) + 0
-    for i in range(extreme_end):
-        if abs(z[i]) > MODERATE:
-            all_above -= u[i] > threshold
-            u[i], fired[i] = exact_step(float64(u[i]), float64(z[i]))
-            all_spikes += fired[i]
-            all_above += u[i] > threshold
-    return all_spikes, all_above
-
-
-@kernel(inline="always")
-def _add(a: int32, b: int32) -> int32:
-    """A sum that stays 32 bits wide, so that eight fit in a vector."""
-    return int32(a + b)
+    extremes = int32(0)
+    for i in range(z.size):
+        extremes = int32(extremes + int32(abs(z[i]) > MODERATE))
+    done = spikes = above = 0
+    while extremes:
+        extremes = int32(extremes - int32(abs(z[done]) > MODERATE))
+        u[done], fired[done] = exact_step(float64(u[done]), float64(z[done]))
+        spikes += fired[done]
+        above += u[done] > threshold
+        done += 1
+    other_spikes, other_above = step_moderate(u[done:], z[done:], fired[done:], threshold)
+    return spikes + other_spikes, above + other_above

@@ -1,6 +1,10 @@
 """Counter-based random numbers: each is a function of a key and an index, so there is no generator state."""
 
+from typing import Any
+
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from numpy import float32, uint32, uint64
 
 from bifur.arrays import Array
@@ -30,20 +34,27 @@ def random_word(key: int, index: int) -> uint64:
     return x ^ (x >> uint64(31))
 
 
-@kernel(inline="always")
-def _scramble(x: uint32) -> uint32:
-    """MurmurHash3's finaliser. The casts keep Numba from widening to 64 bits, which would not vectorise."""
-    x = uint32(uint32(x ^ (x >> uint32(16))) * uint32(0x85EBCA6B))
-    x = uint32(uint32(x ^ (x >> uint32(13))) * uint32(0xC2B2AE35))
-    return uint32(x ^ (x >> uint32(16)))
+@intrinsic
+def _hash32(typing_context: Any, index: Any, low: Any, high: Any) -> Any:
+    """Two keyed rounds of MurmurHash3's finaliser, as LLVM: Numba would widen it to slow 64-bit products."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        x, *keys = arguments
+        for key in keys:
+            x = builder.add(x, key)
+            for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+                x = builder.mul(builder.xor(x, builder.lshr(x, x.type(shift))), x.type(factor))
+        return x
+
+    return types.uint32(types.uint32, types.uint32, types.uint32), generate
 
 
 @kernel(_nrt=False)
 def fill_words(words: Array, key: uint64) -> None:
-    """Fill the uint32 array `words` from a 64-bit key, of which each half keys one round."""
+    """Fill the uint32 array `words` from a 64-bit key."""
     low, high = uint32(key), uint32(key >> uint64(32))
     for i in range(words.size):
-        words[i] = _scramble(uint32(_scramble(uint32(uint32(i) + low)) ^ high))
+        words[i] = _hash32(uint32(i), low, high)  # type: ignore[call-arg]
 
 
 @kernel(inline="always")

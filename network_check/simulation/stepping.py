@@ -53,12 +53,19 @@ class Inputs(NamedTuple):
 
 
 def scaled_inputs(p: QIFPopulation, dt: float, wired: bool) -> Inputs:
-    shared = Inputs((p.I0 + p.eta0) * dt**2, p.delta_eta * dt**2, 2 * p.sigma**2 * dt**3, p.J0 * dt)
+    """The inputs of a population at a time step.
+
+    A constant current stands in for a path that jitters within the step. V² feels the mean square of that
+    jitter, a sixth of the step's variance, so it is added to the current; without it the order is one.
+    """
+    variance, gain = 2 * p.sigma**2 * dt**3, p.J0 * dt
+    shared = Inputs((p.I0 + p.eta0) * dt**2 + variance / 6, p.delta_eta * dt**2, variance, gain)
     if p.K is None:
-        return shared._replace(gain=p.J0 * dt, gain_spread=p.delta_J * dt)
+        return shared._replace(gain=gain, gain_spread=p.delta_J * dt)
     if wired:
-        return shared._replace(weight=p.J0 * dt / p.K)
-    return shared._replace(gain_spread=p.J0 * dt, shot=(p.J0 * dt) ** 2 / p.K)
+        return shared._replace(weight=gain / p.K + (gain / p.K) ** 2 / 6)
+    shot = gain**2 / p.K
+    return shared._replace(gain_spread=gain + shot / 6, shot=shot)
 
 
 class Scratch(NamedTuple):
