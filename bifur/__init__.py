@@ -24,6 +24,10 @@ _HOMES = {
     "QIFPopulation": "bifur.qif.population",
     "SpecialPoint": "bifur.results.point",
     "State": "bifur.results.state",
+    "Study": "bifur.studies.study",
+    "load": "bifur.storage.loading",
+    "load_study": "bifur.studies.study",
+    "scan": "bifur.scans.scan",
     "density": "bifur.qif.density",
     "stationary_chain": "bifur.qif.chain",
     "fokker_planck": "bifur.qif.fokker_planck",
@@ -52,6 +56,10 @@ if TYPE_CHECKING:
     from bifur.results.diagram import Diagram as Diagram
     from bifur.results.point import SpecialPoint as SpecialPoint
     from bifur.results.state import State as State
+    from bifur.scans.scan import scan as scan
+    from bifur.storage.loading import load as load
+    from bifur.studies.study import Study as Study
+    from bifur.studies.study import load_study as load_study
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 

@@ -1,5 +1,6 @@
 """Everything found over a range of one or two parameters."""
 
+import os
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,6 +48,13 @@ class Diagram(EqualByValue):
         if len(self.vary) != 1:
             raise InputError("states_at needs a diagram in one parameter; on a curve, use branch.states_at.")
         return states_on_branches(self.branches, value)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a NetCDF file for `bifur.load`. A file that holds something else needs `overwrite`."""
+        from bifur.storage.diagrams import diagram_groups
+        from bifur.storage.netcdf import write_result
+
+        write_result(path, "diagram", diagram_groups(self), study=self.study, overwrite=overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

@@ -1,0 +1,77 @@
+"""A result of any kind as JSON data, as text, and as figures and tables.
+
+A result of another package brings its own `to_dict`, `__str__` and `write_report`.
+"""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray
+
+    from bifur.results.diagram import Diagram
+
+_ROWS_PRINTED = 40
+
+
+def _is_scan(result: Any) -> bool:
+    return hasattr(result, "data_vars")  # asking for the type would import xarray
+
+
+def data_of(result: Any) -> dict[str, Any]:
+    if _is_scan(result):
+        from bifur.scans.rows import scan_data
+
+        return scan_data(result)
+    if getattr(result, "compared", None):
+        from bifur.results.comparison import comparison_rows
+
+        return {"comparison": comparison_rows(result), **result.to_dict()}
+    return dict(result.to_dict())
+
+
+def text_of(result: Any) -> str:
+    return _scan_text(result) if _is_scan(result) else str(result)
+
+
+def write_files(result: Any, folder: Path) -> None:
+    if hasattr(result, "write_report"):
+        result.write_report(folder)
+    elif _is_scan(result):
+        _write_scan(result, folder)
+    else:
+        _write_diagram(result, folder)
+
+
+def _write_diagram(diagram: "Diagram", folder: Path) -> None:
+    pass
+
+
+def _mapped(dataset: "xarray.Dataset") -> list[str]:
+    """The variables that have something to show."""
+    from bifur.scans.table import MAPPED_KINDS, VERDICTS
+
+    numbers = [name for name in ("loop_width", *MAPPED_KINDS, *VERDICTS) if name in dataset]
+    shown = ["regime", *(name for name in numbers if dataset[name].notnull().any())]
+    return shown + ["criticality"] * ("hopf" in shown)
+
+
+def _scan_text(dataset: "xarray.Dataset") -> str:
+    from bifur.scans.rows import axis_names
+
+    frame = dataset[[*_mapped(dataset), "status", "reason", "warnings"]].to_dataframe(dataset["status"].dims)
+    frame = frame.reset_index()
+    regimes = ", ".join(f"{count} {name}" for name, count in Counter(frame["regime"]).most_common())
+    table = frame[[*axis_names(dataset), *_mapped(dataset)]].to_string(
+        index=False, max_rows=_ROWS_PRINTED, na_rep="-", float_format="{:.6g}".format
+    )
+    lines = [f"Diagrams in {dataset.attrs['varied']} at {len(frame)} points: {regimes}", "", table]
+    for name, what in (("reason", "failed"), ("warnings", "have warnings")):
+        if found := [text for text in frame[name] if text]:
+            lines += ["", f"{len(found)} of the points {what}. The first: {found[0]}"]
+    return "\n".join(lines)
+
+
+def _write_scan(dataset: "xarray.Dataset", folder: Path) -> None:
+    pass

@@ -1,0 +1,1 @@
+"""A one-parameter diagram at every point of a grid or sample of other parameters."""

@@ -1,0 +1,112 @@
+"""A result folder belongs to one study, which its run.json records, and to one process at a time."""
+
+import contextlib
+import itertools
+import json
+import os
+import reprlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from bifur import __version__
+from bifur.errors import InputError
+from bifur.storage.atomic import write_atomically
+
+RECORD = "run.json"
+
+
+class FolderTaken(InputError):
+    """Another run has the folder."""
+
+
+@contextlib.contextmanager
+def claimed(folder: str | os.PathLike[str], kind: str, study: Mapping[str, Any]) -> Iterator[Path]:
+    """Make and hold `folder` for a run of this kind ("diagram", "validation", "scan").
+
+    The same run may come back, to resume or to repeat itself, and so may another kind of run of the same
+    study. A folder with other results is refused, with the difference named.
+    """
+    from filelock import FileLock, Timeout
+
+    path = Path(folder)
+    lock = FileLock(path / ".lock", timeout=0)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise FolderTaken(
+            f"Another run is writing to {path}. Wait for it, or choose another folder."
+        ) from None
+    except NotImplementedError:
+        pass  # some cluster file systems have no locks
+    except (OSError, ValueError) as error:
+        cause = "it is a file" if os.path.isfile(path) else getattr(error, "strerror", error)
+        raise InputError(f"Cannot write results to {path}: {cause}.") from None
+    try:
+        run = json.loads(json.dumps({"bifur": __version__, **study}))
+        run.pop("title", None)
+        write_atomically(path / RECORD, json.dumps(_runs_beside(path, kind, run) | {kind: run}, indent=1))
+        yield path
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def first_free(folder: Path, kind: str, study: Mapping[str, Any]) -> Iterator[Path]:
+    """Claim the first of `folder`, `folder`-2, `folder`-3, … that no other run has."""
+    with contextlib.ExitStack() as stack:
+        for count in itertools.count(1):
+            with contextlib.suppress(FolderTaken):
+                path = stack.enter_context(claimed(f"{folder}-{count}" if count > 1 else folder, kind, study))
+                break
+        yield path
+
+
+def _runs_beside(folder: Path, kind: str, run: dict[str, Any]) -> dict[str, Any]:
+    """The recorded runs that stay in the folder."""
+    names = [name for name in os.listdir(folder) if name != RECORD and not name.startswith(".")]
+    if not names:
+        return {}  # a run that left nothing has no claim
+    try:
+        runs = json.loads((folder / RECORD).read_bytes())
+        if not isinstance(runs, dict) or not all(isinstance(earlier, dict) for earlier in runs.values()):
+            raise ValueError
+    except FileNotFoundError:
+        runs = {}
+    except (OSError, ValueError, RecursionError):
+        raise FolderTaken(f"{folder / RECORD} is no record of a run. Choose another folder.") from None
+    if kind not in runs:
+        for name in names:
+            if name.startswith((f"{kind}.", f"{kind}-")) and not name.endswith((".toml", ".ode", ".py")):
+                raise FolderTaken(f"{folder} holds {name} from an unknown run. Choose another folder.")
+    for other, earlier in runs.items():
+        tables = list(earlier | run) if other == kind else [t for t in earlier | run if t not in _OWN_TABLES]
+        if found := differences(*({name: side.get(name) for name in tables} for side in (earlier, run))):
+            raise FolderTaken(
+                f"{folder} holds a {other} of a different study: {'; '.join(found[:5])}. "
+                "Choose another folder, or delete this one."
+            )
+    return runs
+
+
+# Runs of different kinds can share a folder if they differ only in these.
+_OWN_TABLES = ("network", "scan")
+
+
+def differences(old: Any, new: Any, key: str = "") -> list[str]:
+    """Each key at which two studies differ, as in "population.J0 was -6.3 and is now -7.0"."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        found = [
+            line
+            for name in old | new
+            for line in differences(old.get(name), new.get(name), f"{key}.{name}" if key else name)
+        ]
+        # The order of these names decides the axes of the result.
+        if found or not key.endswith((".vary", ".over")):
+            return found
+        old, new = list(old), list(new)
+    if old == new:
+        return []
+    before, after = ("not given" if value is None else reprlib.repr(value) for value in (old, new))
+    return [f"{key} has changed" if before == after else f"{key} was {before} and is now {after}"]

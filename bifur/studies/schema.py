@@ -1,0 +1,84 @@
+"""The tables and keys of a study. Limits that depend on the model are checked where they apply."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bifur.studies.values import (
+    Reader,
+    choice,
+    flag,
+    known_name,
+    listed,
+    named,
+    number,
+    positive,
+    span,
+    table,
+    text,
+    whole,
+)
+
+_ANY_COUNT = 2**63 - 1
+
+
+def _axis(key: str, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        keys = {"range": span, "count": whole(2, _ANY_COUNT), "spacing": choice("linear", "log")}
+        return table(keys)(key, value)
+    return listed(number)(key, value)
+
+
+def _compare(key: str, value: Any) -> Any:
+    return (listed(whole(1, _ANY_COUNT)) if isinstance(value, list | tuple) else flag)(key, value)
+
+
+def _observables(key: str, value: Any) -> Any:
+    return (named(text) if isinstance(value, Mapping) else listed(text))(key, value)
+
+
+KEYS: dict[str, dict[str, Reader]] = {
+    "population": {"connectivity": choice("global", "sparse")}
+    | dict.fromkeys(("I0", "J0", "eta0", "delta_eta", "sigma", "delta_J", "K", "delta_0"), number),
+    "reduction": {"method": choice("pseudo-cumulants", "fokker-planck"), "order": whole(1, _ANY_COUNT)},
+    "model": {
+        "equations": text,
+        "file": text,
+        "ode": text,
+        "parameters": named(number),
+        "guess": named(number),
+        "observables": _observables,
+    },
+    "diagram": {
+        "vary": named(span),
+        "at": listed(number),
+        "tolerance": positive,
+        "depth": whole(0, _ANY_COUNT),
+        "search": flag,
+        "cycles": flag,
+        "compare": _compare,
+    },
+    "network": {
+        "neurons": whole(1, _ANY_COUNT),
+        "seed": whole(0, _ANY_COUNT),
+        "thorough": flag,
+        "dwell": positive,
+        "time_step": positive,
+        "wirings": whole(1, _ANY_COUNT),
+    },
+    "scan": {
+        "over": named(_axis),
+        "samples": whole(1, _ANY_COUNT),
+        "seed": whole(0, _ANY_COUNT),
+        "validate": flag,
+    },
+}
+
+
+def _home(name: str) -> str:
+    homes = [f"[{home}]" for home, keys in KEYS.items() if known_name(name, keys)]
+    return f"It belongs in {' or '.join(homes)}." if homes else ""
+
+
+def read_tables(data: Mapping[str, Any]) -> dict[str, Any]:
+    """`data` as plain values under the documented spelling of each key."""
+    return table({"title": text} | {name: table(keys, _home) for name, keys in KEYS.items()}, _home)("", data)

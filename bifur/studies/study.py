@@ -1,0 +1,193 @@
+"""A study, checked and ready to run."""
+
+import contextlib
+import copy
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bifur.analysis.conversion import checked_ranges
+from bifur.errors import InputError, suggestion
+from bifur.models.model import Model
+from bifur.models.names import match_name
+from bifur.progress import Progress, silent
+from bifur.qif.population import QIFPopulation
+from bifur.qif.reductions import reduce
+from bifur.results.diagram import Diagram
+from bifur.studies.schema import KEYS, read_tables
+from bifur.studies.sources import study_path, tables_in, with_model_text
+from bifur.studies.values import known_name, number
+
+if TYPE_CHECKING:
+    import xarray
+
+    from bifur.scans.job import Job
+
+
+class Study:
+    """A model and what to compute on it. Build one with `load_study`.
+
+    Attributes:
+        name: that of the shipped study, or the stem of the file.
+        model: the model, with the study's parameters.
+        network: the [network] table: keyword arguments for `network_check.validate`.
+    """
+
+    def __init__(self, name: str, tables: dict[str, Any], parameters: Mapping[str, Any]) -> None:
+        self.name, self._tables = name, tables
+        tables.setdefault("title", name)
+        if "model" in tables and ("population" in tables or "reduction" in tables):
+            raise InputError("A study with [model] takes no [population], [reduction], --method or --order.")
+        if "model" not in tables and "population" not in tables:
+            raise InputError("A study needs a [population] or a [model] table.")
+        self.model = self._own_model(parameters) if "model" in tables else self._mean_field(parameters)
+        self.network: dict[str, Any] = dict(tables.get("network", {}))
+        diagram = tables.get("diagram", {})
+        if not diagram.get("vary"):
+            raise InputError(
+                "Nothing is varied. Give --vary NAME=LOW:HIGH, or vary = { NAME = [0, 1] } in [diagram]. "
+                f"The parameters are: {', '.join(self.model.parameters) or 'none'}."
+            )
+        ranges = checked_ranges(self.model, self._by_parameter(diagram["vary"]), (1, 2))
+        diagram["vary"] = {key: list(ends) for key, ends in ranges.items()}
+        if self.model.population and self.model.population.K and "neurons" in self.network:
+            K, neurons = max(ranges.get("K", [self.model.population.K])), self.network["neurons"]
+            if neurons <= K:
+                raise InputError(f"K = {K:g} must be less than the number of neurons, {neurons}.")
+
+    def diagram(self, *, progress: Progress = silent) -> Diagram:
+        """Compute the diagram that the [diagram] table describes."""
+        from bifur.analysis.diagram import diagram
+
+        result = diagram(self.model, **self._tables["diagram"], progress=progress)
+        return replace(result, study=self.to_dict("scan"))
+
+    def scan(
+        self,
+        *,
+        out: str | os.PathLike[str] | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: Progress = silent,
+    ) -> "xarray.Dataset":
+        """Run the [scan] table. The arguments are those of `bifur.scan`."""
+        from bifur.scans.scan import run_scan
+        from bifur.storage.folders import claimed
+
+        job = self._scan_job()
+        with contextlib.nullcontext() if out is None else claimed(out, "scan", self.to_dict()) as folder:
+            return run_scan(job, self.to_dict(), folder, workers, scheduler, progress)
+
+    def to_dict(self, *without: str) -> dict[str, Any]:
+        """The study as plain data that needs no other file, less the tables named."""
+        return copy.deepcopy({name: table for name, table in self._tables.items() if name not in without})
+
+    def __repr__(self) -> str:
+        return (
+            f"<Study {self.name!r}: {self.model.name}, varying {', '.join(self._tables['diagram']['vary'])}>"
+        )
+
+    def _scan_job(self) -> "Job":
+        from bifur.scans.job import Job
+
+        scan = dict(self._tables.get("scan", {}))
+        if "over" not in scan:
+            raise InputError("A scan needs a [scan.over] table, with a line such as J0 = [-8, -6, -4].")
+        scan["over"] = self._by_parameter(scan["over"])
+        network = self.network if scan.pop("validate", False) else None
+        return Job(self.model, self._tables["diagram"], network, **scan)
+
+    def _by_parameter(self, table: Mapping[str, Any]) -> dict[str, Any]:
+        """A population's parameters, and the order, may be spelled as loosely as the keys of a study."""
+        known = [*self.model.parameters, "order"] if self.model.population else []
+        result = {known_name(name, known) or name: value for name, value in table.items()}
+        if len(result) < len(table):
+            raise InputError(f"A parameter is named twice among {', '.join(table)}.")
+        return result
+
+    def _mean_field(self, parameters: Mapping[str, Any]) -> Model:
+        values, reduction = self._tables["population"], self._tables.get("reduction", {})
+        for given, value in parameters.items():
+            name = known_name(given, KEYS["population"])
+            if name is None:
+                hint = suggestion(given, KEYS["population"])
+                raise InputError(f"A population has no parameter {given!r}. {hint}")
+            values[name] = KEYS["population"][name](name, value)
+        population = QIFPopulation(**values)
+        model = reduce(population, reduction.get("method", "pseudo-cumulants"), reduction.get("order"))
+        assert model.reduction
+        order = {} if model.reduction.automatic else {"order": model.reduction.order}
+        self._tables["population"] = {"connectivity": population.connectivity, **population.parameters}
+        self._tables["reduction"] = {"method": model.reduction.method, **order}
+        return model
+
+    def _own_model(self, parameters: Mapping[str, Any]) -> Model:
+        table = self._tables["model"]
+        if "ode" in table:
+            model = _ode_model(table, table.pop("file", "model.ode"))
+        else:
+            details = {key: table.get(key) for key in ("guess", "observables")}
+            model = Model.from_equations(table["equations"], table.get("parameters"), **details)
+        model = model.with_parameters(**{name: number(name, value) for name, value in parameters.items()})
+        model.name, table["parameters"] = self._tables["title"], dict(model.parameters)
+        return model
+
+
+def _ode_model(table: Mapping[str, Any], file_name: str) -> Model:
+    from bifur.models.readers.ode import parse_ode
+
+    if "observables" in table:
+        raise InputError("model.observables goes with model.equations. In an .ode file, write aux lines.")
+    model = parse_ode(table["ode"], file_name).with_parameters(**table.get("parameters", {}))
+    for given, value in table.get("guess", {}).items():
+        state = match_name(given, model.states, ignore_case=True)
+        if state is None:
+            raise InputError(
+                f"model.guess names {given!r}, which is no state. {suggestion(given, model.states)}"
+            )
+        model.guess = model.guess | {state: value}
+    return model
+
+
+def load_study(
+    source: str | os.PathLike[str] | Mapping[str, Any], changes: Mapping[str, Any] | None = None
+) -> Study:
+    """Read and check a study.
+
+    Args:
+        source: the name of a shipped study; a .toml, .ode or result (.nc) file; or the tables as a mapping.
+        changes: values that replace the study's. A plain name is a parameter of the model, and a dotted one
+            is a key of the study: {"J0": -8, "reduction.order": 3, "diagram.vary": {"sigma": (0, 0.02)}}.
+    """
+    if isinstance(source, Mapping):
+        name, tables = "study", with_model_text(read_tables(source), Path())
+    else:
+        path = study_path(source)
+        name, tables = path.stem, tables_in(path)
+    parameters, keys = {}, dict[str, dict[str, Any]]()
+    for given, value in (changes or {}).items():
+        home, dot, key = given.partition(".")
+        if dot:
+            keys.setdefault(known_name(home, KEYS) or home, {})[key] = value
+        else:
+            parameters[given] = value
+    _change_keys(tables, read_tables(keys))
+    return Study(name, tables, parameters)
+
+
+def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
+    """A new method or range also drops the order, or the values of `at`, that went with the old one."""
+    if changes.get("model", {}).keys() - {"guess"} or "title" in changes:
+        raise InputError("Of [model], only the guess can be replaced. Set a parameter by its plain name.")
+    reduction, diagram = tables.get("reduction", {}), tables.get("diagram", {})
+    method = reduction.get("method", "pseudo-cumulants")
+    if changes.get("reduction", {}).get("method", method) != method:
+        reduction.pop("order", None)
+    if (vary := changes.get("diagram", {}).get("vary")) and "at" in diagram:
+        name, ends = next(iter(vary.items()))
+        same = len(vary) == 1 and known_name(name, diagram.get("vary", {}))
+        diagram["at"] = [value for value in diagram["at"] if same and min(ends) <= value <= max(ends)]
+    for home, table in changes.items():
+        tables.setdefault(home, {}).update(table)
