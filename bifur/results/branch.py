@@ -1,7 +1,7 @@
 """A connected family of solutions."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,8 +10,13 @@ from bifur.errors import InputError, suggestion
 from bifur.results.point import SpecialPoint
 from bifur.results.state import MEASURES, EqualByValue, State
 
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.axes import Axes
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Branch(EqualByValue):
     """Equilibria or cycles in one parameter, or a curve of special points in two.
 
@@ -72,3 +77,38 @@ class Branch(EqualByValue):
             "complete": self.complete,
             "range": {name: [float(values.min()), float(values.max())] for name, values in spans.items()},
         }
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each state."""
+        from bifur.results.records import branch_records, data_frame
+
+        return data_frame(branch_records(self))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The states along the dimension `step`."""
+        from bifur.results.records import branch_dataset
+
+        return branch_dataset(self)
+
+    def plot(
+        self, observable: str | None = None, measure: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw this branch alone. The arguments are those of `Diagram.plot`."""
+        from bifur.plots.diagrams import plot_branch
+
+        return plot_branch(self, observable, measure, ax)
+
+    def __str__(self) -> str:
+        from bifur.results import summary
+
+        return summary.as_text(summary.branch_sections(self))
+
+    def _repr_html_(self) -> str:
+        from bifur.results import summary
+
+        return summary.as_html(summary.branch_sections(self))
+
+    def __repr__(self) -> str:
+        from bifur.results.summary import branch_title, counted
+
+        return f"<Branch of {branch_title(self)}; {counted(len(self.points), 'special point')}>"

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bifur.errors import InputError
 from bifur.models.model import Model
@@ -11,8 +11,13 @@ from bifur.results.point import SpecialPoint
 from bifur.results.regimes import Regimes
 from bifur.results.state import EqualByValue, State
 
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+    from matplotlib.axes import Axes
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Diagram(EqualByValue):
     """A bifurcation diagram.
 
@@ -58,10 +63,55 @@ class Diagram(EqualByValue):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
+        from bifur.results.comparison import comparison_rows
+
+        rows = comparison_rows(self)
         return {
             "points": [point.to_dict() for point in self.points],
             "branches": [branch.to_dict() for branch in self.branches],
             "warnings": list(self.warnings),
             "bistable": [list(interval) for interval in self.bistable],
             "states": [state.to_dict() for state in self.states],
-        }
+        } | ({"comparison": rows} if rows else {})
+
+    def to_pandas(self, table: str = "points") -> "pandas.DataFrame":
+        """A row for each special point, or for each entry of "branches", "states" or "comparison"."""
+        from bifur.results import records
+
+        return records.data_frame(records.diagram_records(self, table), records.diagram_columns(self, table))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The states of all branches along `step`, and the special points along `point`."""
+        from bifur.results.records import diagram_dataset
+
+        return diagram_dataset(self)
+
+    def plot(
+        self, observable: str | None = None, measure: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the diagram, and those compared with it, in `ax` or in a new pyplot figure.
+
+        Args:
+            observable: by default r for a population, otherwise the first state.
+            measure: "mean", "std", "min", "max" or "period"; by default both extremes of each cycle.
+                A diagram in two parameters takes neither argument.
+        """
+        from bifur.plots.diagrams import plot_diagram
+
+        return plot_diagram(self, observable, measure, ax)
+
+    def __str__(self) -> str:
+        from bifur.results import summary
+
+        return summary.as_text(summary.diagram_sections(self))
+
+    def _repr_html_(self) -> str:
+        from bifur.results import summary
+
+        return summary.as_html(summary.diagram_sections(self))
+
+    def __repr__(self) -> str:
+        from bifur.results.summary import counted, span_text
+
+        counts = f"{counted(len(self.branches), 'branch', 'branches')}, {counted(len(self.points), 'special point')}"
+        return f"<Diagram of {self.model.name!r}, {span_text(self.vary)}: {counts}>"

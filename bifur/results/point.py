@@ -56,3 +56,8 @@ class SpecialPoint(EqualByValue):
         names = ("kind", "parameters", "error", "period", "criticality", "lyapunov", "artefact")
         known = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return known | {"mean": self.state.mean}
+
+    def __str__(self) -> str:
+        from bifur.results.summary import point_text
+
+        return point_text(self)

@@ -75,3 +75,13 @@ class State(EqualByValue):
         period = {} if self.period is None else {"period": self.period}
         head = {"kind": self.kind, "parameters": self.parameters, "stable": self.stable}
         return head | period | {measure: getattr(self, measure) for measure in MEASURES}
+
+    def __str__(self) -> str:
+        from bifur.results import summary
+
+        return summary.as_text(summary.state_sections(self))
+
+    def _repr_html_(self) -> str:
+        from bifur.results import summary
+
+        return summary.as_html(summary.state_sections(self))

@@ -1,0 +1,198 @@
+"""Places for labels and legends where they hide nothing."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.legend import Legend
+from matplotlib.text import Annotation
+from matplotlib.transforms import Bbox
+
+from bifur.arrays import Array
+from bifur.plots.style import GREY, small_font
+
+_CORNERS = ("upper left", "upper right", "lower right", "lower left")
+_SIDES = ("upper center", "center right", "center left", "lower center")
+# Where a label may go: directions from its point, the best first, and gaps in units of the font size.
+_ANGLES = np.radians([90, 45, 135, 270, 315, 225, 0, 180, 68, 112, 292, 248, 22, 158, 338, 202])
+_GAPS = (0.45, 1.3, 2.2, 3.2, 4.5)
+
+
+def ink(ax: Axes) -> Array:
+    """Points at most two pixels apart on every line and marker inside `ax` → (n, 2), in pixels."""
+    strokes, dots = [], [np.empty((0, 2))]
+    for line in ax.lines:
+        if line.get_visible():
+            points = line.get_transform().transform(np.asarray(line.get_xydata(), dtype=float))
+            (dots if line.get_linestyle() == "None" else strokes).append(points)
+    for collection in ax.collections:
+        if isinstance(collection, PathCollection):
+            dots.append(collection.get_offset_transform().transform(np.asarray(collection.get_offsets())))
+        elif isinstance(collection, LineCollection):  # error bars
+            strokes += [collection.get_transform().transform(s) for s in collection.get_segments() if len(s)]
+    points = np.vstack([*dots, *(_traced(stroke, ax.bbox) for stroke in strokes)])
+    return points[_within(points, ax.bbox.padded(1).extents[None])[0]]
+
+
+def _traced(stroke: Array, box: Bbox) -> Array:
+    stroke = np.clip(stroke, box.min - box.size, box.max + box.size)
+    counts = np.nan_to_num(np.hypot(*np.diff(stroke, axis=0).T) / 2).astype(int) + 1
+    knots = np.append(0, np.cumsum(counts))[: len(stroke)]
+    if len(stroke) < 2:
+        return stroke
+    return np.column_stack([np.interp(np.arange(knots[-1] + 1), knots, column) for column in stroke.T])
+
+
+def _within(points: Array, boxes: Array) -> Array:
+    """Whether each of `points` (n, 2) lies in each of `boxes` (k, 4) → (k, n)."""
+    return ((points >= boxes[:, None, :2]) & (points <= boxes[:, None, 2:])).all(axis=2)
+
+
+def _overlapping(boxes: Array, others: Sequence[Array]) -> Array:
+    """Whether each of `boxes` (k, 4) meets any of `others` → (k,)."""
+    taken = np.reshape(others, (-1, 4))
+    return ((boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])).all(axis=2).any(axis=1)
+
+
+class _Labeller(Artist):
+    """Draws nothing, but moves the labels of its axes just before they are drawn.
+
+    So they stay clear when the figure is resized, zoomed or given more data. A label that the user has
+    moved stays where it is.
+    """
+
+    zorder = -1e9
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.labels: dict[Annotation, tuple[float, float]] = {}  # label → the offset that it was given
+        self.set_in_layout(False)
+
+    def draw(self, renderer: Any) -> None:
+        ax = self.axes
+        assert isinstance(ax, Axes)
+        self.labels = {a: at for a, at in self.labels.items() if a.axes and tuple(a.get_position()) == at}
+        fixed = [text for text in ax.texts if text not in self.labels and text.get_visible()]
+        taken = [a.get_window_extent(renderer).extents for a in (*fixed, ax.get_legend()) if a is not None]
+        marks, named = ink(ax), []
+        for label in self.labels:
+            anchor = ax.transData.transform(label.xy)
+            em = renderer.points_to_pixels(label.get_fontsize())
+            # Points of one kind that the eye cannot tell apart, as in a cascade, share a label.
+            repeated = any(
+                text == label.get_text() and math.dist(anchor, at) < 1.2 * em for text, at in named
+            )
+            label.set_alpha(0.0)
+            label.arrow_patch.set_visible(False)  # type: ignore[union-attr]
+            if not repeated and ax.bbox.padded(1).contains(*anchor):
+                named.append((label.get_text(), anchor))
+                self._place(label, anchor, marks, taken, renderer)
+
+    def _place(
+        self, label: Annotation, anchor: Array, marks: Array, taken: list[Array], renderer: Any
+    ) -> None:
+        ax = self.axes
+        assert isinstance(ax, Axes)
+        em = renderer.points_to_pixels(label.get_fontsize())
+        width = renderer.get_text_width_height_descent(label.get_text(), label.get_fontproperties(), False)[0]
+        half = np.array([width / 2 + 0.2 * em, 0.6 * em])
+        gaps = np.repeat(_GAPS, len(_ANGLES))
+        directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_GAPS), 1))
+        to_edge = 1 / np.max(abs(directions) / half, axis=1)
+        offsets = directions * (to_edge + gaps * em)[:, None]
+        boxes = np.hstack([anchor + offsets - half, anchor + offsets + half])
+        near = marks[abs(marks - anchor).max(axis=1) < (_GAPS[-1] + 1) * em + 2 * half[0]]
+        covered = _within(near, boxes).sum(axis=1)
+        outside = (boxes[:, :2] < ax.bbox.min).any(axis=1) | (boxes[:, 2:] > ax.bbox.max).any(axis=1)
+        costs = gaps + 1e-3 * np.arange(len(gaps)) + 6 * (covered > 0) + covered / em
+        costs += 100 * outside + 1000 * _overlapping(boxes, taken)
+        best = int(np.argmin(costs))
+        if costs[best] < 1000:  # otherwise there is no room, and the table names the point
+            taken.append(boxes[best])
+            x, y = (offsets[best] / renderer.points_to_pixels(1.0)).round(2).tolist()
+            label.set_position((x, y))
+            label.set_alpha(None)
+            label.arrow_patch.set_visible(gaps[best] > _GAPS[0])  # type: ignore[union-attr]
+            self.labels[label] = (x, y)
+
+
+def label_point(ax: Axes, text: str, at: Sequence[float], colour: str = "black") -> None:
+    """Write `text` beside a point, clear of curves and other labels. A leader joins them if they are far apart."""
+    labeller = next((artist for artist in ax.artists if isinstance(artist, _Labeller)), None)
+    if labeller is None:
+        ax.add_artist(labeller := _Labeller())
+    label = ax.annotate(
+        text,
+        (at[0], at[1]),
+        (0.0, 8.0),
+        textcoords="offset points",
+        ha="center",
+        va="center_baseline",
+        color=colour,
+        fontsize=small_font(ax),
+        arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 2},
+        bbox={"boxstyle": "square,pad=0.1", "facecolor": "none", "edgecolor": "none"},
+        zorder=6,
+        in_layout=False,
+    )
+    labeller.labels[label] = (0.0, 8.0)
+
+
+def lay_out(ax: Axes) -> None:
+    """Give `ax` the size at which it will be drawn."""
+    fig = ax.figure.figure
+    if engine := fig.get_layout_engine():
+        engine.execute(fig)
+
+
+def legend(ax: Axes, *, inside: bool = True) -> Legend | None:
+    """A legend of everything labelled in `ax`: in a free place if there is one, otherwise above the axes.
+
+    Call it again after adding to a figure.
+    """
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    if old := ax.get_legend():
+        old.remove()
+    if not entries:
+        return None
+    lay_out(ax)
+    size = small_font(ax)
+
+    def made(columns: int, **where: Any) -> Legend:
+        spacing = {"handlelength": 1.9, "handletextpad": 0.5, "labelspacing": 0.3, "columnspacing": 1.1}
+        return ax.legend(
+            entries.values(), entries.keys(), ncols=columns, fontsize=size, frameon=False, **spacing | where
+        )
+
+    em = size * ax.figure.dpi / 72
+    marks = ink(ax)
+    # Labels need room beside their points.
+    spots = [ax.transData.transform(text.xy) for text in ax.texts if isinstance(text, Annotation)]
+    taken = [np.append(spot - 1.5 * em, spot + 1.5 * em) for spot in spots]
+    for places in (_CORNERS, _SIDES) if inside else ():
+        for columns in range(1, min(len(entries), 3) + 1):
+            box = made(columns, loc="upper left").get_window_extent()
+            room = ax.bbox.padded(-0.5 * em)
+            for place in places if (box.size <= room.size).all() else ():
+                anchor = "".join(
+                    {"upper": "N", "lower": "S", "left": "W", "right": "E"}.get(w, "") for w in place.split()
+                )
+                extents = box.anchored(anchor, room).padded(0.3 * em).extents[None]  # type: ignore[arg-type]
+                if not _within(marks, extents).any() and not _overlapping(extents, taken).any():
+                    return made(columns, loc=place)
+
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0), "borderaxespad": 0.1}
+    columns = len(entries)
+    while made(columns, **above).get_window_extent().width > ax.bbox.width and columns > 1:
+        columns -= 1
+    rows = math.ceil(len(entries) / columns)
+    result = made(math.ceil(len(entries) / rows), **above)
+    if title := ax.get_title():
+        height = result.get_window_extent().height * 72 / ax.figure.dpi
+        ax.set_title(title, fontproperties=ax.title.get_fontproperties().copy(), pad=height + 4)
+    return result

@@ -1,0 +1,106 @@
+"""The colours, line styles and axis labels that all figures share."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from bifur.models.latex import latex_name
+from bifur.models.model import Model
+from bifur.results.cells import printable
+
+# The palette of Okabe and Ito, which readers with any common colour blindness tell apart.
+BLACK, ORANGE, SKY, GREEN = "#000000", "#E69F00", "#56B4E9", "#009E73"
+YELLOW, BLUE, VERMILION, PURPLE = "#F0E442", "#0072B2", "#D55E00", "#CC79A7"
+GREY = "#666666"
+SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+
+EQUILIBRIUM, CYCLE, EXACT, BISTABLE = BLACK, BLUE, BLACK, "#FBEBC8"
+CURVES = {"hopf": VERMILION, "fold": BLACK, "cycle_fold": BLUE, "period_doubling": GREEN, "torus": PURPLE}
+# Pale, so that curves and text stay legible on them.
+REGIMES = {
+    "asynchronous": "#F4F4F4",
+    "steady": "#F4F4F4",
+    "oscillating": "#D3E9F8",
+    "bistable": "#FADFA6",
+    "multistable": "#EBC6DB",
+    "no stable state found": "#C4E6DA",
+    "unknown": "#CCCCCC",
+}
+# For network measurements.
+SWEEPS = {"up": {"marker": "^", "color": VERMILION}, "down": {"marker": "v", "color": GREEN}}
+
+FONT_SIZE = 8.0  # points, at the printed size
+DASHED, DOTTED = (0, (3.5, 2.0)), (0, (1.0, 1.6))
+
+_POPULATION_SYMBOLS = {"delta_J": r"\Delta_J", "delta_eta": r"\Delta_\eta", "delta_0": r"\Delta_0"}
+
+
+def plain(text: object) -> str:
+    """`text` as a label in which no dollar sign starts mathematics."""
+    return printable(str(text)).replace("$", r"\$")
+
+
+def symbol(name: str, population: bool = False) -> str:
+    """A name as a label: sigma → σ, J0 → J₀, and for a population delta_J → Δ_J. Other text stays text."""
+    if population and name in _POPULATION_SYMBOLS:
+        return f"${_POPULATION_SYMBOLS[name]}$"
+    if not re.fullmatch(r"[A-Za-zΑ-Ωα-ω]+(\d+|_[A-Za-z0-9Α-Ωα-ω]+)?", unicodedata.normalize("NFKC", name)):
+        return plain(name)
+    typeset = latex_name(name)
+    return plain(name) if "[" in typeset else f"${typeset}$"
+
+
+def quantity_label(observable: str, measure: str | None = None) -> str:
+    """An axis label such as "std v". With no measure, the observable alone."""
+    if measure == "period":
+        return "period"
+    return f"{measure} {symbol(observable)}" if measure else symbol(observable)
+
+
+def model_label(model: Model) -> str:
+    """A short name for a legend: "order 2" or "exact"."""
+    if model.reduction is None:
+        return plain(model.name)
+    return "exact" if model.reduction.method == "fokker-planck" else f"order {model.reduction.order}"
+
+
+def model_colours(models: Sequence[Model]) -> list[str]:
+    """The last exact mean field is black, and orders 2 to 7 keep their colours from figure to figure."""
+    exact = [i for i, m in enumerate(models) if m.reduction and m.reduction.method == "fokker-planck"]
+    colours = dict.fromkeys(exact[-1:], EXACT)
+    for i, model in enumerate(models):
+        if i not in exact and model.reduction and 2 <= model.reduction.order < 2 + len(SERIES):
+            colours[i] = SERIES[model.reduction.order - 2]
+    spare = [colour for colour in SERIES if colour not in colours.values()]
+    return [colours.get(i) or (spare.pop(0) if spare else GREY) for i in range(len(models))]
+
+
+def line_style(stable: bool, colour: str, width: float = 1.3) -> dict[str, Any]:
+    """Keywords for `Axes.plot`: solid if stable, otherwise dashed and thinner."""
+    return {
+        "color": colour,
+        "linestyle": "-" if stable else DASHED,
+        "linewidth": width * (1 if stable else 0.75),
+    }
+
+
+def small_font(ax: Axes) -> float:
+    """The size of legends and of labels inside `ax`, which follows that of its axis labels."""
+    return 0.875 * float(ax.xaxis.label.get_fontsize())
+
+
+def style_axes(ax: Axes) -> None:
+    """Journal type sizes and line widths, set on the axes themselves."""
+    ax.tick_params(which="both", labelsize=FONT_SIZE - 1, width=0.6, direction="out", pad=2)
+    ax.tick_params(which="major", length=2.5)
+    ax.tick_params(which="minor", length=1.5)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_fontsize(FONT_SIZE)
+        axis.get_offset_text().set_fontsize(FONT_SIZE - 1)
+        axis.labelpad = 3
+    ax.ticklabel_format(useMathText=True, scilimits=(-4, 5))
+    for spine in ax.spines.values():
+        spine.set_linewidth(0.6)

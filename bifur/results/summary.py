@@ -1,0 +1,234 @@
+"""What `print` and Jupyter show of a diagram, a branch, a special point or a state."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from bifur.models.model import Model
+from bifur.results.branch import Branch
+from bifur.results.cells import Estimate, cell_text, printable
+from bifur.results.comparison import comparison_rows
+from bifur.results.diagram import Diagram
+from bifur.results.point import KINDS, SpecialPoint
+from bifur.results.regimes import regime_name
+from bifur.results.state import MEASURES, State
+from bifur.results.tables import html_table, text_table
+
+Rows = list[dict[str, Any]]
+_MOST_OBSERVABLES = 3
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading over a table or some sentences."""
+
+    heading: str
+    rows: Rows = field(default_factory=list)
+    sentences: Sequence[str] = ()
+
+
+def as_text(sections: Sequence[Section]) -> str:
+    blocks = []
+    for section in sections:
+        lines = [printable(section.heading), *("  " + line for line in text_table(section.rows).splitlines())]
+        for sentence in section.sentences:
+            lines += textwrap.wrap(printable(sentence), 112, initial_indent="  ", subsequent_indent="    ")
+        blocks.append("\n".join(lines))
+    return "\n\n".join(blocks)
+
+
+def as_html(sections: Sequence[Section]) -> str:
+    parts = []
+    for section in sections:
+        parts += [
+            f"<p><strong>{html.escape(printable(section.heading))}</strong></p>",
+            html_table(section.rows),
+        ]
+        parts += [f"<p>{html.escape(printable(sentence))}</p>" for sentence in section.sentences]
+    return "\n".join(["<div>", *filter(None, parts), "</div>"])
+
+
+def main_observables(model: Model) -> Sequence[str]:
+    """The few observables that a summary has room for; the first is what a figure shows by default."""
+    return ("r", "v") if model.reduction else model.observables[:_MOST_OBSERVABLES]
+
+
+def kind_name(kind: str) -> str:
+    return KINDS[kind][1] if kind in KINDS else kind
+
+
+def branch_name(kind: str) -> str:
+    """What a branch of this kind consists of, in the plural."""
+    irregular = {"equilibrium": "equilibria", "cycle_fold": "folds of cycles"}
+    return irregular.get(kind) or f"{kind_name(kind)}s"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+def span_text(ranges: Mapping[str, Sequence[float]]) -> str:
+    return ", ".join(
+        f"{name} from {cell_text(low)} to {cell_text(high)}" for name, (low, high) in ranges.items()
+    )
+
+
+def _place(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    # The space keeps a parameter named "period" from taking the column of the period.
+    return {f"{name} ": value for name, value in parameters.items()}
+
+
+def _filled(rows: Rows) -> Rows:
+    """`rows` without the columns that are empty throughout."""
+    used = {key for row in rows for key, value in row.items() if cell_text(value)}
+    return [{key: value for key, value in row.items() if key in used} for row in rows]
+
+
+def _tidy(state: State, measure: str, name: str) -> float:
+    """A statistic, or 0 if it is only the rounding error of a much larger oscillation."""
+    value = getattr(state, measure)[name]
+    return 0.0 if abs(value) < 1e-12 * state.std[name] else value
+
+
+def point_rows(points: Sequence[SpecialPoint]) -> Rows:
+    """Special points for reading, each value with its error."""
+    return _filled(
+        [
+            {"point": kind_name(point.kind)}
+            | _place({name: Estimate(value, point.error) for name, value in point.parameters.items()})
+            | {"period": point.period, "criticality": point.criticality, "artefact": point.artefact}
+            | {f"mean {n}": _tidy(point.state, "mean", n) for n in main_observables(point.state.model)[:1]}
+            for point in points
+        ]
+    )
+
+
+def _stability(branch: Branch) -> str:
+    if len(branch.states[0].parameters) != 1:
+        return " and ".join(sorted(set(branch.criticality) - {"degenerate"}))
+    (name,) = branch.states[0].parameters
+    values = branch.values(name)
+    stable = [values[part] for part, is_stable in branch.stretches() if is_stable]
+    return ", ".join(f"{cell_text(v.min())} to {cell_text(v.max())}" for v in stable) or "nowhere"
+
+
+def _branch_rows(branches: Sequence[Branch], plane: bool) -> Rows:
+    return _filled(
+        [
+            {
+                "": i,
+                "of": branch_name(branch.kind),
+                "criticality" if plane else "stable": _stability(branch),
+                "course": branch.stopped + ("" if branch.complete else " (incomplete)"),
+            }
+            for i, branch in enumerate(branches)
+        ]
+    )
+
+
+def _state_rows(states: Sequence[State]) -> Rows:
+    return _filled(
+        [
+            _place(state.parameters)
+            | {"state": state.kind, "stable": state.stable, "period": state.period}
+            | {
+                f"{measure} {name}": _tidy(state, measure, name)
+                if measure == "mean" or state.period
+                else None
+                for name in main_observables(state.model)
+                for measure in ("mean", "std")
+            }
+            for state in states
+        ]
+    )
+
+
+def truncation_rows(diagram: Diagram) -> Rows:
+    """`comparison_rows` for reading."""
+    place = ", ".join(diagram.vary)
+
+    def remark(row: Mapping[str, Any]) -> str:
+        if row["value"] is None:
+            return "missed by the truncation"
+        return "artefact" if row["artefact"] else "no counterpart found" if row["exact"] is None else ""
+
+    return _filled(
+        [
+            {
+                "truncation": f"{row['order']} modes"
+                if row["method"] == "fokker-planck"
+                else f"order {row['order']}",
+                "point": kind_name(row["kind"]),
+                f"{place} ": row["value"],
+                "exact": row["exact"],
+                "shift": _rounded(row["shift"]),
+                "remark": remark(row),
+            }
+            for row in comparison_rows(diagram)
+        ]
+    )
+
+
+def _rounded(shift: Any) -> Any:
+    return [_rounded(part) for part in shift] if isinstance(shift, list) else shift and float(f"{shift:.3g}")
+
+
+def _regime_sentences(diagram: Diagram) -> list[str]:
+    if diagram.regimes is None:
+        return []
+    counts = set(zip(diagram.regimes.equilibria.flat, diagram.regimes.cycles.flat, strict=True))
+    names = {regime_name(*pair, population=bool(diagram.model.reduction)) for pair in counts}
+    return [", ".join(sorted(names))]
+
+
+def diagram_sections(diagram: Diagram) -> list[Section]:
+    plane = len(diagram.vary) > 1
+    fixed = [f"{n} = {cell_text(v)}" for n, v in diagram.model.parameters.items() if n not in diagram.vary]
+    bistable = [span_text(dict.fromkeys(diagram.vary, interval)) for interval in diagram.bistable]
+    sections = [
+        Section("Special points", point_rows(diagram.points), () if diagram.points else ["none found"]),
+        Section("Curves" if plane else "Branches", _branch_rows(diagram.branches, plane)),
+        Section("Bistable", sentences=bistable),
+        Section("Regimes", sentences=_regime_sentences(diagram)),
+        Section("States", _state_rows(diagram.states)),
+        Section("Truncation error", truncation_rows(diagram)),
+        Section("Warnings", sentences=diagram.warnings),
+    ]
+    title = Section(
+        f"{diagram.model.name}: {span_text(diagram.vary)}", sentences=[", ".join(fixed)] if fixed else ()
+    )
+    return [title, *(section for section in sections if section.rows or section.sentences)]
+
+
+def branch_title(branch: Branch) -> str:
+    return f"{branch_name(branch.kind)}: {span_text(branch.to_dict()['range'])}"
+
+
+def branch_sections(branch: Branch) -> list[Section]:
+    (row,) = _branch_rows([branch], len(branch.states[0].parameters) != 1)
+    facts = [f"{key}: {row[key]}" for key in ("stable", "criticality", "course") if key in row]
+    title = Section(f"Branch of {branch_title(branch)}", sentences=facts)
+    return [title, Section("Special points", point_rows(branch.points))] if branch.points else [title]
+
+
+def point_text(point: SpecialPoint) -> str:
+    place = ", ".join(f"{name} = {Estimate(value, point.error)}" for name, value in point.parameters.items())
+    parts = [
+        f"{point.criticality or ''} {kind_name(point.kind)} at {place}".strip(),
+        f"period {cell_text(point.period)}" if point.period else "",
+        "an artefact of the truncation" if point.artefact else "",
+    ]
+    return printable(", ".join(filter(None, parts)))
+
+
+def state_sections(state: State) -> list[Section]:
+    place = ", ".join(f"{name} = {cell_text(value)}" for name, value in state.parameters.items())
+    title = ("stable " if state.stable else "unstable or neutral ") + state.kind
+    title += (f" at {place}" if place else "") + (
+        f", period {cell_text(state.period)}" if state.period else ""
+    )
+    columns = {measure: measure for measure in MEASURES} if state.kind == "cycle" else {"value": "mean"}
+    rows = [{"": name} | {key: _tidy(state, m, name) for key, m in columns.items()} for name in state.mean]
+    return [Section(title, rows)]
