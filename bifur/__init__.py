@@ -28,6 +28,7 @@ _HOMES = {
     "load": "bifur.storage.loading",
     "load_study": "bifur.studies.study",
     "scan": "bifur.scans.scan",
+    "compare": "bifur.qif.truncation",
     "density": "bifur.qif.density",
     "stationary_chain": "bifur.qif.chain",
     "fokker_planck": "bifur.qif.fokker_planck",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from bifur.qif.fokker_planck import fokker_planck as fokker_planck
     from bifur.qif.population import QIFPopulation as QIFPopulation
     from bifur.qif.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants
+    from bifur.qif.truncation import compare as compare
     from bifur.results.branch import Branch as Branch
     from bifur.results.diagram import Diagram as Diagram
     from bifur.results.point import SpecialPoint as SpecialPoint

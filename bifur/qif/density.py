@@ -24,7 +24,7 @@ def density(state: State, V: ArrayLike, phase: float = 0) -> Array:
     A truncation can give negative values where its hierarchy fails.
     """
     a, b, z = _modes(state, phase)
-    if a == 0:
+    if a <= 1e-12 * abs(b):
         raise InputError(f"Every neuron rests at V = {b:g} in this state, so V has no density.")
     u = (_numbers("V", V) - b) / a
     shape = 2 * polynomial.polyval(np.exp(-2j * np.arctan(u)), z).real - 1

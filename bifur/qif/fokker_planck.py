@@ -7,7 +7,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import whole_number
-from bifur.models.expression import Operand, apply, symbol
+from bifur.models.expression import Operand, apply, constant, symbol
 from bifur.models.model import Model
 from bifur.qif.drive import Complex, drive
 from bifur.qif.population import QIFPopulation, Reduction, require_population
@@ -15,6 +15,7 @@ from bifur.qif.stationary import Feedback, exact_response, stationary_responses
 
 MAX_MODES = 128
 FIRST_MODES = 8
+_COLLAPSED = 1e-12  # a/|b| below this is a width of zero but for rounding
 UNRESOLVED = 1e-2  # the size of the last two modes at which r and v are wrong by per cents
 
 
@@ -26,8 +27,11 @@ def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
     With V = b + a tan(θ/2) and z_m = <exp(imθ)> = x_m + i y_m, the frame a, b moves so that z_1 = 0.
     The states are a, b, x2, y2, …; the rate r and the mean potential v are observables.
     """
-    require_population(population)
     modes = FIRST_MODES if order is None else whole_number("order", order, 2, MAX_MODES)
+    return with_modes(require_population(population), modes, automatic=order is None)
+
+
+def with_modes(population: QIFPopulation, modes: int, *, automatic: bool) -> Model:
     a, b = symbol("a"), symbol("b")
     z = {m: Complex(float(m == 0)) for m in (0, 1, modes + 1, modes + 2)}
     z |= {m: Complex(symbol(f"x{m}"), symbol(f"y{m}")) for m in range(2, modes + 1)}
@@ -55,8 +59,10 @@ def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
         rate = (drift - n * diffusion) * m
         rates |= {f"x{m}": rate.real, f"y{m}": rate.imag}
 
+    rates = _with_silent_states(rates, population)
+
     def guesses(parameters: Mapping[str, float]) -> list[Array]:
-        return _equilibria(Feedback.of(parameters), modes)
+        return stationary_frames(Feedback.of(parameters), modes)
 
     # A rate of nearly zero is a sum that cancels, and takes the sign of its truncation error.
     last = apply("sqrt", z[modes].squared_modulus() + z[modes - 1].squared_modulus())
@@ -71,18 +77,37 @@ def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
         },
         guesser=guesses,
         guess=dict(zip(rates, next(iter(guesses(population.parameters)), ()), strict=False)),
-        name="exact mean field" if order is None else f"exact mean field, {modes} modes",
-        reduction=Reduction(population, "fokker-planck", modes, automatic=order is None),
+        name="exact mean field" if automatic else f"exact mean field, {modes} modes",
+        reduction=Reduction(population, "fokker-planck", modes, automatic),
     )
 
 
-def _equilibria(feedback: Feedback, modes: int) -> list[Array]:
+def _with_silent_states(rates: dict[str, Operand], population: QIFPopulation) -> dict[str, Operand]:
+    """With no external noise and no spread of η, all neurons can rest at one potential.
+
+    Then a = 0, where the frame is singular. The Lorentzian's equations take over there, and the modes,
+    which have no meaning, decay.
+    """
+    a, b = symbol("a"), symbol("b")
+    inputs = drive(population, a / math.pi)
+    # Zero in a silent state, and not differentiable: no branch in sigma or delta_eta can start from one.
+    external = apply("sqrt", symbol("sigma") ** 2 + symbol("delta_eta"))
+    silent = apply("eq", external, 0) * apply("le", apply("abs", a), _COLLAPSED * apply("abs", b))
+    decay = 2 * apply("abs", b) + drive(population, constant(1 / math.pi)).width
+    resting = {name: -decay * symbol(name) * (i // 2 + 1) for i, name in enumerate(rates)}
+    resting |= {"a": 2 * a * b + inputs.width + external, "b": b * b + inputs.median}
+    return {name: apply("select", silent, resting[name], rate) for name, rate in rates.items()}
+
+
+def stationary_frames(feedback: Feedback, modes: int) -> list[Array]:
+    """The state (2·modes,) of each equilibrium, by rising rate. The frame moves until z_1 vanishes."""
     found = []
     for W in stationary_responses(feedback, exact_response):
         Z, noise = feedback.at(W.real / math.pi)
         # Noise widens the density even where hardly any neuron fires.
         a, b = W.real + (abs(noise / W) ** 0.5 if W else 0), -W.imag
         if a == 0:
+            found.append(np.pad([a, b], (0, 2 * modes - 2)))
             continue
         for _ in range(30):
             z = _stationary_modes(Z, noise, a, b, modes)

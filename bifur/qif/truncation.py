@@ -1,0 +1,163 @@
+"""Truncation error: a diagram beside those of other orders and of the exact mean field."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+from bifur.errors import ComputationError, InputError, whole_number
+from bifur.models.model import Model
+from bifur.progress import Progress, silent
+from bifur.qif.convergence import converged, with_points
+from bifur.qif.fokker_planck import fokker_planck
+from bifur.qif.pseudo_cumulants import MAX_ORDER, pseudo_cumulants
+from bifur.results.comparison import counterparts, inside
+from bifur.results.diagram import Diagram
+from bifur.results.point import SpecialPoint
+
+Ranges = dict[str, tuple[float, float]]
+Compute = Callable[[Model, Ranges], Diagram]
+
+# A counterpart is sought this far from a point, as a fraction of its value or of the range, if that is more.
+_REACH = 0.25
+_SIGNED = ("I0", "J0", "eta0")
+_UNDECIDED = (
+    "Some special points have no counterpart in the exact mean field, but are not marked as artefacts: "
+    "its diagram is incomplete or has not converged. A narrower range may settle them."
+)
+
+
+def compare(diagram: Diagram, orders: Iterable[int] = (), *, progress: Progress = silent) -> Diagram:
+    """The diagram with `compared` filled: pseudo-cumulants of the given orders, then the exact mean field.
+
+    Each special point of a truncation has an exact counterpart, or is marked as an `artefact`. The mark
+    stays None where the exact diagram is incomplete or has not converged. If a counterpart lies just
+    outside the range, the exact diagram is widened to hold it.
+    """
+    if not isinstance(diagram, Diagram):
+        raise InputError(f"compare needs a Diagram, not {type(diagram).__name__}.")
+    reduction = diagram.model.reduction
+    if reduction is None:
+        raise InputError(
+            "compare needs a mean field of a QIF population; this model has no exact counterpart."
+        )
+    others = [
+        k for k in checked_orders(orders) if ("pseudo-cumulants", k) != (reduction.method, reduction.order)
+    ]
+    compute = _like(diagram, progress)
+    own = with_points(diagram, [replace(point, artefact=None) for point in diagram.points])
+    own = replace(own, compared=(), warnings=tuple(w for w in own.warnings if w != _UNDECIDED))
+    truncations = [own, *(compute(pseudo_cumulants(reduction.population, k), own.vary) for k in others)]
+    if reduction.automatic:
+        exact = replace(own, study=None)
+    else:
+        exact = compute(fokker_planck(reduction.population), own.vary)
+
+    marks = [_marks(truncation, exact) for truncation in truncations]
+    orphans = [
+        [p for p, mark in zip(t.points, m, strict=True) if mark]
+        for t, m in zip(truncations, marks, strict=True)
+    ]
+    if (reach := _reach(own.vary, [point for points in orphans for point in points])) != own.vary:
+        marks, exact = _looking_further(truncations, marks, exact, reach, compute)
+    first, *rest = (_marked(*pair) for pair in zip(truncations, marks, strict=True))
+    return replace(first, compared=(*rest, exact))
+
+
+def checked_orders(orders: Iterable[int]) -> list[int]:
+    """The orders to compare with, rising and each once."""
+    if isinstance(orders, str) or not isinstance(orders, Iterable):
+        raise InputError(f"The orders to compare must be a list such as [2, 3, 4], not {orders!r}.")
+    return sorted({whole_number("Each order to compare", order, 1, MAX_ORDER) for order in orders})
+
+
+def _like(original: Diagram, progress: Progress) -> Compute:
+    """Computes other models' diagrams with the settings that the original shows."""
+    from bifur.analysis.diagram import diagram
+
+    at = [value for state in original.states for value in state.parameters.values()]
+    oscillates = any(item.kind == "hopf" for item in (*original.points, *original.branches))
+    has_cycles = any(branch.states[0].kind == "cycle" for branch in original.branches)
+    # A Hopf point with no cycles shows that they were not asked for.
+    cycles = has_cycles or not oscillates
+
+    def compute(model: Model, vary: Ranges) -> Diagram:
+        return diagram(model, vary, at=at, tolerance=original.tolerance, cycles=cycles, progress=progress)
+
+    return compute
+
+
+def _marks(truncation: Diagram, exact: Diagram) -> list[bool | None]:
+    """Whether each point is an artefact; None if the exact diagram cannot tell."""
+    pairs = counterparts(truncation, exact)
+    return [False if i in pairs else _trusted(exact, p) or None for i, p in enumerate(truncation.points)]
+
+
+def _trusted(exact: Diagram, point: SpecialPoint) -> bool:
+    """Whether `exact` would hold the point's counterpart if it had one. Cycles are found from equilibria."""
+    kinds = {"equilibrium", point.state.kind}
+    if "cycle" in kinds and len(exact.vary) == 1:
+        born = {id(p) for branch in exact.branches if branch.kind == "cycle" for p in branch.points}
+        if any(p.kind == "hopf" and id(p) not in born for p in exact.points):
+            return False
+    whole = all(branch.complete for branch in exact.branches if branch.states[0].kind in kinds)
+    return whole and all(converged(exact, kind) for kind in kinds)
+
+
+def _reach(vary: Ranges, points: Sequence[SpecialPoint]) -> Ranges:
+    """The ranges, widened to hold the surroundings of the points."""
+    wider = {}
+    for name, (low, high) in vary.items():
+        values = [point.parameters[name] for point in points]
+        ends = [x + side * _REACH * max(abs(x), high - low) for x in values for side in (-1, 1)]
+        # A width must not pass zero, nor K reach it.
+        floor = -float("inf") if name in _SIGNED else (1 - _REACH) * low
+        wider[name] = (max(min([low, *ends]), floor), max([high, *ends]))
+    return wider
+
+
+def _looking_further(
+    truncations: list[Diagram],
+    marks: list[list[bool | None]],
+    exact: Diagram,
+    reach: Ranges,
+    compute: Compute,
+) -> tuple[list[list[bool | None]], Diagram]:
+    """Match again over a wider range, and keep the wider exact diagram if a counterpart lies out there.
+
+    A truncation is widened too if it gains a counterpart, because a point of its own out there may be nearer.
+    """
+    try:
+        # The modes that converged inside the range are enough to see whether there is anything outside.
+        population, modes = exact.model.population, len(exact.model.states) // 2
+        assert population is not None
+        wider = compute(fokker_planck(population, modes), reach)
+        revised = [_revised(t, old, wider, compute) for t, old in zip(truncations, marks, strict=True)]
+        gained = any(
+            new is False and old
+            for pair in zip(revised, marks, strict=True)
+            for new, old in zip(*pair, strict=True)
+        )
+        return revised, compute(fokker_planck(population), reach) if gained else exact
+    except ComputationError:
+        return [[None if mark else mark for mark in old] for old in marks], exact
+
+
+def _revised(
+    truncation: Diagram, marks: list[bool | None], wider: Diagram, compute: Compute
+) -> list[bool | None]:
+    pairs = counterparts(truncation, wider)
+    claims = {i for i, j in pairs.items() if not inside(truncation, wider.points[j])}
+    if any(marks[i] for i in claims):
+        rival = compute(truncation.model, wider.vary)
+        taken = {j for i, j in counterparts(rival, wider).items() if not inside(truncation, rival.points[i])}
+        claims = {i for i in claims if pairs[i] not in taken}
+    revised = list(marks)
+    for i, point in enumerate(truncation.points):
+        if marks[i] and _reach(truncation.vary, [point]) != truncation.vary:
+            revised[i] = False if i in claims else _trusted(wider, point) or None
+    return revised
+
+
+def _marked(truncation: Diagram, marks: list[bool | None]) -> Diagram:
+    points = [replace(point, artefact=mark) for point, mark in zip(truncation.points, marks, strict=True)]
+    warnings = (*truncation.warnings, *[_UNDECIDED] * (None in marks))
+    return replace(with_points(truncation, points), warnings=warnings)
