@@ -115,8 +115,9 @@ class _Cache(caching.NullCache):
         function = self.function
         closure = [_described(cell.cell_contents, (), {}) for cell in function.__closure__ or ()]
         setting = (sys.implementation.cache_tag, numba.__version__, np.__version__, codegen.magic_tuple())
-        stem = _digest(function.__qualname__, str(signature), closure, setting, numba.config.BOUNDSCHECK)
-        version = _digest(stem, _described(self, (), {}), int(numba.config.OPT))
+        switches = [str(getattr(numba.config, name, None)) for name in ("BOUNDSCHECK", "OPT")]
+        stem = _digest(function.__qualname__, str(signature), closure, setting, switches)
+        version = _digest(stem, _described(self, (), {}))
         return f"{function.__module__}.{function.__name__.strip('<>')}.{stem}", version
 
 

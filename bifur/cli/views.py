@@ -45,7 +45,16 @@ def write_files(result: Any, folder: Path) -> None:
 
 
 def _write_diagram(diagram: "Diagram", folder: Path) -> None:
-    pass
+    from bifur.plots import save_figure
+    from bifur.results.records import TABLES, diagram_columns, diagram_records
+    from bifur.results.tables import write_csv
+
+    for table in TABLES:
+        rows = diagram_records(diagram, table)
+        if rows or table == "points":
+            write_csv(rows, folder / f"diagram-{table}.csv", diagram_columns(diagram, table))
+    for suffix in ("png", "pdf"):
+        save_figure(diagram, folder / f"diagram.{suffix}")
 
 
 def _mapped(dataset: "xarray.Dataset") -> list[str]:
@@ -74,4 +83,16 @@ def _scan_text(dataset: "xarray.Dataset") -> str:
 
 
 def _write_scan(dataset: "xarray.Dataset", folder: Path) -> None:
-    pass
+    from bifur.plots import figure, save_figure, scan_map
+    from bifur.plots.figures import default_settings
+    from bifur.results.tables import write_csv
+    from bifur.scans.rows import scan_rows, special_points
+
+    write_csv(scan_rows(dataset), folder / "scan.csv")
+    write_csv(special_points(dataset), folder / "scan-special-points.csv", ["kind"])
+    for variable in _mapped(dataset):
+        with default_settings():
+            fig, ax = figure()
+            scan_map(dataset, variable, ax)
+            for suffix in ("png", "pdf"):
+                save_figure(fig, folder / f"scan-{variable}.{suffix}")

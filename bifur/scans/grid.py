@@ -44,7 +44,7 @@ class Grid:
 
     def at(self, index: int) -> dict[str, float]:
         shape = tuple(self.sizes.values())
-        places = [index] * len(self.axes) if self.samples else np.unravel_index(index, shape)
+        places: Any = [index] * len(self.axes) if self.samples else np.unravel_index(index, shape)
         return {name: v[place].item() for (name, v), place in zip(self.values.items(), places, strict=True)}
 
     def _checked(self, name: str, given: Any, integer: bool) -> Any:
@@ -79,12 +79,13 @@ class Grid:
 def _spaced(axis: Any) -> Array:
     if isinstance(axis, list):
         return np.array(axis)
-    values = (np.geomspace if axis["spacing"] == "log" else np.linspace)(*axis["range"], axis["count"])
+    low, high = axis["range"]
+    values = (np.geomspace if axis["spacing"] == "log" else np.linspace)(low, high, axis["count"])
     # Rounding error is removed, so that dataset.sel(a=0.3) finds its point.
     scale = np.abs(values) if axis["spacing"] == "log" else np.full(len(values), np.abs(values).max())
     digits = 13 - np.floor(np.log10(scale)).astype(int)
     inner = [round(value, n) + 0.0 for value, n in zip(values.tolist(), digits.tolist(), strict=True)][1:-1]
-    rounded = np.array([axis["range"][0], *inner, axis["range"][1]])
+    rounded = np.array([low, *inner, high])
     return rounded if len(np.unique(rounded)) == len(rounded) else values
 
 

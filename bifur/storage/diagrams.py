@@ -87,7 +87,7 @@ def _dataset(diagram: Diagram) -> xarray.Dataset:
     models = {id(diagram.model): diagram.model} | {id(state.model): state.model for state in states}
     distinct = list(dict.fromkeys(models.values()))
     model_row = {key: distinct.index(model) for key, model in models.items()}
-    parameters = list(dict.fromkeys([*diagram.vary, *(k for x in (*states, *points) for k in x.parameters)]))
+    parameters = list(dict.fromkeys([*diagram.vary, *(name for s in states for name in s.parameters)]))
     observables = list(dict.fromkeys(name for model in distinct for name in model.observables))
     spectra = np.full(
         (len(states), max((len(s.spectrum) for s in states), default=0)), complex(np.nan, np.nan)

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from bifur import __version__
-from bifur.errors import InputError
+from bifur.errors import ComputationError, InputError
 from bifur.storage.atomic import write_atomically
 
 RECORD = "run.json"
+_OWN_TABLES = ("network", "scan")  # runs of different kinds can share a folder if they differ only in these
 
 
 class FolderTaken(InputError):
@@ -29,7 +30,7 @@ def claimed(folder: str | os.PathLike[str], kind: str, study: Mapping[str, Any])
     """
     from filelock import FileLock, Timeout
 
-    path = Path(folder)
+    path, is_new = Path(folder), not os.path.exists(folder)
     lock = FileLock(path / ".lock", timeout=0)
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -46,8 +47,15 @@ def claimed(folder: str | os.PathLike[str], kind: str, study: Mapping[str, Any])
     try:
         run = json.loads(json.dumps({"bifur": __version__, **study}))
         run.pop("title", None)
-        write_atomically(path / RECORD, json.dumps(_runs_beside(path, kind, run) | {kind: run}, indent=1))
-        yield path
+        before = _contents(path)
+        runs = _runs_beside(path, before, kind, run)
+        write_atomically(path / RECORD, json.dumps(runs | {kind: run}, indent=1))
+        try:
+            yield path
+        finally:
+            with contextlib.suppress(OSError, ComputationError):
+                if _contents(path) == before:  # a run that left nothing gives up its claim
+                    _withdraw(path, runs, is_new)
     finally:
         lock.release()
 
@@ -63,35 +71,47 @@ def first_free(folder: Path, kind: str, study: Mapping[str, Any]) -> Iterator[Pa
         yield path
 
 
-def _runs_beside(folder: Path, kind: str, run: dict[str, Any]) -> dict[str, Any]:
+def _contents(folder: Path) -> set[str]:
+    return {name for name in os.listdir(folder) if name != RECORD and not name.startswith(".")}
+
+
+def _withdraw(folder: Path, runs: dict[str, Any], is_new: bool) -> None:
+    if runs:
+        write_atomically(folder / RECORD, json.dumps(runs, indent=1))
+        return
+    (folder / RECORD).unlink()
+    if is_new:
+        (folder / ".lock").unlink(missing_ok=True)
+        folder.rmdir()
+
+
+def _runs_beside(folder: Path, names: set[str], kind: str, run: dict[str, Any]) -> dict[str, Any]:
     """The recorded runs that stay in the folder."""
-    names = [name for name in os.listdir(folder) if name != RECORD and not name.startswith(".")]
-    if not names:
-        return {}  # a run that left nothing has no claim
     try:
         runs = json.loads((folder / RECORD).read_bytes())
-        if not isinstance(runs, dict) or not all(isinstance(earlier, dict) for earlier in runs.values()):
+        if not isinstance(runs, dict) or not all(
+            isinstance(old, dict) and "bifur" in old for old in runs.values()
+        ):
             raise ValueError
     except FileNotFoundError:
         runs = {}
     except (OSError, ValueError, RecursionError):
         raise FolderTaken(f"{folder / RECORD} is no record of a run. Choose another folder.") from None
+    if not names:
+        return {}  # the results were deleted, or the run was killed before it had any
     if kind not in runs:
-        for name in names:
+        for name in sorted(names):
             if name.startswith((f"{kind}.", f"{kind}-")) and not name.endswith((".toml", ".ode", ".py")):
                 raise FolderTaken(f"{folder} holds {name} from an unknown run. Choose another folder.")
     for other, earlier in runs.items():
         tables = list(earlier | run) if other == kind else [t for t in earlier | run if t not in _OWN_TABLES]
-        if found := differences(*({name: side.get(name) for name in tables} for side in (earlier, run))):
+        old, new = ({name: side.get(name) for name in tables} for side in (earlier, run))
+        if found := differences(old, new):
             raise FolderTaken(
                 f"{folder} holds a {other} of a different study: {'; '.join(found[:5])}. "
                 "Choose another folder, or delete this one."
             )
     return runs
-
-
-# Runs of different kinds can share a folder if they differ only in these.
-_OWN_TABLES = ("network", "scan")
 
 
 def differences(old: Any, new: Any, key: str = "") -> list[str]:

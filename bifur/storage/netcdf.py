@@ -106,7 +106,7 @@ def read_result(path: str | os.PathLike[str]) -> ResultFile:
                 raise InputError(f"{path} is not a result of bifur.")
             if attributes["format_version"] > FORMAT_VERSION:
                 raise InputError(
-                    f"{path} has format version {attributes['format_version']}, and bifur {__version__} reads "
+                    f"{path} has format version {attributes['format_version']}, and this bifur reads "
                     f"up to version {FORMAT_VERSION}. Open it with a newer bifur."
                 )
         groups = {}
