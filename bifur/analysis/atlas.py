@@ -7,7 +7,7 @@ from bifur.analysis.conversion import named, place, state_of
 from bifur.continuation.curves import HopfCurve
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
-from bifur.continuation.follower import MAX_STEPS, Path
+from bifur.continuation.follower import Path
 from bifur.continuation.normal_forms import HopfForm, hopf_form
 from bifur.continuation.problem import Point, same_event
 from bifur.continuation.switching import critical_form
@@ -126,11 +126,15 @@ class Atlas:
                     meet(special)
         meet(self._end_point(forward, states[-1], depth))
 
+        if any(point.unlisted for point in points):
+            self.warn(
+                "Folds and period doublings of strongly unstable cycles pile up at one parameter value, as they do near a homoclinic orbit to a saddle-focus. Only the first few are listed."
+            )
         opening = self._explain(backward, states[0], kind) if backward else None
         if origin and not backward:
             opening = f"the {KINDS[origin.result.kind][1]} at {place(origin.result.parameters)}"
         closing_words = self._explain(forward, states[-1], kind)
-        stopped = f"from {opening} to {closing_words}" if opening else closing_words
+        stopped = f"from {opening or 'its start'} to {closing_words}"
         complete = all(path.end.reason not in _INCOMPLETE for path in (forward, backward) if path)
         criticality = tuple(self._criticality(point) for point in points) if kind == "hopf" else ()
         self.branches.append(
@@ -154,10 +158,11 @@ class Atlas:
             return f"{what} at {place(named(self.model, end.point))}{diverges}"
         words = {
             "bound": f"the end of the range at {where}",
-            "closed": f"its own start at {where}: the branch is closed",
+            "closed": f"the same point again, at {where}: the branch is closed",
             "unbounded": f"{where}, where the solution grows without bound",
+            "vertical": f"{where}, where the state runs on while the parameter stands still",
             "period": f"{where}, where the period diverges (it has reached {last.period or 0:.4g})",
-            "steps": f"{where}, where the limit of {MAX_STEPS} steps was reached",
+            "steps": f"{where}, where the limit on steps was reached",
         }.get(end.reason, f"{where}, where {end.detail}")
         noun = {"equilibrium": "branch of equilibria", "cycle": "branch of cycles"}.get(
             kind

@@ -84,7 +84,8 @@ def measured(model: Model, point: Point) -> tuple[Array, Array, Array]:
     if isinstance(problem, CycleProblem):
         nodes = problem.nodes(point.z)
         values = model._field.observe(problem.states(point.z), parameters)
-        return problem.mesh, nodes, meshes.statistics(problem.mesh, values.reshape(*nodes.shape[:2], -1))
+        mesh = problem.mesh_at(point.z)
+        return mesh, nodes, meshes.statistics(mesh, values.reshape(*nodes.shape[:2], -1))
     nodes = point.z[None, None, : len(model.states)]
     values = model._field.observe(nodes[0], parameters)[0]
     return _WHOLE, nodes, np.array([values, np.zeros(len(values)), values, values])

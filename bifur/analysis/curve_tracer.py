@@ -6,19 +6,21 @@ import numpy as np
 
 from bifur.analysis.atlas import Atlas, Special
 from bifur.analysis.conversion import point_of
+from bifur.arrays import Array
 from bifur.continuation.corrector import correct
 from bifur.continuation.curves import CurveProblem, CycleFoldCurve, HopfCurve, curve_point
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.endings import LONGEST_PERIOD
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, follow
-from bifur.continuation.location import polish
+from bifur.continuation.location import indicator, polish
 from bifur.continuation.normal_forms import hopf_form
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.switching import cycle_at_hopf
 from bifur.models.model import Model
 from bifur.results.branch import Branch
 from bifur.results.point import SpecialPoint
+from bifur.results.state import State
 
 # The kinds of curve through each kind of point, the default first.
 CURVES_THROUGH = {
@@ -50,9 +52,29 @@ class CurveTracer:
             kind, forward, None if forward.end.reason == "closed" else self._follow(point.reversed())
         )
 
+    def other_frequency(self, special: Special) -> float | None:
+        """At a Hopf–Hopf point, the frequency of the pair whose curve has not been followed."""
+        if special.result.kind != "hopf_hopf":
+            return None
+        assert isinstance(special.point.problem, HopfCurve)
+        others = special.point.problem.pair(special.point.spectrum)[2]
+        return abs(float(others[np.abs(others.real).argmin()].imag))
+
+    def constant_period(self, cycle: State) -> Array:
+        """The parameters (points, 2) along the curve of cycles with this one's period. It is not recorded."""
+        start = curve_point("period", point_of(cycle, self.family))
+        halves = []
+        for path in (self._follow(start.reversed()), self._follow(start)):
+            values = [point.values for point in path.points]
+            corners = [s.point.values for s in self.atlas.specials if s.result.kind == "bogdanov_takens"]
+            if path.end.reason == "collapse" and corners:  # the homoclinic curve would go on to there
+                values.append(min(corners, key=lambda c: np.abs((c - values[-1]) / self.family.widths).max()))
+            halves.append(values)
+        return np.array([*halves[0][::-1], *halves[1]])
+
     def on_curve(self, start: SpecialPoint, kind: str, frequency: float | None = None) -> Point:
         guess = point_of(start.state, self.family)
-        if start.period and kind == "hopf":
+        if frequency is None and start.period and kind == "hopf":
             frequency = 2 * np.pi / start.period
         elif start.kind == "zero_hopf":
             pairs = start.state.spectrum[start.state.spectrum.imag > 0]
@@ -140,7 +162,7 @@ def _collapse(point: Point, surface: CycleProblem) -> End | None:
         x, frequency = surface.states(point.z - swing)[0], 2 * np.pi / surface.period(point.z)
         guess = EquilibriumProblem(surface.family, x, surface.natural, x).guess(np.append(x, point.values))
         try:
-            bautin = polish(curve_point("hopf", guess, frequency), _BAUTIN)
+            bautin = polish(curve_point("hopf", guess, frequency), indicator(_BAUTIN))
             # Near a Bautin point the parameters move with the square of the amplitude.
             remaining = (bautin.values - point.values) / surface.family.widths
             predicted = 0.5 * amplitude**2 * point.tangent[-2:] / shrinking / surface.family.widths

@@ -15,7 +15,7 @@ from bifur.continuation.corrector import correct
 from bifur.continuation.endings import follow_cycles
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, follow
-from bifur.continuation.problem import Family, Point, StepFailed, separation
+from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.switching import (
     cycle_at_hopf,
     cycle_from_orbit,
@@ -32,6 +32,7 @@ from bifur.results.point import KINDS
 logger = logging.getLogger(__name__)
 
 MAX_BRANCHES = 60
+MAX_SWITCHED_WORK = 100_000  # steps × mesh intervals, past which no more branches start from cycles
 SEARCH_NOTE = "The search for equilibria and stable cycles that are not connected to the first branch is not exhaustive."
 _SEARCHED_SHARES = (0.0, 1.0, 0.52, 0.23, 0.79)  # of the range; uneven, to miss bifurcations at round values
 
@@ -43,6 +44,7 @@ class Explorer:
         family: Family,
         *,
         depth: int = 0,
+        cycle_depth: int | None = None,
         cycles: bool = True,
         progress: Progress = silent,
     ) -> None:
@@ -53,6 +55,7 @@ class Explorer:
             cycles,
             progress,
         )
+        self.cycle_depth = depth if cycle_depth is None else cycle_depth
         self.atlas = Atlas(model)
         self.name = list(model.parameters)[family.free[0]]
         self._done: set[Special] = set()  # points whose new branch is known
@@ -104,6 +107,9 @@ class Explorer:
         self.progress("branches", len(self.atlas.branches), None)
         return branch
 
+    def _work(self) -> int:
+        return sum(len(state._mesh) for branch in self.atlas.branches for state in branch.states)
+
     def _full(self) -> bool:
         if len(self.atlas.branches) >= MAX_BRANCHES:
             self.atlas.warn(
@@ -119,7 +125,9 @@ class Explorer:
 
     def _branch_out(self) -> None:
         visited: set[Special] = set()
-        while special := next((s for s in self.atlas.specials if s not in visited), None):
+        while special := min(
+            (s for s in self.atlas.specials if s not in visited), key=lambda s: s.depth, default=None
+        ):
             visited.add(special)
             kind = special.result.kind
             if not special.passes and kind in ("hopf", "period_doubling", "snic"):
@@ -130,9 +138,19 @@ class Explorer:
             if not wanted or special in self._done or special.passes > 1:
                 continue
             where = f"the {KINDS[kind][1]} at {place(special.result.parameters)}"
-            if kind != "hopf" and special.depth >= self.depth:
+            if kind != "hopf" and special.depth >= (
+                self.depth if kind == "branch_point" else self.cycle_depth
+            ):
                 self.atlas.warn(
                     f"The branch born at {where} lies beyond depth {self.depth}, and was not followed."
+                )
+            elif special.point.sharp:
+                self.atlas.warn(
+                    "Branches born amid strongly unstable cycles were not followed. follow_cycles starts one from its point."
+                )
+            elif kind in ("cycle_branch_point", "period_doubling") and self._work() > MAX_SWITCHED_WORK:
+                self.atlas.warn(
+                    "The limit on steps was reached: not every branch born on a branch of cycles was followed. Narrow the range, or use follow_cycles."
                 )
             elif not self._full():
                 if np.count_nonzero(np.abs(special.point.indicators) <= 100 * special.point.noise) > 1 + (
@@ -179,9 +197,7 @@ class Explorer:
                     if near:
                         return True
                     continue
-                if separation(there, seed) < 1e-4:
-                    return True
-                if isinstance(problem, EquilibriumProblem) and problem.is_period(there.z, seed.z - there.z):
+                if problem.coincide(there, seed):
                     return True
         return False
 

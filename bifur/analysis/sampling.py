@@ -11,6 +11,7 @@ from bifur.arrays import Array
 from bifur.continuation.corrector import Arc, correct
 from bifur.continuation.curves import curve_point
 from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.follower import End, follow
 from bifur.continuation.problem import Point, StepFailed, separation
 from bifur.errors import ComputationError, InputError, finite_number, suggestion
 from bifur.results.branch import Branch
@@ -87,11 +88,41 @@ def straddling(values: Array, value: float) -> list[tuple[int, float]]:
 
 def solution_between(a: Point, b: Point, index: int, value: float) -> Point:
     """The solution between two neighbours on a branch at which unknown `index` takes `value`."""
-    a, b = _on_one_mesh(a, b)
-    if value in (a.z[index], b.z[index]):
-        z = (a if value == a.z[index] else b).z
-        return correct(a.problem, z, a.problem.unit_row(index), patience=6)
-    arc = Arc(a.problem.guess(a.z, b.z - a.z), a.problem.guess(b.z, b.z - a.z))
+    for end in (a, b):
+        if value == end.z[index]:
+            return correct(end.problem, end.z, end.problem.unit_row(index), patience=6)
+    try:
+        return _along_chord(*_on_one_mesh(a, b), index, value)
+    except StepFailed:
+        pass
+    try:
+        return _by_walking(a, index, value)
+    except StepFailed:
+        return _by_walking(b, index, value)
+
+
+def _along_chord(a: Point, b: Point, index: int, value: float) -> Point:
+    chord = b.z - a.z
+    arc = Arc(a.problem.guess(a.z, chord), a.problem.guess(b.z, chord))
+    point = arc.crossing(index, value, 0.0, max(arc.known))
+    if not a.problem.dot(point.tangent, chord) > 0.8 * a.problem.norm(chord):
+        raise StepFailed("the branch strays from the chord")
+    return point
+
+
+def _by_walking(start: Point, index: int, value: float) -> Point:
+    """Continue from a regular point to the value, for neighbours too unlike to interpolate between."""
+    heading = math.copysign(1, value - start.z[index])
+    start = correct(start.problem, start.z, heading * start.problem.unit_row(index), patience=6)
+
+    def passed(points: list[Point]) -> End | None:
+        arrived = not points[-1].event and heading * (points[-1].z[index] - value) >= 0
+        return End("arrived") if arrived else End("lost") if len(points) > 60 else None
+
+    path = follow(start, passed)
+    if path.end.reason != "arrived" or path.last_step is None:
+        raise StepFailed(path.end.detail or "the branch cannot be retraced")
+    arc = Arc(*path.last_step)
     return arc.crossing(index, value, 0.0, max(arc.known))
 
 
@@ -99,18 +130,28 @@ def _on_one_mesh(a: Point, b: Point) -> tuple[Point, Point]:
     """Both points in the problem of the one that is better resolved, that one first."""
     if not isinstance(a.problem, CycleProblem) or not isinstance(b.problem, CycleProblem):
         return a, b
-    if not np.ptp(a.problem.states(a.z), axis=0).any() or (
-        np.ptp(b.problem.states(b.z), axis=0).any() and len(b.z) > len(a.z)
-    ):
-        a, b = b, a
+    a, b = sorted((a, b), key=lambda point: -len(point.z) * _oscillates(point))
     assert isinstance(a.problem, CycleProblem) and isinstance(b.problem, CycleProblem)
-    return a.problem.on_mesh(a, a.problem.mesh)[0], b.problem.on_mesh(b, a.problem.mesh)[0]
+    return a.problem.on_mesh(a, None)[0], b.problem.on_mesh(b, a.problem.mesh_at(a.z))[0]
+
+
+def _oscillates(point: Point) -> bool:
+    return isinstance(point.problem, CycleProblem) and bool(
+        np.ptp(point.problem.states(point.z), axis=0).any()
+    )
 
 
 def _onto_curve(kind: str, a: Point, b: Point) -> tuple[Point, Point]:
+    """Two neighbours on a curve, in that curve's problem on one mesh."""
     a, b = _on_one_mesh(a, b)
-    middle = curve_point(kind, a.problem.guess((a.z + b.z) / 2) if kind != "hopf" else a)
-    return middle.problem.guess(a.z), middle.problem.guess(b.z)
+    frequency = None
+    if (
+        kind == "hopf"
+    ):  # at a point of codimension two more than one pair is critical; its neighbour tells which
+        plainer = max((a, b), key=lambda point: np.sort(np.abs(np.append(point.spectrum.real, np.inf)))[2])
+        frequency = abs(plainer.spectrum[np.abs(plainer.spectrum.real).argmin()].imag)
+    problem = curve_point(kind, a.problem.guess((a.z + b.z) / 2), frequency).problem
+    return problem.guess(a.z), problem.guess(b.z)
 
 
 def converged(point: Point, index: int) -> Point:

@@ -21,7 +21,7 @@ def stable_intervals(branches: Sequence[Branch], name: str) -> list[tuple[str, f
                 ):
                     values[end] = point.parameters[name]
         intervals += [
-            (branch.kind, float(values[part].min()), float(values[part].max()))
+            (branch.kind, *sorted(values[part][[0, -1]].tolist()))
             for part, stable in branch.stretches()
             if stable
         ]

@@ -12,8 +12,7 @@ from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.seeds import first_equilibria, no_equilibrium
 from bifur.analysis.trajectory import simulated_cycle
-from bifur.arrays import Array
-from bifur.continuation.corrector import correct
+from bifur.continuation.corrector import correct, oriented
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.search import nearest_equilibrium
 from bifur.continuation.switching import critical_form, resolved_cycle
@@ -152,15 +151,8 @@ def _beside(start: State | SpecialPoint, guess: Point) -> Point:
     problem = guess.problem
     if isinstance(start, State):
         return correct(problem, guess.z, problem.unit_row(-1), patience=12)
-    tangent = _tangent(guess)
+    tangent = oriented(guess).tangent
     return correct(problem, guess.z + 1e-3 * tangent, problem.weights * tangent, patience=12)
-
-
-def _tangent(guess: Point) -> Array:
-    problem = guess.problem
-    row = np.random.default_rng(0).normal(size=len(guess.z)) * np.sqrt(problem.weights)
-    tangent = problem.linearize(guess.z, row[None]).direction(0)
-    return tangent / problem.norm(tangent)
 
 
 def _special(explorer: Explorer, start: SpecialPoint) -> Special:
@@ -168,7 +160,7 @@ def _special(explorer: Explorer, start: SpecialPoint) -> Special:
     guess = point_of(start.state, explorer.family)
     problem = guess.problem
     if start._tangent is None:
-        tangent = _tangent(guess)
+        tangent = oriented(guess).tangent
     elif list(start.parameters) == [explorer.name]:
         tangent = start._tangent / problem.norm(start._tangent)
     else:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.problem import Linear, Point, Problem, StepFailed
 
+Test = Callable[[Point], float]
 _ROUNDING = 1e-7  # updates this small that no longer shrink are rounding error
 
 
@@ -52,6 +54,14 @@ def settle(guess: Point, row: Array | None = None) -> Point:
     return correct(problem, guess.z, problem.weights * guess.tangent if row is None else row, patience=12)
 
 
+def oriented(guess: Point) -> Point:
+    """A guess with no tangent, given one. Any row in general position will do to find it, even at a fold."""
+    problem = guess.problem
+    row = np.random.default_rng(0).normal(size=len(guess.z)) * np.sqrt(problem.weights)
+    tangent = problem.linearize(guess.z, row[None]).direction(0)
+    return replace(guess, tangent=tangent / problem.norm(tangent))
+
+
 class Arc:
     """The curve through some known points, as a function of the distance s along the first one's tangent."""
 
@@ -81,7 +91,7 @@ class Arc:
         point = self.known[s] = correct(self.problem, self.predict(s), self.row, patience=6)
         return point
 
-    def zero(self, test: Callable[[Point], float], low: float, high: float) -> tuple[Point, float, float]:
+    def zero(self, test: Test, low: float, high: float) -> tuple[Point, float, float]:
         """The zero of `test` between two known positions, by secants guarded by bisection.
 
         Returns the point, the slope of `test` there, and the distance to the zero that remains.

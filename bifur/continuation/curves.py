@@ -32,7 +32,7 @@ class CurveProblem(Problem):
         self.surface, self.across = surface, across / surface.norm(across)
         self.family, self.scale, self.weights = surface.family, surface.scale, surface.weights
         self.precision, self.finest_look = max(surface.precision, 1e-12), surface.finest_look
-        self.parameter_step = surface.parameter_step
+        self.parameter_step, self.margin = surface.parameter_step, surface.margin
         self.latest_across = self.across
 
     @abstractmethod
@@ -253,12 +253,25 @@ class TorusCurve(CurveProblem):
         return "resonance"
 
 
+class PeriodCurve(CurveProblem):
+    """Cycles of one period. With a long one, the curve lies close to that of the homoclinic orbits."""
+
+    log_period: float | None = None
+
+    def condition(self, linear: Linear) -> float:
+        assert isinstance(linear, CycleLinear)
+        if self.log_period is None:
+            self.log_period = float(linear.z[-3])
+        return float(linear.z[-3]) - self.log_period
+
+
 CURVES: dict[str, type[CurveProblem]] = {
     "fold": FoldCurve,
     "hopf": HopfCurve,
     "cycle_fold": CycleFoldCurve,
     "period_doubling": DoublingCurve,
     "torus": TorusCurve,
+    "period": PeriodCurve,
 }
 
 

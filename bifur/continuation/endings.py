@@ -7,26 +7,30 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation import mesh as meshes
-from bifur.continuation.corrector import correct, settle
+from bifur.continuation.corrector import correct, oriented, settle
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, Watcher, follow
-from bifur.continuation.location import polish
+from bifur.continuation.location import indicator, polish
 from bifur.continuation.problem import Point, StepFailed
 from bifur.continuation.search import newton
 from bifur.continuation.switching import critical_form, cycle_at_hopf
 
+MAX_WORK = 120_000  # steps × mesh intervals on one path
 LONGEST_PERIOD = 2000  # times the shortest on the branch
 
 
 def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
     """`follow`, ended where the cycles end. A Hopf point there is added as a cycle of zero amplitude."""
-    shortest = math.inf
+    shortest, work = math.inf, 0
 
     def ending(points: list[Point]) -> End | None:
-        nonlocal shortest
+        nonlocal shortest, work
         point, problem = points[-1], _problem(points[-1])
         shortest = min(shortest, problem.period(point.z))
+        work += len(problem.lengths)
+        if work > MAX_WORK:
+            return End("steps")
         if point.event:
             return (_halving(point) if point.event == "branching" else None) or (
                 watch(points) if watch else None
@@ -70,7 +74,7 @@ def _collapse(points: list[Point]) -> End | None:
     guess = _equilibrium_guess(point, problem.states(point.z - swing)[0])[0]
     try:
         near = settle(guess, guess.problem.unit_row(-1))
-        hopf = polish(near, int(np.abs(near.spectrum - 1j * frequency).argmin()))
+        hopf = polish(near, indicator(int(np.abs(near.spectrum - 1j * frequency).argmin())))
         form = critical_form(hopf)
         expected = cycle_at_hopf(hopf, form).known_signs()
     except StepFailed:
@@ -105,8 +109,7 @@ def _halving(point: Point) -> End | None:
     z = np.concatenate([first.ravel(), [point.z[problem.size] - math.log(2)], point.values])
     guess = CycleProblem.start(problem.family, mesh, problem.natural, z)
     try:
-        single = settle(guess, guess.problem.unit_row(-1))
-        single = polish(single, int(np.abs(single.spectrum[1:] + 1).argmin()))
+        single = polish(oriented(guess), lambda point: float(np.prod(point.spectrum[1:] + 1).real))
     except StepFailed:
         return End("failed", "the period halves at a point that cannot be located")
     error = single.error + min(point.error, abs(single.z[-1] - point.z[-1]))
@@ -180,7 +183,7 @@ def _snic(point: Point, slowest: Array, units: Array, drift: float) -> End | Non
     guess, values, vectors = _equilibrium_guess(point, slowest)
     k = int(np.abs(values).argmin())
     near = settle(guess.problem.guess(guess.z, np.append(vectors[:, k].real, 0)))
-    fold = polish(near, int(np.abs(near.spectrum).argmin()))
+    fold = polish(near, indicator(int(np.abs(near.spectrum).argmin())))
     remaining = fold.z[-1] - point.z[-1]
     if np.abs((fold.z[:-1] - slowest) / units).max() > 0.05 or abs(drift / 2 - remaining) > 0.3 * abs(
         remaining

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,6 +15,8 @@ _RESCALE_EVERY = 16  # steps
 
 
 class EquilibriumProblem(Problem):
+    real_crossings: ClassVar = {"zero": 0.0}
+    vertical = 1e-10  # beyond this, rounding in the parameter would move the state
     finest_look = 1e-5
     parameter_step = 1 / 30
 
@@ -66,6 +69,9 @@ class EquilibriumProblem(Problem):
         if self.is_period(a.z, shift):
             b = replace(b, z=b.z - np.append(shift[: self.n], 0 * b.values))
         return aligned and same_event(a, b)
+
+    def coincide(self, a: Point, b: Point) -> bool:
+        return super().coincide(a, b) or self.is_period(a.z, b.z - a.z)
 
     def is_period(self, z: Array, shift: Array) -> bool:
         """Whether moving the state by `shift` leaves the equations unchanged, as a turn of an angle does."""

@@ -4,12 +4,20 @@ The indicators of equilibria and cycles are all the growth rates, sorted. So eac
 unstable directions is a zero of one of them, and a neutral saddle is a zero of none.
 """
 
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.corrector import Arc
-from bifur.continuation.location import locate_branch_point, locate_zero
+from bifur.continuation.location import indicator, locate_branch_point, locate_zero, real_crossing
 from bifur.continuation.problem import Point, StepFailed
+
+_HUGE_LOG = 5.0
+_SHARP = 300.0  # a multiplier's change per unit length, past which its crossing counts as sharp
+_CASCADE = 1e-3  # where huge multipliers meet a parameter as slow as this, folds pile up without end
+_STANDSTILL = 1e-5  # in a canard or near a homoclinic orbit, a slower parameter may turn by mesh error alone
 
 
 def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_length: float) -> list[Point]:
@@ -22,54 +30,95 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     b.signs = np.where(seen == 0, before, seen)
     crossed = np.flatnonzero(before * seen < 0).tolist()
     short = length <= a.problem.finest_look
-    turned = len(a.values) == 1 and not a.singular and a.tangent[-1] * b.tangent[-1] < 0
-    if (
-        a.singular
-        and not short
-        and a.tangent[-1] * np.sign(b.tangent[-1]) < -1e-3 * a.problem.family.widths[-1]
-    ):
-        raise StepFailed("the branch turns next to its start")
-    if a.singular and any(abs(a.indicators[k]) <= a.noise for k in crossed):
+    if a.singular and any(a.indicators[k] == 0 for k in crossed):
         if not short:
             raise StepFailed("the stability differs from that predicted at the start")
-        crossed = [k for k in crossed if abs(a.indicators[k]) > a.noise]
+        crossed = [k for k in crossed if a.indicators[k] != 0]
     kinds = {k: a.problem.event_kind(b, k) for k in crossed}
-    if not short and any(kind != a.problem.event_kind(a, k) for k, kind in kinds.items()):
-        raise StepFailed("several eigenvalues are near the stability boundary")
     zeros = [k for k in crossed if kinds[k] == "zero"]
-    branching = not a.singular and (bool(zeros) or turned) and _orientation_changes(a, b)
-    if not short and trend is not None:
-        hidden = _may_hide_crossings(a, b, length * trend, length / (length + last_length))
-        # Along the side branch of a pitchfork one growth rate touches zero, and that is no hidden pair.
-        if hidden > (branching and not zeros):
-            raise StepFailed("a growth rate changes too quickly")
-    if not crossed and not branching:
+    on_branch = len(a.values) == 1
+    turned = on_branch and a.tangent[-1] * b.tangent[-1] < 0
+    unseen = _unseen_crossings(a, b, kinds) if on_branch else []
+    # A huge multiplier changes sign by crossing 1 and −1 within a span that no step could resolve.
+    huge = "period_doubling" in a.problem.real_crossings and min(a.indicators[0], b.indicators[0]) > _HUGE_LOG
+    if huge and max(abs(a.tangent[-1]), abs(b.tangent[-1])) < _CASCADE * a.problem.family.widths[-1]:
+        b.unlisted = bool(unseen or crossed or turned)
         return []
+    folds = len(zeros) + ("zero" in unseen)
+    branching = not a.singular and (folds > 0 or turned) and _orientation_changes(a, b)
+    # Along the side branch of a pitchfork the parameter turns, and a growth rate only touches zero.
+    pitchfork = branching and turned and not folds
+    if not short:
+        if any(kind != a.problem.event_kind(a, k) for k, kind in kinds.items()):
+            raise StepFailed("several eigenvalues are near the stability boundary")
+        if (
+            trend is not None
+            and _may_hide_crossings(a, b, length * trend, length / (length + last_length)) > pitchfork
+        ):
+            raise StepFailed("a growth rate changes too quickly")
+        flash = huge and len(unseen) > 1
+        if (unseen and not flash) or (on_branch and not _turns_agree(a, b, length, folds + branching)):
+            raise StepFailed("special points are too close to tell apart")
 
-    arc = Arc(a, b)
-    length = max(arc.known)
     found = []
     if branching:
-        found.append(locate_branch_point(Arc(a, b), length))
-        found[0].event = "branching"
+        found.append(replace(locate_branch_point(Arc(a, b), length), event="branching"))
+        if pitchfork and not short and abs(found[0].tangent[-1]) > 1e-3 * abs(b.tangent[-1] - a.tangent[-1]):
+            raise StepFailed("a fold lies next to a branch point")
+    for kind in unseen:
+        if kind != "zero" or not branching:
+            point = locate_zero(Arc(a, b), real_crossing(a.problem.real_crossings[kind], a))
+            found.append(replace(point, event=point.event or kind))
     while crossed:
         k = crossed[0]
-        if kinds[k] == "zero" and branching:
-            point = found[0]
-        else:
-            point = locate_zero(Arc(a, b), k, length)
-            point.event = point.event or a.problem.event_kind(point, k)
-            found.append(point)
+        point = found[0] if kinds[k] == "zero" and branching else locate_zero(Arc(a, b), indicator(k))
         # A complex pair, or eigenvalues that a symmetry makes equal, cross together.
         change = np.abs(a.indicators) + np.abs(b.indicators)
         level = np.abs(point.indicators - point.indicators[k]) <= 1e-5 * change + point.noise
-        together = [j for j in crossed if j == k or (kinds[j] == kinds[k] and level[j])]
+        together = [j for j in crossed if j == k or level[j]]
         crossed = [j for j in crossed if j not in together]
-        if kinds[k] == "zero" and len(together) < len(zeros) and not short:
-            raise StepFailed("two special points are too close to tell apart")
-        if point.event == "zero" and len(together) > 1:
-            point.event, point.singular = "branching", True
+        if kinds[k] == "zero" and any(kinds[j] == "zero" for j in crossed) and not short:
+            raise StepFailed("special points are too close to tell apart")
+        if point.event:
+            found += [point] * (point.event == "jump")
+            continue
+        for kind, count in Counter(a.problem.event_kind(point, j) for j in together).items():
+            multiple = kind == "zero" and count > 1
+            found.append(replace(point, event="branching" if multiple else kind, singular=multiple))
+    for point in found:
+        point.sharp = huge or _is_sharp(a, b, length)
     return sorted(found, key=lambda point: _progress(a, b, point)) if len(found) > 1 else found
+
+
+def _is_sharp(a: Point, b: Point, length: float) -> bool:
+    growth = max(a.indicators[0], b.indicators[0])
+    return "period_doubling" in a.problem.real_crossings and growth > np.log1p(_SHARP * length)
+
+
+def _unseen_crossings(a: Point, b: Point, crossings: dict[int, str]) -> list[str]:
+    """The kinds of real crossing that the counts at the two ends imply and `crossings` lacks.
+
+    Real eigenvalues join into complex pairs only in twos, so an odd one out has crossed.
+    """
+    if not a.known_signs().all():
+        return []
+    counts = Counter(crossings.values())
+    for point in (a, b):
+        counts.update(
+            a.problem.event_kind(point, k) for k, sign in enumerate(point.known_signs()) if sign > 0
+        )
+    return [kind for kind in a.problem.real_crossings if counts[kind] % 2]
+
+
+def _turns_agree(a: Point, b: Point, length: float, explained: int) -> bool:
+    """Whether the parameter turns just as often in the step as the folds and pitchforks seen in it explain."""
+    leaving, arriving, mean = a.tangent[-1], b.tangent[-1], (b.z[-1] - a.z[-1]) / length
+    if min(abs(leaving), abs(arriving)) < _STANDSTILL * a.problem.family.widths[-1]:
+        return True
+    if leaving * arriving < 0:
+        return explained % 2 == 1
+    # The cubic through both ends turns twice once the mean slope falls to a third of theirs.
+    return explained % 2 == 0 and mean / (leaving + arriving) > 0.22
 
 
 def _orientation_changes(a: Point, b: Point) -> bool:

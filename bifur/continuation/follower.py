@@ -9,12 +9,13 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation.corrector import Arc, correct, settle
 from bifur.continuation.events import events_in_step
-from bifur.continuation.problem import Point, StepFailed, separation
+from bifur.continuation.problem import Point, StepFailed
 
 # Steps are measured in the problem's norm, in which each state and each parameter range has size one.
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.0173, 0.3, 1e-10
 MAX_STEPS = 2000
 _AIMED_TURN, _SHARPEST_TURN = 0.2, 0.45  # of the tangent in one step, in radians
+_PATIENCE = 60  # short steps that may fail while the path makes no headway
 _CORNER = 1e-7  # a turn that is still sharp over so short a step is a corner of a piecewise model
 
 
@@ -22,7 +23,7 @@ _CORNER = 1e-7  # a turn that is still sharp over so short a step is a corner of
 class End:
     """Why a path ends. `detail` completes a sentence about the reason; `point` is a special point there."""
 
-    reason: str  # "bound", "closed", "unbounded", "steps", "failed", or what a watcher returns
+    reason: str  # "bound", "closed", "unbounded", "vertical", "steps", "failed", or what a watcher returns
     detail: str = ""
     point: Point | None = None
 
@@ -33,6 +34,7 @@ class Path:
 
     points: list[Point]
     end: End = field(default_factory=lambda: End("steps"))
+    last_step: tuple[Point, Point] | None = None  # its two ends, in one problem
 
 
 Watcher = Callable[[list[Point]], End | None]  # sees the path after each new point, and may end it
@@ -43,33 +45,57 @@ def follow(start: Point, watch: Watcher | None = None) -> Path:
     path, stepper = Path([start]), _Stepper(start)
     if _leaves_bounds(start):
         return Path([start], End("bound"))
-    origin, sizes = start.problem.signature(start.z)
     for _ in range(MAX_STEPS):
         try:
             base, points = stepper.step()
         except StepFailed as failure:
-            path.end = End("bound") if _leaves_bounds(path.points[-1], 1e-6) else End("failed", str(failure))
-            return path
-        closing = _closing_point(start, base, points[-1]) if len(path.points) > 3 else None
-        if closing is not None:
-            points = [p for p in points[:-1] if not _seen(p, path.points)] + [closing]
-        for point in points:
-            again = point is closing or _seen(point, path.points)
-            path.points.append(point)
-            end = End("closed") if again else watch(path.points) if watch else None
-            if end:
-                path.end = end
-                return path
-        last = points[-1]
-        if _leaves_bounds(last):
-            path.end = End("bound")
-            return path
-        if len(path.points) % 8 == 0:
-            growth = (np.abs(last.problem.signature(last.z)[0] - origin) / (sizes + np.abs(origin))).max()
-            if growth > (1e6 if _parameter_speed(last) < 1e-4 else 1e30):
-                path.end = End("unbounded")
-                return path
+            path.end = _after_failure(start, path.points[-1], str(failure))
+            break
+        path.last_step = base, points[-1]
+        if end := _extend(path, base, points, watch) or _run_out(path, base):
+            path.end = end
+            break
     return path
+
+
+def _extend(path: Path, base: Point, points: list[Point], watch: Watcher | None) -> End | None:
+    """Add the points of one step to the path, as far as its end if that is among them."""
+    closing = _closing_point(path.points[0], base, points[-1]) if len(path.points) > 3 else None
+    if closing:
+        points = [point for point in points[:-1] if not _seen(point, path.points)] + [closing]
+    for point in points:
+        if _seen(point, path.points[-3:]):  # found twice, from two meshes
+            continue
+        again = point is closing or _seen(point, path.points)
+        path.points.append(point)
+        if end := End("closed") if again else watch(path.points) if watch else None:
+            return end
+    return None
+
+
+def _run_out(path: Path, base: Point) -> End | None:
+    last = path.points[-1]
+    if _leaves_bounds(last):
+        return End("bound")
+    if max(map(_parameter_speed, (base, last))) < last.problem.vertical:
+        return End("vertical")
+    if len(path.points) % 8 == 0 and _growth(path.points[0], last) > (
+        1e6 if _parameter_speed(last) < 1e-4 else 1e30
+    ):
+        return End("unbounded")
+    return None
+
+
+def _after_failure(start: Point, last: Point, reason: str) -> End:
+    if _leaves_bounds(last, 1e-6):
+        return End("bound")
+    growth = _growth(start, last)
+    return End("failed", f"the solution has grown {growth:.0e}-fold and {reason}" if growth > 1e3 else reason)
+
+
+def _growth(start: Point, last: Point) -> float:
+    origin, sizes = start.problem.signature(start.z)
+    return float((np.abs(last.problem.signature(last.z)[0] - origin) / (sizes + np.abs(origin))).max())
 
 
 class _Stepper:
@@ -78,7 +104,7 @@ class _Stepper:
     def __init__(self, start: Point) -> None:
         self.point, self.length = start, FIRST_STEP
         self.trend: Array | None = None
-        self.last_length = 0.0
+        self.last_length = self.struggle = 0.0
 
     def step(self) -> tuple[Point, list[Point]]:
         """The point stepped from, and the new points: any events, then the end of the step."""
@@ -93,7 +119,8 @@ class _Stepper:
                 break
             except StepFailed:
                 h, retried = 0.43 * h, True
-                if h < SHORTEST_STEP:
+                self.struggle += h < 3e-3
+                if h < SHORTEST_STEP or self.struggle > _PATIENCE:
                     raise
                 if h < 1e-3 and not settled:  # the error of moving to a new mesh now rivals the step
                     a, settled = replace(settle(a), signs=a.signs), True
@@ -104,7 +131,7 @@ class _Stepper:
         self.length = max(self.length, 0.5 * length)
         if turn < _SHARPEST_TURN:
             b.bend = (b.tangent - a.tangent) / length
-        self.point = b
+        self.point, self.struggle = b, max(self.struggle - 0.1 - 300 * length, 0.0)
         return a, [*events, b]
 
     def _planned(self, a: Point) -> float:
@@ -182,7 +209,9 @@ def _parameter_speed(point: Point) -> float:
 
 
 def _seen(point: Point, earlier: list[Point]) -> bool:
-    return bool(point.event) and any(other.event and point.problem.repeats(other, point) for other in earlier)
+    return point.event not in ("", "jump") and any(
+        other.event and point.problem.repeats(other, point) for other in earlier
+    )
 
 
 def _closing_point(start: Point, a: Point, b: Point) -> Point | None:
@@ -192,11 +221,9 @@ def _closing_point(start: Point, a: Point, b: Point) -> Point | None:
     ahead = math.copysign(1, start.tangent[k])
     if start.singular or not ahead * a.z[k] < ahead * start.z[k] <= ahead * b.z[k]:
         return None
-    if separation(start, b) > 2 * separation(a, b):
-        return None
     arc = Arc(a, b)
     try:
         point = arc.crossing(k, start.z[k], 0.0, max(arc.known))
     except StepFailed:
         return None
-    return point if separation(start, point) < 1e-5 else None
+    return point if start.problem.coincide(start, point) else None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from bifur.arrays import Array
-from bifur.continuation.corrector import Arc, settle
+from bifur.continuation.corrector import Arc, Test, settle
 from bifur.continuation.problem import Point, StepFailed
 
 # Halving every interval cuts the error about a thousandfold; claim only this much of that.
@@ -16,29 +16,58 @@ _REFINEMENTS = 4
 _STENCIL = np.array([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5])
 
 
-def locate_zero(arc: Arc, indicator: int, length: float) -> Point:
-    """The zero of an indicator on the arc from 0 to `length`, where the equations stay regular."""
-    ends = [abs(arc.known[s].indicators[indicator]) for s in (0.0, length)]
-    point, slope, move = arc.zero(lambda point: point.indicators[indicator], 0.0, length)
-    if abs(point.indicators[indicator]) > 0.01 * max(ends) + point.noise:
+def indicator(index: int) -> Test:
+    return lambda point: float(point.indicators[index])
+
+
+def real_crossing(target: float, near: Point) -> Test:
+    """Π(eigenvalue − target), scaled to be near 1 at `near`: smooth however fast one eigenvalue passes."""
+    skipped = len(near.spectrum) - len(near.indicators)  # a cycle's trivial multiplier
+
+    def product(point: Point) -> tuple[float, float]:
+        factors = point.spectrum[skipped:] - target
+        return float(np.prod(np.exp(1j * np.angle(factors))).real), float(
+            np.log(np.abs(factors) + 1e-300).sum()
+        )
+
+    def test(point: Point) -> float:
+        sign, log = product(point)
+        return sign * math.exp(min(log - unit, 700))
+
+    unit = product(near)[1]
+    return test
+
+
+def locate_zero(arc: Arc, test: Test) -> Point:
+    """The zero of a test between the two ends of an arc, where the equations stay regular."""
+    ends = [abs(test(point)) for point in arc.known.values()]
+    point, slope, move = arc.zero(test, 0.0, max(arc.known))
+    # The multipliers of a cycle never jump; if they seem to, the finer mesh will decide.
+    if not point.problem.margin and abs(test(point)) > 0.01 * max(ends) + point.noise:
         return replace(point, event="jump")
     point = _moved(point, move, slope)
     for _ in range(_REFINEMENTS):
         finer = point.problem.refined(point)
         if finer is None:
             break
-        coarse, point = point, polish(finer[0], indicator, slope)
+        # The slope carries over only while lengths along the curve keep their meaning.
+        kept = np.allclose(
+            finer[0].tangent[-2:], point.tangent[-2:], rtol=0.02, atol=1e-4 * point.problem.family.widths[-1]
+        )
+        coarse, point = point, polish(finer[0], test, slope if kept else None)
         if _accurate(point, coarse):
             break
     return point
 
 
-def polish(guess: Point, indicator: int, slope: float | None = None) -> Point:
-    """The zero of an indicator near a guess, by the secant method."""
+def polish(guess: Point, test: Test, slope: float | None = None) -> Point:
+    """The zero of a test near a guess, by the secant method."""
     point = settle(guess)
-    arc, s, value = Arc(point), 0.0, point.indicators[indicator]
-    slope = slope or (arc.at(1e-5).indicators[indicator] - value) / 1e-5
+    arc, s, value = Arc(point), 0.0, test(point)
+    slope = slope or (test(arc.at(1e-5)) - value) / 1e-5
     for _ in range(12):
+        if not slope:
+            break
         move = -value / slope
         if abs(move) < max(10 * point.problem.precision, 1e-3 * point.noise / abs(slope)):
             return _moved(point, move, slope)
@@ -46,17 +75,15 @@ def polish(guess: Point, indicator: int, slope: float | None = None) -> Point:
             break
         point = arc.at(s + move)
         if abs(move) > 1e-7:
-            slope = (point.indicators[indicator] - value) / move
-        s, value = s + move, point.indicators[indicator]
+            slope = (test(point) - value) / move
+        s, value = s + move, test(point)
     raise StepFailed("a special point does not persist on a finer mesh")
 
 
 def _moved(point: Point, move: float, slope: float) -> Point:
     """The point after a last short move along its tangent, with the error that the move and rounding leave."""
-    free = len(point.values)
-    rounding = min(point.noise, 1e3 * point.problem.family.field.accuracy[0] + 0.1 * point.noise)
-    doubt = min(0.1 * abs(move) + rounding / abs(slope), 1.0) if slope else 1.0
-    widths = point.problem.family.widths
+    free, widths = len(point.values), point.problem.family.widths
+    doubt = min(0.1 * (abs(move) + point.noise / abs(slope)), 1.0) if slope else 1.0
     error = (
         np.abs(point.tangent[-free:]) * doubt + widths * doubt**2 + 1e-15 * (np.abs(point.values) + widths)
     )

@@ -37,7 +37,12 @@ def subdivided(mesh: Array, parts: Array | int) -> Array:
 
 
 def equidistributed(mesh: Array, demand: Array, intervals: int) -> Array:
-    """A mesh whose intervals take equal shares of `demand`, given for each interval of `mesh`."""
+    """A mesh whose intervals take equal shares of `demand`, given for each interval of `mesh`.
+
+    Their number is made even. An orbit whose halves mirror each other then gets a mesh that does too, and
+    the discretisation leaves its pitchforks intact.
+    """
+    intervals += intervals % 2
     marks = np.concatenate([[0.0], np.cumsum(demand)])
     new = np.interp(np.arange(intervals + 1) * (marks[-1] / intervals), marks, mesh)
     new[-1] = 1.0

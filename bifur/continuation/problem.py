@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -82,6 +82,8 @@ class Point:
     noise: float
     signs: Array | None = None  # of the indicators, remembered through values too small to have one
     singular: bool = False  # another solution curve passes here
+    sharp: bool = False  # an event amid strongly unstable cycles
+    unlisted: bool = False  # the step to here passed events in a cascade without locating them
     event: str = ""
     error: float = 0.0  # of the free parameters at an event
 
@@ -91,7 +93,9 @@ class Point:
 
     def known_signs(self) -> Array:
         if self.signs is None:
-            self.signs = np.where(np.abs(self.indicators) > self.noise, np.sign(self.indicators), 0.0)
+            self.signs = np.where(
+                np.abs(self.indicators) > self.noise + self.problem.margin, np.sign(self.indicators), 0.0
+            )
         return self.signs
 
     def reversed(self) -> "Point":
@@ -104,7 +108,10 @@ class Problem(ABC):
     family: Family
     scale: Array  # (n,) the size of each state
     weights: Array  # of the squared norm of the unknowns
+    real_crossings: ClassVar[dict[str, float]] = {}  # event → the real eigenvalue at which it happens
+    vertical = 0.0  # a path ends where the parameters move by less than this per unit length
     precision: float  # Newton's method stops at updates of this norm
+    margin = 0.0  # beyond its noise, what an indicator may be off by at a point solved to that precision
     finest_look: float  # the shortest step taken only to look between two points for events
     parameter_step: float  # the longest step in a parameter, as a share of its range
 
@@ -138,6 +145,10 @@ class Problem(ABC):
     def repeats(self, a: Point, b: Point) -> bool:
         """Whether a path that met the special point a has come round when it meets b."""
         return same_event(a, b)
+
+    def coincide(self, a: Point, b: Point) -> bool:
+        """Whether two regular solutions are the same."""
+        return separation(a, b) < 1e-4
 
     def dot(self, u: Array, v: Array) -> float:
         return float((self.weights * u).dot(v))

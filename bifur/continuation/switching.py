@@ -9,7 +9,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation import mesh as meshes
 from bifur.continuation.corrector import correct
-from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.cycles import MAX_INTERVALS, CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.normal_forms import HopfForm, hopf_form
 from bifur.continuation.problem import Family, Point, StepFailed
@@ -32,7 +32,7 @@ def cycle_at_hopf(hopf: Point, form: HopfForm) -> Point:
     assert isinstance(problem, EquilibriumProblem)
     period = 2 * math.pi / form.frequency
     turns = float(np.abs(hopf.spectrum).max()) / form.frequency
-    mesh = np.linspace(0, 1, min(8 + int(2 * turns), 30) + 1)
+    mesh = np.linspace(0, 1, min(8 + 2 * int(turns), 30) + 1)
     times = meshes.node_times(mesh)
     z = np.concatenate([np.tile(hopf.z[: problem.n], len(times)), [math.log(period)], hopf.values])
     wave = (np.exp(2j * math.pi * times)[:, None] * form.mode).real
@@ -108,14 +108,15 @@ def resolved_cycle(guess: Point, fixed: int = -1) -> Point:
     """The cycle near a guess with one unknown held, on a mesh adapted to it."""
     for _ in range(6):
         point = correct(guess.problem, guess.z, guess.problem.unit_row(fixed), patience=12)
-        assert isinstance(point.problem, CycleProblem)
-        if point.problem.norm(point.problem.swing(point.z)) < 1e-6:
+        problem = point.problem
+        assert isinstance(problem, CycleProblem)
+        if problem.norm(problem.swing(point.z)) < 1e-6:
             raise StepFailed("the orbit shrinks to an equilibrium")
-        guess = point.problem.centred(point)[0]
-        assert isinstance(guess.problem, CycleProblem)
-        if guess.problem.mesh is point.problem.mesh:
+        demand = problem.demand(point.z)
+        if demand.max() < 1.2:
             break
-        guess.problem.strict = False
+        intervals = min(math.ceil(1.2 * demand.sum()), MAX_INTERVALS)
+        guess = problem.on_mesh(point, meshes.equidistributed(problem.mesh, demand, intervals))[0]
     return point
 
 
