@@ -32,9 +32,11 @@ def partials(function: Function, points: Array, columns: Array) -> Array:
     if count <= 2 * _SCOUTS:
         return searched_partials(function, points, columns)[0]
     scouts = points[np.linspace(0, count, _SCOUTS, endpoint=False).astype(int)]
-    found, errors, best = (np.nan_to_num(a, posinf=0) for a in searched_partials(function, scouts, columns))
-    size, noise = np.abs(found).max(axis=0).T, errors.max(axis=0).T
-    step = np.where(best > 0, best, 1.0).min(axis=(0, 1))
+    found, errors, chosen, longest = np.nan_to_num(searched_partials(function, scouts, columns), posinf=0)
+    size, noise = np.median(np.abs(found), axis=0), (errors * chosen).max(axis=0)  # (n, columns)
+    above_noise = np.where(size > 0, 1e13 * noise / size, 0).max(axis=0)
+    step = np.maximum(1e-2 * np.nan_to_num(np.abs(points[:, columns])).max(axis=0), above_noise)
+    step = np.minimum(np.where(step > 0, step, 1), np.where(longest > 0, longest, np.inf).min(axis=(0, 1)))
 
     origins, moved = np.repeat(points, width, axis=0), np.tile(columns, count)
     steps = np.tile(step, count)[:, None] * _SHORT_LADDER
@@ -42,36 +44,49 @@ def partials(function: Function, points: Array, columns: Array) -> Array:
     fourth = (4 * quotients[:, :2] - quotients[:, 1:]) / 3
     slopes = (16 * fourth[:, 0] - fourth[:, 1]) / 15
     # The means of f(x ± h) extrapolate to f(x), unless a narrow feature lies between the steps.
-    means = values.mean(axis=0)
-    missed = (64 * means[:, 0] - 20 * means[:, 1] + means[:, 2]) / 45 - np.repeat(function(points), width, 0)
+    means = values.mean(axis=0) - np.repeat(function(points), width, axis=0)[:, None]
+    missed = (64 * means[:, 0] - 20 * means[:, 1] + means[:, 2]) / 45
     # The error of order h⁶ is about the 3/2 power of the measured one of order h⁴.
     error = np.maximum(1e-2 * np.abs(slopes - fourth[:, 0]), np.abs(missed) / steps[:, :1])
-    allowed = 1e-10 * np.maximum(np.abs(slopes), np.tile(size, (count, 1))) + np.tile(noise, (count, 1))
-    poor = ~(error <= allowed).all(axis=1)
+    allowed = 1e-11 * np.abs(slopes) + np.tile((1e-11 * size + 10 * noise / step).T, (count, 1))
+    poor = ~(error <= allowed).all(axis=1) | (steps[:, 0] < 1e-5 * np.abs(points[:, columns]).ravel())
     if poor.any():
         slopes[poor] = _search(function, origins[poor], moved[poor])[0]
     return slopes.reshape(count, width, -1).transpose(0, 2, 1)
 
 
-def searched_partials(function: Function, points: Array, columns: Array) -> list[Array]:
-    """Derivatives, bounds on their errors, and the steps chosen, each (count, n, columns)."""
+def searched_partials(function: Function, points: Array, columns: Array) -> Array:
+    """The four results of `_best_rungs` → (4, count, n, columns)."""
     found = _search(function, np.repeat(points, len(columns), axis=0), np.tile(columns, len(points)))
-    return [a.reshape(len(points), len(columns), -1).transpose(0, 2, 1) for a in found]
+    return found.reshape(4, len(points), len(columns), -1).transpose(0, 1, 3, 2)
 
 
 def multilinear(function: Function, point: Array, directions: Array) -> Array:
-    """Dᵏf(x)[u, v, …] for directions (sets, k, coordinates) → (sets, n), from the corners x ± hu ± hv …"""
+    """Dᵏf(x)[u, v, …] for directions (sets, k, coordinates) → (sets, n).
+
+    The steps along u, v, … must be in proportion. They are tried as given, and scaled to the lengths over
+    which f is smooth; each component takes the result with the smaller error.
+    """
+    longest = searched_partials(function, point[None], np.arange(len(point)))[3, 0]
+    own = (np.abs(directions) / np.where(longest > 0, longest, 1e4).min(axis=0)).max(axis=2)
+    common = np.broadcast_to(own.max(axis=1, keepdims=True), own.shape)
+    (first, first_error), (second, second_error) = (
+        _mixed_difference(function, point, directions, lengths) for lengths in (own, common)
+    )
+    return np.where(second_error < first_error, second, first)
+
+
+def _mixed_difference(function: Function, point: Array, directions: Array, lengths: Array) -> Array:
+    """From f at x ± hu ± hv …, with each direction divided by its length → value, error (2, sets, n)."""
     sets, order, size = directions.shape
-    natural = searched_partials(function, point[None], np.arange(size))[2][0]
-    lengths = (np.abs(directions) / np.where(natural > 0, natural, np.inf).min(axis=0)).max(axis=2)
     units = directions / np.where(lengths > 0, lengths, 1)[..., None]
     signs = np.array(list(itertools.product((1.0, -1.0), repeat=order)))
-    ladder = np.geomspace(1e-10, 1e9, 64)
+    ladder = np.geomspace(1e-11, 1e2, 56)
     corners = point + ladder[:, None, None] * (signs @ units)[:, None]  # (sets, rungs, corners, size)
     values = function(corners.reshape(-1, size)).reshape(*corners.shape[:3], -1)
     quotients = signs.prod(axis=1) @ values / (2 * ladder[:, None]) ** order
-    best = _best_rungs(np.tile(ladder, (sets, 1)), quotients, np.abs(values).max(axis=2), order)[0]
-    return best * lengths.prod(axis=1)[:, None]
+    best = _best_rungs(np.tile(ladder, (sets, 1)), quotients, np.abs(values).max(axis=2), order)
+    return best[:2] * lengths.prod(axis=1)[:, None]
 
 
 def _search(function: Function, origins: Array, columns: Array) -> Array:
@@ -96,7 +111,8 @@ def _quotients(function: Function, origins: Array, columns: Array, steps: Array)
 
 @kernel()
 def _best_rungs(steps: Array, quotients: Array, sizes: Array, order: int) -> Array:
-    """steps (items, rungs), ascending; quotients and |f| (items, rungs, n) → [value, error, step] (3, items, n).
+    """steps (items, rungs); quotients and |f| (items, rungs, n) → (4, items, n): the best value, a bound
+    on its error, its step, and the longest step at which truncation does not show.
 
     A disagreement between rungs is read as an error in f, which stays for all larger steps: so a step
     that jumps a feature never looks good. But small steps can lose a term to rounding, as in exp(x) − 1,
@@ -104,7 +120,7 @@ def _best_rungs(steps: Array, quotients: Array, sizes: Array, order: int) -> Arr
     larger step that is sure to ten digits.
     """
     items, rungs, n = quotients.shape
-    best = np.full((3, items, n), np.nan)
+    best = np.full((4, items, n), np.nan)
     extrapolated = np.empty(rungs - 2)
     for item in range(items):
         h = steps[item]
@@ -114,7 +130,8 @@ def _best_rungs(steps: Array, quotients: Array, sizes: Array, order: int) -> Arr
             for k in range(rungs - 2):
                 fine, coarse = growth * q[k] - q[k + 1], growth * q[k + 1] - q[k + 2]
                 extrapolated[k] = (growth**2 * fine - coarse) / ((growth - 1) * (growth**2 - 1))
-            noise, least, smooth = 0.0, np.inf, False
+            noise, settled = 0.0, 0.0  # the error in f so far, and when the best rung was chosen
+            least, smooth, exact = np.inf, False, True
             for k in range(rungs - 3):
                 value, weight = extrapolated[k], h[k] ** order
                 gap = abs(extrapolated[k + 1] - value)
@@ -127,16 +144,21 @@ def _best_rungs(steps: Array, quotients: Array, sizes: Array, order: int) -> Arr
                 if not smooth:
                     rise = q[k + 1] - q[k]
                     smooth = (
-                        10 * error < abs(rise) < 0.1 * abs(value)
+                        max(10 * error, 1e-8 * abs(value)) < abs(rise) < 0.1 * abs(value)
                         and abs((q[k + 2] - q[k + 1]) / (growth * rise) - 1) < 0.1
                     )
                     former = best[0, item, i]
                     sure = error < 1e-10 * max(abs(value), abs(former))
                     if (smooth or sure) and abs(value - former) > 10 * (error + least):
                         least = np.inf
-                if error <= least:
-                    least = error
+                jumped = noise > max(1e3 * settled, 1e-12 * sizes[item, k, i])
+                if error < 0.7 * least and not (jumped and least < 0.1 * abs(best[0, item, i])):
+                    least, settled, exact = error, noise, True
                     best[0, item, i], best[1, item, i], best[2, item, i] = value, error, h[k]
-                elif smooth and error > 1e3 * least:
+                rounding = 30 * _EPSILON * sizes[item, k + 1, i] / weight
+                exact = exact and gap <= max(3 * least, rounding)
+                if exact or not smooth:
+                    best[3, item, i] = h[k]
+                elif error > 1e3 * least:
                     break
     return best

@@ -159,7 +159,7 @@ def to_rows(roots: Sequence[Expression]) -> tuple[list[list[Any]], list[int]]:
     index = {node: i for i, node in enumerate(in_order(roots))}
     rows: list[list[Any]] = []
     for node in index:
-        leaf = node.name if node.operation == "symbol" else node.value
+        leaf: Any = node.name if node.operation == "symbol" else node.value
         rows.append([node.operation, *([index[a] for a in node.arguments] or [leaf])])
     return rows, [index[root] for root in roots]
 

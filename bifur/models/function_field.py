@@ -24,13 +24,14 @@ class FunctionField:
         """`probes` (count, n) are states at which to measure how noisy the function is."""
         self.function, self._observables = rates, tuple(observables)
         with np.errstate(all="ignore"):
-            slopes, errors, _ = differences.searched_partials(
+            slopes, errors, *_ = differences.searched_partials(
                 partial(rates, parameters=parameters), probes, np.arange(probes.shape[1])
             )
             reach = np.abs(probes)[:, None]
             size = np.maximum((np.abs(slopes) * reach).max(axis=2), np.abs(rates(probes, parameters)))
-            noise = np.median(np.nan_to_num((errors * reach).max(axis=2) / size).max(axis=1))
-        excess = 10.0 ** np.ceil(np.log10(max(noise / ACCURACY[0], 1)))
+            noise = np.fmin.reduce(np.fmax.reduce((errors * reach).max(axis=2) / size, axis=1))
+        # The quietest probe is the one whose units suit the model; allow ten times its noise elsewhere.
+        excess = 10.0 ** np.ceil(np.log10(10 * min(noise, 1) / ACCURACY[0])) if noise > 1e-10 else 1
         first, second, third = (min(float(excess * error), 1.0) for error in ACCURACY)
         self.accuracy = (first, second, third)
 

@@ -14,7 +14,7 @@ from bifur.models.printing import ATOM, COMPARISONS, Notation, Piece, number_tex
 if TYPE_CHECKING:
     from bifur.models.model import Model
 
-# Limits of XPPAUT 6.11, found by trial
+# A little under the limits of XPPAUT 6.11, which were found by trial
 _LONGEST_NAME = 9
 _MOST_PARAMETERS = 290
 _MOST_VARIABLES = 1900  # states, helpers and auxiliaries

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from bifur.models.expression import Expression, in_order
+from bifur.models.names import spelled_out
 
 if TYPE_CHECKING:
     from bifur.models.model import Model
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 # How tightly a piece of a formula holds together. A piece that starts with a minus sign is a SUM.
 SUM, PRODUCT, POWER, ATOM = range(4)
 Piece = tuple[str, int]
+Terms = list[tuple[int, Piece]]  # a sum: the sign and the rest of each term
 
 _WORTH_NAMING = 12  # operations and operands in a part that appears more than once
 COMPARISONS = {"lt": "<", "le": "<=", "eq": "=="}
@@ -27,7 +29,7 @@ class Notation:
 
     def __init__(self, names: Mapping[str, str]) -> None:
         self.names = names
-        self._pi_is_free = self.pi not in names.values()
+        self._pi_is_free = "pi" not in map(spelled_out, names.values()) and self.pi not in names.values()
 
     def formulas(self, roots: Sequence[Expression]) -> tuple[list[str], dict[str, str]]:
         """The formula of each root, and of the helper quantities that they use, in the order of need.
@@ -36,50 +38,55 @@ class Notation:
         """
         nodes = in_order(roots)
         uses = Counter([*roots, *(argument for node in nodes for argument in dict.fromkeys(node.arguments))])
-        pieces: dict[Expression, Piece] = {}
+        sums: dict[Expression, Terms] = {}
         sizes: dict[Expression, int] = {}
         helpers: dict[str, str] = {}
         fresh = self.helper_names()
 
         def name(node: Expression) -> None:
             helper = next(fresh)
-            helpers[helper], pieces[node], sizes[node] = pieces[node][0], (helper, ATOM), 1
+            helpers[helper], sums[node], sizes[node] = self._joined(sums[node])[0], [(1, (helper, ATOM))], 1
 
         for node in nodes:
             while sum(sizes[a] for a in node.arguments) >= self.longest:
                 name(max(node.arguments, key=sizes.__getitem__))
             sizes[node] = 1 + sum(sizes[a] for a in node.arguments)
-            pieces[node] = self._piece(node, [pieces[a] for a in node.arguments])
+            sums[node] = self._terms(node, [sums[a] for a in node.arguments])
             if uses[node] > 1 and sizes[node] > _WORTH_NAMING:
                 name(node)
-        return [pieces[root][0] for root in roots], helpers
+        return [self._joined(sums[root])[0] for root in roots], helpers
 
     def helper_names(self) -> Iterator[str]:
         taken = {name.lower() for name in self.names.values()}
         return (f"h{i}" for i in itertools.count(1) if f"h{i}" not in taken)
 
-    def _piece(self, node: Expression, parts: list[Piece]) -> Piece:
+    def _terms(self, node: Expression, parts: list[Terms]) -> Terms:
+        """Signs move to the front of each term, so that no two of them meet."""
         operation = node.operation
         if operation == "symbol":
-            return self.names[node.name], ATOM
+            return [(1, (self.names[node.name], ATOM))]
         if operation == "constant":
-            text, rank = self._magnitude(abs(node.value))
-            return (f"-{text}", SUM) if node.value < 0 else (text, rank)
-        a, b = parts[0], parts[-1]
-        if operation == "neg":
-            return f"-{self.held(a, PRODUCT)}", SUM
-        if operation == "add":  # a + (-b + c) is a - b + c
-            return a[0] + (self.minus + b[0][1:] if b[0][0] == "-" else self.plus + b[0]), SUM
-        if operation == "sub":
-            return a[0] + self.minus + self.held(b, PRODUCT), SUM
-        if operation == "mul" and node.arguments[0] is node.arguments[1]:
-            return self.power(a, ("2", ATOM))
+            return [(-1 if node.value < 0 else 1, self._magnitude(abs(node.value)))]
+        if operation == "add":
+            return parts[0] + parts[1]
+        if operation in ("sub", "neg"):
+            return (parts[0] if operation == "sub" else []) + [(-sign, piece) for sign, piece in parts[-1]]
         if operation in ("mul", "damp", "div"):
-            negative = a[0][0] == "-" and node.arguments[0].operation not in ("add", "sub")
-            a = (a[0][1:], PRODUCT) if negative else a
-            text, rank = self.quotient(a, b) if operation == "div" else self.product(a, b)
-            return (f"-{text}", SUM) if negative else (text, rank)
-        return self.power(a, b) if operation == "pow" else self.call(operation, parts)
+            (sign, a), (other, b) = (
+                terms[0] if len(terms) == 1 else (1, self._joined(terms)) for terms in parts
+            )
+            if operation == "div":
+                return [(sign * other, self.quotient(a, b))]
+            return [(sign * other, self.power(a, ("2", ATOM)) if a == b else self.product(a, b))]
+        pieces = [self._joined(terms) for terms in parts]
+        return [(1, self.power(*pieces) if operation == "pow" else self.call(operation, pieces))]
+
+    def _joined(self, terms: Terms) -> Piece:
+        (sign, first), *rest = terms
+        if sign > 0 and not rest:
+            return first
+        tail = "".join((self.plus if sign > 0 else self.minus) + text for sign, (text, _) in rest)
+        return ("" if sign > 0 else "-") + first[0] + tail, SUM
 
     def _magnitude(self, value: float) -> Piece:
         pi = (self.pi, ATOM)

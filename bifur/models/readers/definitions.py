@@ -2,6 +2,7 @@
 
 import graphlib
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -14,6 +15,7 @@ from bifur.models.readers.source import Span
 
 MAX_EQUATIONS = 1000
 MAX_OPERATIONS = 300_000
+_COMMA_IN_NUMBER = re.compile(r"(?<![\w.])[0-9]+,[0-9]")
 
 
 @dataclass(eq=False)
@@ -70,9 +72,9 @@ class Definitions:
 
     def add_formula(self, span: Span, arguments: tuple[str, ...] = ()) -> Formula:
         """A formula that no other refers to by name."""
-        formula = Formula(span, parse_formula(span, self._xppaut), arguments)
-        self._operations += len(formula.steps)
+        self._operations += len(re.findall(r"[\w.]+|[^\s\w(),]", span.text))  # counted before it is parsed
         _check_size(self._operations, span)
+        formula = Formula(span, parse_formula(span, self._xppaut), arguments)
         self._formulas.append(formula)
         return formula
 
@@ -88,7 +90,7 @@ class Definitions:
         if key == "t":
             raise name.error(f"{name.text!r} stands for time. Choose another name.")
         if first := self._names.get(key):
-            where = f"on line {first.line}" if first.source is name.source else "elsewhere"
+            where = f"on line {first.line}" + " of the equations" * (first.source is not name.source)
             case = " (XPPAUT ignores case)" if self._xppaut and first.text != name.text else ""
             raise name.error(f"{name.text!r} is already defined {where}{case}.")
         self._names[key] = name
@@ -127,7 +129,7 @@ class Definitions:
             return symbol(f"argument {formula.arguments.index(key)}")
         if key in self._values:
             return self._values[key]
-        if len(alike := spellings.get(spelled_out(key), ())) == 1:
+        if len(alike := spellings.get(spelled_out(key), [])) == 1:
             return self._values[alike[0]]
         if key in ("pi", "π"):
             return constant(math.pi)
@@ -152,12 +154,13 @@ class Definitions:
         function = self._functions.get(key)
         if function or key in self._builtins:
             expected = len(function.arguments) if function else self._builtins[key][0]
+            comma = step.arity > (expected or 2) and _COMMA_IN_NUMBER.search(formula.span.text, step.offset)
+            if comma:  # max(x, 0,5) must not pass as the largest of three
+                raise formula.span.group(comma).error(f"{DECIMAL_COMMA} Between arguments, add a space.")
             if step.arity == expected or (expected is None and step.arity > 1):
                 return function
             count = f"{expected or 'two or more'} argument{'' if expected == 1 else 's'}"
             message = f"{step.text} takes {count}, not {step.arity}."
-            if any(f"{digit}," in formula.span.text[step.offset :] for digit in range(10)):
-                message += f" {DECIMAL_COMMA}" * (step.arity > (expected or 2))
         elif key in self._values or key in formula.arguments:
             message = (
                 f"{step.text} is no function. For a product write {step.text}*(…); "

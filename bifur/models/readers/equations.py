@@ -28,22 +28,26 @@ def read_equations(
     """See `Model.from_equations`."""
     given = named_numbers("parameters", parameters)
     definitions, start = Definitions(), {}
-    statements = list(_statements(Span.whole(text)))
-    for key, value in given.items():
-        definitions.add_parameter(_name(key, "The parameters"), value)
-    for statement in statements:
-        if match := INITIAL.match(statement.text):
-            number = parse_number(statement.part(match.end()))
+    defaults: list[tuple[Span, float]] = []
+    for statement in _statements(Span.whole(text)):
+        match = INITIAL.match(statement.text) or QUANTITY.match(statement.text)
+        number = parse_number(statement.part(match.end())) if match else None
+        if match and match.re is INITIAL:
             if number is None:
-                raise statement.part(match.end()).stripped().error("A guess must be a number such as 0.5.")
+                raise statement.part(match.end()).stripped().error("A guess must be a number, such as 0.5.")
             start[match[1]] = number
-        elif (match := QUANTITY.match(statement.text)) and (
-            number := parse_number(statement.part(match.end()))
-        ) is not None:
-            if not match_name(match[1], given):
-                definitions.add_parameter(statement.group(match, 1), number)
+        elif match and number is not None:
+            defaults.append((statement.group(match, 1), number))
         elif not add_definition(definitions, statement):
             raise statement.error(unknown_statement(statement))
+    in_text = dict.fromkeys(span.text for span, _ in defaults)
+    overrides = {match_name(key, in_text): key for key in given}
+    for span, number in defaults:
+        definitions.add_parameter(
+            span, given.pop(overrides[span.text], 0) if span.text in overrides else number
+        )
+    for key, number in given.items():
+        definitions.add_parameter(_name(key, "The parameters"), number)
     measured = _observables(definitions, observables)
     values = definitions.evaluate()
     for formula in measured.values():

@@ -46,7 +46,7 @@ def read_function(
         _adapt(observable, f"The observable {key}", model, probes, 1, (by_name, not by_name), complete=False)
         for key, observable in observables.items()
     ]
-    model._field = field = FunctionField(rates, measured, probes[1:4], model._values())
+    model._field = field = FunctionField(rates, measured, probes[1:8], model._values())
     first, second, third = field.accuracy
     model.notes = (
         f"The model is a Python function, so its derivatives are numerical: accurate to about {first:.0e} "
@@ -106,6 +106,8 @@ def _slots(
     if complete and not names >= states.keys():
         return None
     bundled = complete and not open_ended and not names >= parameters.keys()
+    if bundled and names & parameters.keys() - {"p"}:
+        return None
     known: dict[str, Slot] = {"t": ("time", 0)} | ({} if bundled else parameters) | states
     unnamed = [("parameters", 0)] if by_name else [("states", 0), ("parameters", 0)]
     positional: list[Slot] = []

@@ -18,7 +18,7 @@ from bifur.models.readers.source import Span
 from bifur.models.tape import Tape
 from bifur.text_files import read_text
 
-# Any start of a command stands for it; the first that fits wins, so p is parameters and s is set.
+# Any start of a command stands for it, and the first that fits wins. Only the first four matter here.
 _COMMANDS = ("parameters", "initial", "numbers", "auxiliary", "set", "only", "bdry", "bndry", "boundary")
 _REFUSED_COMMANDS = {
     "wiener": "wiener adds noise, and only deterministic equations have a bifurcation diagram.",
@@ -36,7 +36,7 @@ _REFUSED_COMMANDS = {
 _REFUSED_FORMS = {
     r"\bint\s*[\[{]": _REFUSED_COMMANDS["volterra"],
     r"\[": "Arrays such as x[1..n] are not supported. Write the equations out.",
-    r"\bsum\s*\(.*\)\s*of\b": "sum(…)of(…) works on arrays, which are not supported. Write the terms out.",
+    r"\)\s*of\s*\(": "sum(…)of(…) works on arrays, which are not supported. Write the terms out.",
     r"^0\s*=": "Algebraic equations (0 = …) are not supported.",
 }
 _COMMAND = re.compile(r"([A-Za-z]+)\s+(?![\s=('/])")
@@ -181,7 +181,7 @@ def _statements(text: Span) -> Iterator[Span]:
 def _command(word: Span) -> str | None:
     text = word.text.lower()
     for command in (*_COMMANDS, *_REFUSED_COMMANDS):
-        if command.startswith(text) or (text.endswith("s") and text[2:-1] and command.startswith(text[:-1])):
+        if command.startswith(text) or (command in _COMMANDS[:4] and text.startswith(command[:3])):
             if command in _REFUSED_COMMANDS:
                 raise word.error(_REFUSED_COMMANDS[command])
             return command
