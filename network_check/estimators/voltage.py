@@ -1,8 +1,8 @@
 """The mean potential of a sample, as a principal value.
 
 With V = b + a tan(θ/2), the series tan(θ/2) = 2 Σ (−1)^(m+1) sin mθ gives v = b + 2a Σ (−1)^(m+1) <sin mθ>.
-In the frame (b, a) where <exp(iθ)> = 0, all terms vanish for a Lorentzian and fall off fast for any smooth
-density, and each is bounded, so spiking neurons do no harm.
+Each term is bounded, so spiking neurons do no harm, and all vanish for a Lorentzian centred on b. The frame
+follows the Lorentzian that fits the sample best.
 """
 
 import numpy as np
@@ -12,13 +12,19 @@ from bifur.arrays import Array
 from bifur.kernels import REORDER, kernel
 
 HARMONICS = 8
-_FRAME_SAMPLE = 512  # fits the frame to 6%; the series does not depend on the frame, only its convergence does
+# With a = the fitted half-width and a plain cut, eight terms miss v by 5% of a under strong noise, whose
+# density has structure far from its centre. A wider frame and a smooth taper bring that to about 0.1%.
+_WIDENING = 4
+_TAPER = np.exp(-5 * (np.arange(HARMONICS + 1) / (HARMONICS + 1)) ** 4)
+_FRAME_SAMPLE = (
+    512  # fits the frame to 6%; the series does not depend on the frame, only its convergence does
+)
 _TILE = 2048  # sums are single precision within a tile and double across tiles
 
 
 def _series_polynomial() -> tuple[float32, ...]:
     """The series over sin θ, as a polynomial in cos θ, highest power first: sin mθ = sin θ T_m'(cos θ)/m."""
-    terms = [0.0] + [2 * (-1) ** (m + 1) / m for m in range(1, HARMONICS + 1)]
+    terms = [0.0] + [2 * (-1) ** (m + 1) * _TAPER[m] / m for m in range(1, HARMONICS + 1)]
     powers = np.polynomial.chebyshev.cheb2poly(np.polynomial.chebyshev.chebder(terms))
     return tuple(float32(c) for c in powers[::-1])
 
@@ -79,13 +85,13 @@ def mean_potential(potentials: Array, centre: float, width: float) -> tuple[floa
         fit = 2 / (harmonic + 1e-15) - 1
         centre -= width * fit.imag
         narrowest = max(1e-5 * abs(centre), 1e-12)  # what single precision resolves
-        width = max(width * fit.real, narrowest)
+        width = max(width * max(fit.real, 0.01), narrowest)  # a much smaller fit is rounding error
         if abs(harmonic - 1) < 0.5 or (width == narrowest and abs(fit.imag) < 1):
             break
     centre = np.float64(float32(centre))
-    total = difference = 0.0
+    total, difference, wide = 0.0, 0.0, _WIDENING * width
     for first in range(0, n, _TILE):
-        t, d = sum_series(potentials[first : first + _TILE], float32(centre), float32(1 / width))
+        t, d = sum_series(potentials[first : first + _TILE], float32(centre), float32(1 / wide))
         total += t
         difference += d
-    return centre + width * total / n, width * difference / n, centre, width
+    return centre + wide * total / n, wide * difference / n, centre, width

@@ -1,0 +1,176 @@
+"""The network simulators beside Brian2. Each row holds work, unit, ours, peer, ratio, target and met."""
+
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import venv
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bifur import QIFPopulation
+from bifur.arrays import Array
+from network_check.simulation import Network
+
+Row = dict[str, Any]
+
+HERE = Path(__file__).resolve().parent
+PEER = HERE.parents[1] / ".peers" / "brian2"
+CYCLE = QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01, sigma=0.006)
+CYCLE_RATE = 0.0783725  # the exact mean field's
+SPARSE = QIFPopulation(connectivity="sparse", I0=0.19, J0=-3.7, K=4000, delta_0=0.01)
+
+
+def _row(
+    work: str,
+    unit: str,
+    ours: float,
+    peer: float | None,
+    ratio: float | None,
+    target: str | None = None,
+    met: bool | None = None,
+) -> Row:
+    return {
+        "work": work,
+        "unit": unit,
+        "ours": ours,
+        "peer": peer,
+        "ratio": ratio,
+        "target": target,
+        "met": met,
+    }
+
+
+def _median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds)
+
+
+def _run_seconds(network: Network, duration: float) -> float:
+    network.copy().run(1)  # compiles
+    return _median_seconds(lambda: network.copy().run(duration))
+
+
+def _peer_python() -> Path:
+    python, installed = PEER / "bin" / "python", PEER / "installed"
+    if not installed.exists():
+        venv.create(PEER, clear=True, symlinks=True, with_pip=True)
+        packages = ["brian2==2.9.*", "numpy<2.3", "setuptools"]
+        subprocess.run([python, "-m", "pip", "install", "--quiet", *packages], check=True, stdout=sys.stderr)
+        installed.touch()
+    return python
+
+
+def _brian2(network: Network, duration: float, repeats: int = 3) -> tuple[float, Array]:
+    """The median seconds of Brian2's time loop, and its r(t), from the same potentials, couplings and graph."""
+    p, size = network.population, network.neurons
+    job: dict[str, Any] = {"potentials": network.potentials, "time_step": network.time_step}
+    if p.K is None:
+        job["kicks"] = (p.J0 + p.delta_J * network._weights.astype(float)) / size
+    else:
+        targets = [network._wiring.targets_of(sender).astype(np.int32) for sender in range(size)]
+        senders = np.repeat(np.arange(size, dtype=np.int32), [row.size for row in targets])
+        job |= {"kicks": np.full(size, p.J0 / p.K), "senders": senders, "targets": np.concatenate(targets)}
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(Path(folder, "job.npz"), I0=p.I0, sigma=p.sigma, duration=duration, repeats=repeats, **job)
+        subprocess.run([_peer_python(), HERE / "brian2_network.py", folder], check=True, stdout=sys.stderr)
+        with np.load(Path(folder, "result.npz")) as result:
+            return float(result["seconds"]), result["r"]
+
+
+def _on_cycle(neurons: int, time_step: float | None = None) -> Network:
+    network = Network(CYCLE, neurons, time_step=time_step)
+    network.start(r=0.25, v=0)
+    return network
+
+
+def _against_brian2(work: str, network: Network, duration: float, target: float) -> Row:
+    updates = network.neurons * duration / network.time_step
+    ours, (peer, peer_rate) = _run_seconds(network, duration), _brian2(network, duration)
+    rate = network.copy().run(duration).mean_r.value
+    if abs(peer_rate.mean() / rate - 1) > 0.03:
+        raise RuntimeError(
+            f"{work}: not the same work, since r is {rate} here, {peer_rate.mean()} in Brian2."
+        )
+    times = (1e9 * ours / updates, 1e9 * peer / updates)
+    return _row(work, "ns per neuron and step", *times, peer / ours, f"≥ {target}", peer / ours >= target)
+
+
+def global_network() -> list[Row]:
+    return [_against_brian2("global network, N = 32000, estimators on", _on_cycle(32_000), 500, 25)]
+
+
+def sparse_network() -> list[Row]:
+    network = Network(SPARSE, 10_000)
+    network.run(500)
+    return [_against_brian2("sparse network, N = 10000, K = 4000", network, 400, 5)]
+
+
+def time_to_one_percent(duration: float = 800) -> list[Row]:
+    """The cost of the shortest run from which on the mean r of a run's second half stays within 1%.
+
+    Each simulator takes its cheapest of three time steps.
+    """
+
+    def cost(seconds: float, r: Array) -> float:
+        counts, ends = np.concatenate([[0], np.cumsum(r)]), np.arange(1, r.size + 1)
+        off = abs((counts[ends] - counts[ends // 2]) / (ends - ends // 2) / CYCLE_RATE - 1) > 0.01
+        needed = (ends[off].max(initial=0) + 1) / r.size
+        return seconds * needed if needed < 0.8 else np.inf
+
+    ours = peer = np.inf
+    for time_step in (0.4, 0.2, 0.1):
+        network = _on_cycle(32_000, time_step)
+        traces = network.copy().run(duration, traces=True).traces
+        assert traces is not None
+        # Both are judged on r(t) in bins of the same length.
+        seconds, r = _brian2(network, duration, repeats=1)
+        peer = min(peer, cost(seconds, r.reshape(traces.r.size, -1).mean(axis=1)))
+        ours = min(ours, cost(_run_seconds(network, duration), traces.r))
+    return [_row("1% in mean r on the cycle at σ = 0.006, N = 32000", "s", ours, peer, peer / ours)]
+
+
+def scaling() -> list[Row]:
+    small = _run_seconds(_on_cycle(10**5), 100)
+    large = _run_seconds(_on_cycle(10**6), 100)
+    tracemalloc.start()
+    _on_cycle(10**6).run(10)
+    peak = tracemalloc.get_traced_memory()[1] / 10**6
+    tracemalloc.stop()
+    return [
+        _row("N = 1000000 against N = 100000", "s", large, small, large / small, "≤ 13", large / small <= 13),
+        _row("peak memory, N = 1000000", "bytes per neuron", peak, None, None, "< 100", peak < 100),
+    ]
+
+
+def two_threads() -> list[Row]:
+    network = _on_cycle(32_000)
+
+    def run_on(workers: int) -> None:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(lambda twin: twin.run(1000), [network.copy() for _ in range(4)]))
+
+    run_on(2)
+    two, one = _median_seconds(lambda: run_on(2)), _median_seconds(lambda: run_on(1))
+    return [
+        _row("four networks on two threads against one", "s", two, one, one / two, "≥ 1.7", one / two >= 1.7)
+    ]
+
+
+def rows() -> list[Row]:
+    return [*global_network(), *sparse_network(), *time_to_one_percent(), *scaling(), *two_threads()]
+
+
+if __name__ == "__main__":
+    print(json.dumps(rows(), indent=1, ensure_ascii=False))
