@@ -3,51 +3,80 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from bifur.arrays import Array
 
+Curve = Sequence[tuple[Array, bool]]  # its stretches: points (n, 2), and whether they are stable
+
 _MARGIN = 0.06
+_REACH = 2.5  # how far the view may be stretched to take in more, in units of its height
 
 
-def view(stable: Sequence[Array], unstable: Sequence[Array], special: Sequence[float]) -> tuple[float, float]:
-    """Limits for the second coordinate of some curves (n, 2).
+def view(curves: Sequence[Curve], special: Array) -> tuple[float, float]:
+    """Limits for the second coordinate of `curves`, whose special points lie at the heights `special`.
 
-    They hold the special points and the bulk of the stable curves, and the rest too unless that would
-    squeeze these into a small part of the axis.
+    The view holds the attractors over nearly all of the parameter's range, some of each stable curve, and the
+    middle of each curve that enters it. Whatever else would squeeze these into a sliver is left outside.
     """
-    everything = _finite(np.concatenate([special, *(curve[:, 1] for curve in (*stable, *unstable))]))
+    parts = [(_finite(points), stable) for curve in curves for points, stable in curve]
+    special = special[np.isfinite(special)]
+    everything = np.concatenate([special, *(points[:, 1] for points, _ in parts)])
     if not len(everything):
         return 0.0, 1.0
-    core = np.concatenate([_finite(np.array(special)), *(_bulk(curve, 0.04) for curve in stable)])
-    rest = np.concatenate([[], *(_bulk(curve, 0.1) for curve in unstable)])
-    # If the attractors hardly move, the unstable solutions are what there is to see.
-    if not len(core) or np.ptp(core) <= 1e-3 * abs(core).max() + 1e-9 * abs(rest).max(initial=0):
-        core = np.append(core, rest)
-    low, high = (core.min(), core.max()) if len(core) else (everything.min(), everything.max())
-    for curves, reach in ((stable, 3.0), (unstable, 2.0)):
-        span = high - low or np.ptp(everything)
-        ends = _finite(
-            np.array([f(c[:, 1]) for c in curves if len(c) for f in (np.fmin.reduce, np.fmax.reduce)])
+    core = _bulk([points for points, stable in parts if stable], 0.025)
+    if not len(core) or np.ptp(core) <= 1e-6 * abs(core).max() + 1e-12 * abs(everything).max():
+        # The attractors do not move, so the unstable solutions are what there is to see.
+        core = np.append(core, _bulk([points for points, stable in parts if not stable], 0.1))
+    core = core if len(core) else everything
+    for curve in curves:
+        points = _finite(np.vstack([points for points, _ in curve]))
+        slack = 1e-3 * np.ptp(core) + 1e-9 * abs(core).max()
+        enters = (
+            len(points)
+            and points[:, 1].min() <= core.max() + slack
+            and points[:, 1].max() >= core.min() - slack
         )
-        near = ends[(ends >= low - reach * span) & (ends <= high + reach * span)]
-        lowest, highest = near.min(initial=low), near.max(initial=high)
-        # Of a curve that leaves, show enough to see where it goes.
-        low = min(lowest, low - 0.3 * span) if (ends < lowest).any() else lowest
-        high = max(highest, high + 0.3 * span) if (ends > highest).any() else highest
-    size = max(abs(low), abs(high))
-    margin = _MARGIN * (high - low) if high - low > 1e-9 * size + 1e-100 else _MARGIN * size or 1.0
-    return float(low - margin), float(high + margin)
+        core = np.append(
+            core, _bulk([p for p, stable in curve if stable or enters], 0.5 if not enters else 0.3)
+        )
+
+    low, high = core.min(), core.max()
+    reach = _REACH * (high - low or np.ptp(everything))
+    ends = np.concatenate([special, *([p[:, 1].min(), p[:, 1].max()] for p, _ in parts if len(p))])
+    near = ends[(ends >= low - reach) & (ends <= high + reach)]
+    lowest, highest = near.min(initial=low), near.max(initial=high)
+    # Of a curve that leaves, show enough to see where it goes.
+    lowest = min(lowest, low - 0.2 * reach) if (ends < lowest).any() else lowest
+    highest = max(highest, high + 0.2 * reach) if (ends > highest).any() else highest
+    height, size = highest - lowest, max(abs(lowest), abs(highest))
+    margin = _MARGIN * height if height > 1e-9 * size + 1e-20 else _MARGIN * size if size > 1e-20 else 1.0
+    return float(lowest - margin), float(highest + margin)
 
 
-def _finite(values: Array) -> Array:
-    return values[np.isfinite(values)]
+def _finite(points: Array) -> Array:
+    return points[np.isfinite(points).all(axis=1)]
 
 
-def _bulk(curve: Array, tail: float) -> Array:
-    """The range of a curve (n, 2) but for the fraction `tail` of its extent in the parameter at either end."""
-    curve = curve[np.isfinite(curve).all(axis=1)]
-    travelled = np.append(0, np.cumsum(abs(np.diff(curve[:, 0]))))
-    if len(curve) < 2:
-        return curve[:, 1]
-    values = np.interp(np.linspace(tail, 1 - tail, 50) * travelled[-1], travelled, curve[:, 1])
-    return np.array([values.min(), values.max()])
+def _bulk(stretches: Sequence[Array], tail: float) -> Array:
+    """The heights that the stretches (n, 2) stay above and below, but for the fraction `tail` of their
+    extent in the parameter → (2,), or (0,) if they have no extent."""
+    stretches = [points for points in map(_finite, stretches) if len(points) > 1]
+    heights = np.concatenate([[], *(end[:, 1] for p in stretches for end in (p[:-1], p[1:]))])
+    weights = np.concatenate([[], *(np.tile(abs(np.diff(points[:, 0])), 2) for points in stretches)])
+    if not weights.any():
+        return np.empty(0)
+    order = np.argsort(heights)
+    shares = np.cumsum(weights[order]) / weights.sum()
+    return heights[order][np.searchsorted(shares, [tail, 1 - tail])]
+
+
+def widen(ax: Axes, x: Sequence[float], y: Sequence[float], occupied: bool) -> None:
+    """Set the limits to `x` and `y`, and if `ax` is occupied, wide enough for its present view too."""
+    present = (ax.get_xlim(), ax.get_ylim()) if occupied else ((), ())
+    for axis, limits, shown, setter in zip(
+        (ax.xaxis, ax.yaxis), (x, y), present, (ax.set_xlim, ax.set_ylim), strict=True
+    ):
+        wanted = [v for v in (*limits, *shown) if v > 0 or axis.get_scale() != "log"]
+        if wanted and min(wanted) < max(wanted):
+            setter(*sorted((min(wanted), max(wanted)), reverse=bool(axis.get_inverted())))

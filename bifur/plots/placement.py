@@ -20,6 +20,7 @@ _SIDES = ("upper center", "center right", "center left", "lower center")
 # Where a label may go: directions from its point, the best first, and gaps in units of the font size.
 _ANGLES = np.radians([90, 45, 135, 270, 315, 225, 0, 180, 68, 112, 292, 248, 22, 158, 338, 202])
 _GAPS = (0.45, 1.3, 2.2, 3.2, 4.5)
+_ILLEGIBLE = 12.0  # the cost above which a label is left out; the tables still name its point
 
 
 def ink(ax: Axes) -> Array:
@@ -79,49 +80,60 @@ class _Labeller(Artist):
         fixed = [text for text in ax.texts if text not in self.labels and text.get_visible()]
         taken = [a.get_window_extent(renderer).extents for a in (*fixed, ax.get_legend()) if a is not None]
         marks, named = ink(ax), []
-        for label in self.labels:
+        for label in sorted(self.labels, key=lambda label: -label.get_zorder()):
             anchor = ax.transData.transform(label.xy)
             em = renderer.points_to_pixels(label.get_fontsize())
             # Points of one kind that the eye cannot tell apart, as in a cascade, share a label.
             repeated = any(
-                text == label.get_text() and math.dist(anchor, at) < 1.2 * em for text, at in named
+                text == label.get_text() and math.dist(anchor, at) < 0.8 * em for text, at in named
             )
             label.set_alpha(0.0)
             label.arrow_patch.set_visible(False)  # type: ignore[union-attr]
             if not repeated and ax.bbox.padded(1).contains(*anchor):
                 named.append((label.get_text(), anchor))
-                self._place(label, anchor, marks, taken, renderer)
+                marks = np.vstack([marks, self._place(label, anchor, marks, taken, renderer)])
 
     def _place(
         self, label: Annotation, anchor: Array, marks: Array, taken: list[Array], renderer: Any
-    ) -> None:
+    ) -> Array:
+        """Move a label to the cheapest place, which joins `taken`. Returns points (n, 2) on its leader."""
         ax = self.axes
         assert isinstance(ax, Axes)
         em = renderer.points_to_pixels(label.get_fontsize())
         width = renderer.get_text_width_height_descent(label.get_text(), label.get_fontproperties(), False)[0]
-        half = np.array([width / 2 + 0.2 * em, 0.6 * em])
+        half = np.array([width / 2 + 0.25 * em, 0.65 * em])
         gaps = np.repeat(_GAPS, len(_ANGLES))
         directions = np.tile(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]), (len(_GAPS), 1))
-        to_edge = 1 / np.max(abs(directions) / half, axis=1)
-        offsets = directions * (to_edge + gaps * em)[:, None]
+        offsets = directions * (1 / np.max(abs(directions) / half, axis=1) + gaps * em)[:, None]
         boxes = np.hstack([anchor + offsets - half, anchor + offsets + half])
-        near = marks[abs(marks - anchor).max(axis=1) < (_GAPS[-1] + 1) * em + 2 * half[0]]
-        covered = _within(near, boxes).sum(axis=1)
+        leaders = anchor + (directions * gaps[:, None] * em)[:, None] * np.linspace(0, 1, 12)[:, None]
+        near = marks[abs(marks - anchor).max(axis=1) < (_GAPS[-1] + 2) * em + 2 * half[0]]
+        covered = 2 * _within(near, boxes).sum(axis=1) / width  # roughly, the lines that would cross it
+        crossing = (
+            _within(leaders.reshape(-1, 2), np.reshape(taken, (-1, 4))).any(axis=0).reshape(len(gaps), -1)
+        )
         outside = (boxes[:, :2] < ax.bbox.min).any(axis=1) | (boxes[:, 2:] > ax.bbox.max).any(axis=1)
-        costs = gaps + 1e-3 * np.arange(len(gaps)) + 6 * (covered > 0) + covered / em
-        costs += 100 * outside + 1000 * _overlapping(boxes, taken)
+        costs = (
+            gaps + 1e-3 * np.arange(len(gaps)) + 6 * (covered > 0) + covered + 4 * crossing[:, 2:].any(axis=1)
+        )
+        costs[outside | _overlapping(boxes, taken)] = np.inf
         best = int(np.argmin(costs))
-        if costs[best] < 1000:  # otherwise there is no room, and the table names the point
-            taken.append(boxes[best])
-            x, y = (offsets[best] / renderer.points_to_pixels(1.0)).round(2).tolist()
-            label.set_position((x, y))
-            label.set_alpha(None)
-            label.arrow_patch.set_visible(gaps[best] > _GAPS[0])  # type: ignore[union-attr]
-            self.labels[label] = (x, y)
+        if costs[best] > _ILLEGIBLE:
+            return np.empty((0, 2))
+        taken.append(boxes[best])
+        x, y = (offsets[best] / renderer.points_to_pixels(1.0)).round(2).tolist()
+        label.set_position((x, y))
+        label.set_alpha(None)
+        label.arrow_patch.set_visible(gaps[best] > _GAPS[0])  # type: ignore[union-attr]
+        self.labels[label] = (x, y)
+        return leaders[best]
 
 
-def label_point(ax: Axes, text: str, at: Sequence[float], colour: str = "black") -> None:
-    """Write `text` beside a point, clear of curves and other labels. A leader joins them if they are far apart."""
+def label_point(ax: Axes, text: str, at: Sequence[float], colour: str = "black", rank: int = 0) -> None:
+    """Write `text` beside a point, clear of curves and other labels, with a leader if it is far off.
+
+    Labels of higher `rank` choose their places first.
+    """
     labeller = next((artist for artist in ax.artists if isinstance(artist, _Labeller)), None)
     if labeller is None:
         ax.add_artist(labeller := _Labeller())
@@ -136,7 +148,7 @@ def label_point(ax: Axes, text: str, at: Sequence[float], colour: str = "black")
         fontsize=small_font(ax),
         arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 2},
         bbox={"boxstyle": "square,pad=0.1", "facecolor": "none", "edgecolor": "none"},
-        zorder=6,
+        zorder=6 + 0.01 * rank,
         in_layout=False,
     )
     labeller.labels[label] = (0.0, 8.0)
@@ -165,8 +177,9 @@ def legend(ax: Axes, *, inside: bool = True) -> Legend | None:
 
     def made(columns: int, **where: Any) -> Legend:
         spacing = {"handlelength": 1.9, "handletextpad": 0.5, "labelspacing": 0.3, "columnspacing": 1.1}
+        frame = {"frameon": True, "fancybox": False, "edgecolor": "none", "framealpha": 0.85}
         return ax.legend(
-            entries.values(), entries.keys(), ncols=columns, fontsize=size, frameon=False, **spacing | where
+            entries.values(), entries.keys(), ncols=columns, fontsize=size, **frame | spacing | where
         )
 
     em = size * ax.figure.dpi / 72

@@ -5,42 +5,45 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from bifur.plots.layers import Layer
 from bifur.plots.placement import label_point
-from bifur.plots.style import BLACK
+from bifur.plots.style import BLACK, EXACT, GREY
 from bifur.results.point import KINDS, SpecialPoint
 
-_MARKERS = {
-    "fold": "s",
-    "cycle_fold": "s",
-    "period_doubling": "D",
-    "branch_point": "D",
-    "cycle_branch_point": "D",
-}
+_MARKERS = dict.fromkeys(("fold", "cycle_fold"), "s")
+_MARKERS |= dict.fromkeys(("period_doubling", "branch_point", "cycle_branch_point"), "D")
 
 
 def legend_entry(ax: Axes, label: str, **style: Any) -> None:
     """An empty line, so that any later call of `ax.legend` lists the entry too."""
-    if label not in ax.get_legend_handles_labels()[1]:
+    if all(line.get_label() != label for line in ax.lines):
         ax.plot([], [], label=label, **style)
 
 
 def mark_point(
-    ax: Axes, point: SpecialPoint, places: Sequence[Sequence[float]], colour: str, labelled: bool = True
+    ax: Axes, point: SpecialPoint, places: Sequence[Sequence[float]], colour: str, layer: Layer
 ) -> None:
-    """Mark a point at each of `places`, and label the first. A subcritical Hopf point is hollow."""
-    marker = _MARKERS.get(point.kind, "o")
-    style: dict[str, Any] = {"linestyle": "none", "marker": marker, "markeredgewidth": 0.8}
-    style["markersize"] = {"o": 4.0, "s": 3.4, "D": 3.0}[marker]
-    if point.artefact:
-        style |= {"marker": "x", "markersize": 5.0, "markeredgewidth": 1.2}
-    elif point.criticality == "subcritical":
-        style["markerfacecolor"] = "white"
+    """Mark a point at those of `places` that are in view, and label the first."""
     (left, right), (bottom, top) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
     places = [(x, y) for x, y in places if left <= x <= right and bottom <= y <= top]
     if not places:
         return
+    marker = _MARKERS.get(point.kind, "o")
+    size = {"o": 3.8, "s": 3.2, "D": 2.8}[marker] + (layer.width - 1.3)
+    style: dict[str, Any] = {
+        "linestyle": "none",
+        "marker": marker,
+        "markeredgewidth": 0.8,
+        "markersize": size,
+    }
     if point.artefact:
-        legend_entry(ax, "artefact", color=BLACK, **style)
-    ax.plot(*zip(*places, strict=True), color=colour, zorder=5, gid=None, **style)
-    if labelled:
-        label_point(ax, KINDS[point.kind][0] + ("*" if point.artefact else ""), places[0])
+        style |= {"marker": "x", "markersize": 4.5, "markeredgewidth": 1.1}
+        legend_entry(ax, "artefact (*)", color=BLACK, **style)
+    elif point.criticality == "subcritical":
+        style["markerfacecolor"] = "white"
+        legend_entry(ax, "subcritical", color=GREY, **style | {"markersize": 3.8})
+    ax.plot(*zip(*places, strict=True), color=colour, zorder=5, **style)
+    if layer.leading or point.artefact:
+        text = KINDS[point.kind][0] + ("*" if point.artefact else "")
+        rank = 2 * (layer.colour == EXACT) + (point.state.kind == "equilibrium")
+        label_point(ax, text, places[0], layer.colour or BLACK, rank)

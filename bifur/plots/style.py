@@ -1,11 +1,14 @@
 """The colours, line styles and axis labels that all figures share."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
+from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
 from bifur.models.latex import latex_name
 from bifur.models.model import Model
@@ -17,7 +20,9 @@ YELLOW, BLUE, VERMILION, PURPLE = "#F0E442", "#0072B2", "#D55E00", "#CC79A7"
 GREY = "#666666"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 
-EQUILIBRIUM, CYCLE, EXACT, BISTABLE = BLACK, BLUE, BLACK, "#FBEBC8"
+EQUILIBRIUM, CYCLE, EXACT = BLACK, BLUE, BLACK
+# The edge keeps a very narrow interval visible, and its entry in a legend that lies on it.
+BISTABLE: dict[str, Any] = {"facecolor": "#FCF0D6", "edgecolor": "#EFCF8A", "linewidth": 0.4}
 CURVES = {"hopf": VERMILION, "fold": BLACK, "cycle_fold": BLUE, "period_doubling": GREEN, "torus": PURPLE}
 # Pale, so that curves and text stay legible on them.
 REGIMES = {
@@ -33,7 +38,7 @@ REGIMES = {
 SWEEPS = {"up": {"marker": "^", "color": VERMILION}, "down": {"marker": "v", "color": GREEN}}
 
 FONT_SIZE = 8.0  # points, at the printed size
-DASHED, DOTTED = (0, (3.5, 2.0)), (0, (1.0, 1.6))
+DASHED, DOTTED, DASH_DOTTED = (3.5, 2.0), (1.0, 1.5), (5.0, 1.5, 1.0, 1.5)  # points
 
 _POPULATION_SYMBOLS = {"delta_J": r"\Delta_J", "delta_eta": r"\Delta_\eta", "delta_0": r"\Delta_0"}
 
@@ -78,13 +83,15 @@ def model_colours(models: Sequence[Model]) -> list[str]:
     return [colours.get(i) or (spare.pop(0) if spare else GREY) for i in range(len(models))]
 
 
+def dashes(width: float, pattern: Sequence[float] = DASHED) -> tuple[float, tuple[float, ...]]:
+    """A line style whose dashes do not depend on the width, so that two lines which overlap keep their gaps."""
+    return 0.0, tuple(length / width for length in pattern)
+
+
 def line_style(stable: bool, colour: str, width: float = 1.3) -> dict[str, Any]:
     """Keywords for `Axes.plot`: solid if stable, otherwise dashed and thinner."""
-    return {
-        "color": colour,
-        "linestyle": "-" if stable else DASHED,
-        "linewidth": width * (1 if stable else 0.75),
-    }
+    width *= 1.0 if stable else 0.75
+    return {"color": colour, "linestyle": "-" if stable else dashes(width), "linewidth": width}
 
 
 def small_font(ax: Axes) -> float:
@@ -92,15 +99,38 @@ def small_font(ax: Axes) -> float:
     return 0.875 * float(ax.xaxis.label.get_fontsize())
 
 
-def style_axes(ax: Axes) -> None:
+class _RoomyLocator(AutoLocator):
+    """As many round ticks as there is room for. Matplotlib's own lets labels such as 0.0025 collide."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        room = 3 * self.axis.get_tick_space() if self.axis else 40  # in units of the font size
+        for bins in range(7, 1, -1):
+            ticks = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+            step = ticks[1] - ticks[0]
+            characters = len(f"{-abs(ticks).max():.{min(max(-math.floor(math.log10(step) + 1e-6), 0), 7)}f}")
+            if room * step >= 0.65 * characters * abs(vmax - vmin):
+                break
+        return ticks
+
+
+def label_parameter(axis: Axis, name: str, population: bool) -> None:
+    """Name the parameter on an axis, and keep its tick labels apart unless the user has chosen ticks."""
+    axis.set_label_text(symbol(name, population))
+    if isinstance(axis, XAxis) and type(axis.get_major_locator()) is AutoLocator:
+        axis.set_major_locator(_RoomyLocator())
+
+
+def style_axes(ax: Axes, size: float = FONT_SIZE) -> None:
     """Journal type sizes and line widths, set on the axes themselves."""
-    ax.tick_params(which="both", labelsize=FONT_SIZE - 1, width=0.6, direction="out", pad=2)
+    ax.tick_params(which="both", labelsize=0.875 * size, width=0.6, direction="out", pad=2)
     ax.tick_params(which="major", length=2.5)
     ax.tick_params(which="minor", length=1.5)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.label.set_fontsize(FONT_SIZE)
-        axis.get_offset_text().set_fontsize(FONT_SIZE - 1)
+        axis.label.set_fontsize(size)
+        axis.get_offset_text().set_fontsize(0.875 * size)
         axis.labelpad = 3
-    ax.ticklabel_format(useMathText=True, scilimits=(-4, 5))
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_useMathText(True)
+            formatter.set_powerlimits((-4, 5))
     for spine in ax.spines.values():
         spine.set_linewidth(0.6)

@@ -51,15 +51,15 @@ def is_number(value: object) -> bool:
     return isinstance(value, numbers.Real | Estimate) and not isinstance(value, bool)
 
 
-def cell_text(value: object) -> str:
-    """One line for any value: six digits of a float, yes or no, nothing for None or NaN."""
+def cell_text(value: object, digits: int = 6) -> str:
+    """One line for any value: `digits` digits of a float, yes or no, nothing for None or NaN."""
     value = unwrapped(value)
     if value is None:
         return ""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return "" if math.isnan(value) else _short_exponent(f"{value + 0.0:.6g}")
+        return "" if math.isnan(value) else _short_exponent(f"{value + 0.0:.{digits}g}")
     if isinstance(value, list | tuple):
         return ", ".join(map(cell_text, value))
     return printable(str(value))

@@ -113,5 +113,6 @@ class Diagram(EqualByValue):
     def __repr__(self) -> str:
         from bifur.results.summary import counted, span_text
 
-        counts = f"{counted(len(self.branches), 'branch', 'branches')}, {counted(len(self.points), 'special point')}"
+        branches = counted(len(self.branches), "branch", "branches")
+        counts = f"{branches}, {counted(len(self.points), 'special point')}"
         return f"<Diagram of {self.model.name!r}, {span_text(self.vary)}: {counts}>"

@@ -17,7 +17,7 @@ from bifur.results.state import MEASURES, State
 from bifur.results.tables import html_table, text_table
 
 Rows = list[dict[str, Any]]
-_MOST_OBSERVABLES = 3
+_MOST_OBSERVABLES, _MOST_POINTS = 3, 100
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,14 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
 
 
+def _interval(low: float, high: float) -> str:
+    """With more than the usual six digits if the ends would look the same."""
+    digits = next((n for n in range(6, 16) if abs(high - low) > 10.0 ** (3 - n) * abs(high)), 6)
+    return " to ".join(cell_text(end, digits) for end in (low, high))
+
+
 def span_text(ranges: Mapping[str, Sequence[float]]) -> str:
-    return ", ".join(
-        f"{name} from {cell_text(low)} to {cell_text(high)}" for name, (low, high) in ranges.items()
-    )
+    return ", ".join(f"{name} from {_interval(*span)}" for name, span in ranges.items())
 
 
 def _place(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,9 +91,9 @@ def _filled(rows: Rows) -> Rows:
 
 
 def _tidy(state: State, measure: str, name: str) -> float:
-    """A statistic, or 0 if it is only the rounding error of a much larger oscillation."""
+    """A statistic, or 0 if it is only the rounding error of an oscillation."""
     value = getattr(state, measure)[name]
-    return 0.0 if abs(value) < 1e-12 * state.std[name] else value
+    return 0.0 if abs(value) < 1e-10 * state.std[name] else value
 
 
 def point_rows(points: Sequence[SpecialPoint]) -> Rows:
@@ -111,7 +115,7 @@ def _stability(branch: Branch) -> str:
     (name,) = branch.states[0].parameters
     values = branch.values(name)
     stable = [values[part] for part, is_stable in branch.stretches() if is_stable]
-    return ", ".join(f"{cell_text(v.min())} to {cell_text(v.max())}" for v in stable) or "nowhere"
+    return ", ".join(_interval(v.min(), v.max()) for v in stable) or "nowhere"
 
 
 def _branch_rows(branches: Sequence[Branch], plane: bool) -> Rows:
@@ -183,12 +187,18 @@ def _regime_sentences(diagram: Diagram) -> list[str]:
     return [", ".join(sorted(names))]
 
 
+def _points_section(points: Sequence[SpecialPoint]) -> Section:
+    more = f"and {len(points) - _MOST_POINTS} more, which `points` and `to_pandas()` list"
+    remarks = ["none found"] if not points else [more] if len(points) > _MOST_POINTS else []
+    return Section("Special points", point_rows(points[:_MOST_POINTS]), remarks)
+
+
 def diagram_sections(diagram: Diagram) -> list[Section]:
     plane = len(diagram.vary) > 1
     fixed = [f"{n} = {cell_text(v)}" for n, v in diagram.model.parameters.items() if n not in diagram.vary]
     bistable = [span_text(dict.fromkeys(diagram.vary, interval)) for interval in diagram.bistable]
     sections = [
-        Section("Special points", point_rows(diagram.points), () if diagram.points else ["none found"]),
+        _points_section(diagram.points),
         Section("Curves" if plane else "Branches", _branch_rows(diagram.branches, plane)),
         Section("Bistable", sentences=bistable),
         Section("Regimes", sentences=_regime_sentences(diagram)),
@@ -210,7 +220,7 @@ def branch_sections(branch: Branch) -> list[Section]:
     (row,) = _branch_rows([branch], len(branch.states[0].parameters) != 1)
     facts = [f"{key}: {row[key]}" for key in ("stable", "criticality", "course") if key in row]
     title = Section(f"Branch of {branch_title(branch)}", sentences=facts)
-    return [title, Section("Special points", point_rows(branch.points))] if branch.points else [title]
+    return [title, _points_section(branch.points)] if branch.points else [title]
 
 
 def point_text(point: SpecialPoint) -> str:
@@ -225,7 +235,7 @@ def point_text(point: SpecialPoint) -> str:
 
 def state_sections(state: State) -> list[Section]:
     place = ", ".join(f"{name} = {cell_text(value)}" for name, value in state.parameters.items())
-    title = ("stable " if state.stable else "unstable or neutral ") + state.kind
+    title = f"{state.kind} ({'stable' if state.stable else 'not stable'})"
     title += (f" at {place}" if place else "") + (
         f", period {cell_text(state.period)}" if state.period else ""
     )
