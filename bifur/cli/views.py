@@ -3,9 +3,14 @@
 A result of another package brings its own `to_dict`, `__str__` and `write_report`.
 """
 
+import itertools
+import math
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from bifur.cli.terminal import say
 
 if TYPE_CHECKING:
     import xarray
@@ -13,6 +18,7 @@ if TYPE_CHECKING:
     from bifur.results.diagram import Diagram
 
 _ROWS_PRINTED = 40
+_MOST_SLICES = 6
 
 
 def _is_scan(result: Any) -> bool:
@@ -85,14 +91,30 @@ def _scan_text(dataset: "xarray.Dataset") -> str:
 def _write_scan(dataset: "xarray.Dataset", folder: Path) -> None:
     from bifur.plots import figure, save_figure, scan_map
     from bifur.plots.figures import default_settings
+    from bifur.plots.style import small_font
     from bifur.results.tables import write_csv
     from bifur.scans.rows import scan_rows, special_points
 
     write_csv(scan_rows(dataset), folder / "scan.csv")
     write_csv(special_points(dataset), folder / "scan-special-points.csv", ["kind"])
-    for variable in _mapped(dataset):
-        with default_settings():
-            fig, ax = figure()
-            scan_map(dataset, variable, ax)
-            for suffix in ("png", "pdf"):
-                save_figure(fig, folder / f"scan-{variable}.{suffix}")
+    for number, (place, part) in enumerate(_slices(dataset), start=1):
+        for variable in _mapped(dataset):
+            with default_settings():
+                fig, ax = figure()
+                scan_map(part, variable, ax)
+                if place:
+                    fig.suptitle(place, fontsize=small_font(ax), parse_math=False)
+                for suffix in ("png", "pdf"):
+                    save_figure(fig, folder / f"scan-{variable}{f'-{number}' if place else ''}.{suffix}")
+
+
+def _slices(dataset: "xarray.Dataset") -> Iterator[tuple[str, "xarray.Dataset"]]:
+    """(where, the scan there) over the two longest axes, at each value of the others."""
+    sizes = {name: size for name, size in dataset["status"].sizes.items() if size > 1}
+    others = sorted(sizes, key=lambda name: -sizes[name])[2:]
+    if math.prod(sizes[name] for name in others) > _MOST_SLICES:
+        say("No maps are drawn of a grid with so many slices. Select from it and call bifur.plots.scan_map.")
+        return
+    for indices in itertools.product(*(range(sizes[name]) for name in others)):
+        part = dataset.isel(dict(zip(others, indices, strict=True)))
+        yield ", ".join(f"{name} = {part[name].item():g}" for name in others), part

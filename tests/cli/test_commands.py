@@ -97,7 +97,7 @@ def test_a_scan_writes_maps_and_tables(run):
     assert [row["regime"] for row in data["scan"]] == ["asynchronous"] * 4 + ["bistable"] * 4
     fold = {"eta0": -5.743527161658, "J0": 15, "I0": 0, "delta_J": 0}  # closed form
     assert data["points"][0]["parameters"] == pytest.approx(fold)
-    assert {"scan.nc", "scan.csv", "scan-regime.png", "scan-loop_width.pdf"} <= set(os.listdir("out"))
+    assert {"scan.nc", "scan.csv", "scan-regime-1.png", "scan-loop_width-2.pdf"} <= set(os.listdir("out"))
     assert json.loads(run("show out --json").out) == data
     assert "4 bistable" in run("show out").out
 
