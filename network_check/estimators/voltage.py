@@ -11,9 +11,9 @@ from numpy import float32
 from bifur.arrays import Array
 from bifur.kernels import REORDER, kernel
 
-HARMONICS = 8
-# With a = the fitted half-width and a plain cut, eight terms miss v by 5% of a under strong noise, whose
-# density has structure far from its centre. A wider frame and a smooth taper bring that to about 0.1%.
+HARMONICS = 12
+# With a = the fitted half-width and a plain cut, the series misses v by per cents of a under strong noise,
+# whose density has structure far from its centre. A wider frame and a smooth taper cure that.
 _WIDENING = 4
 _TAPER = np.exp(-5 * (np.arange(HARMONICS + 1) / (HARMONICS + 1)) ** 4)
 _FRAME_SAMPLE = (
@@ -92,6 +92,6 @@ def mean_potential(potentials: Array, centre: float, width: float) -> tuple[floa
     total, difference, wide = 0.0, 0.0, _WIDENING * width
     for first in range(0, n, _TILE):
         t, d = sum_series(potentials[first : first + _TILE], float32(centre), float32(1 / wide))
-        total += t
-        difference += d
+        total += float(t)
+        difference += float(d)
     return centre + wide * total / n, wide * difference / n, centre, width

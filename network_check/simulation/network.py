@@ -219,7 +219,7 @@ class Network:
         """Set the potentials and the step, and forecast the first step's spikes."""
         self._step, self._u = step, np.clip(potentials * step, -1e15, 1e15).astype(np.float32)
         inputs = scaled_inputs(self._population, step, self.wired)
-        threshold = firing_threshold(inputs.bias + inputs.median_gain * np.mean(self._u > 1))
+        threshold = firing_threshold(inputs.bias + inputs.median_gain * float(np.mean(self._u > 1)))
         above = self._u > np.float32(threshold)
         self._sent = above.astype(np.int32) if self.wired else np.zeros(0, np.int32)
         low, centre, high = np.quantile(self._u, [0.25, 0.5, 0.75])

@@ -88,4 +88,4 @@ def step_neurons(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[
         above += u[done] > threshold
         done += 1
     other_spikes, other_above = step_moderate(u[done:], z[done:], fired[done:], threshold)
-    return spikes + other_spikes, above + other_above
+    return spikes + int(other_spikes), above + int(other_above)

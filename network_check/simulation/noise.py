@@ -26,7 +26,7 @@ _LINEAR, _CUBIC = _cubic_with_gaussian_moments()
 
 
 @kernel()
-def random_word(key: int, index: int) -> uint64:
+def random_word(key: uint64, index: int) -> uint64:
     """Output number `index` of the SplitMix64 sequence that starts at `key`."""
     x = uint64(key) + (uint64(index) + uint64(1)) * uint64(0x9E3779B97F4A7C15)
     x = (x ^ (x >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)

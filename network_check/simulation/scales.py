@@ -12,7 +12,7 @@ _STEP_FRACTION = 0.1  # of the shortest time scale
 def lorentzian_states(population: QIFPopulation) -> list[tuple[float, float]]:
     """(r, v) of the stationary states without noise, by rising r; the state of rest if none fires."""
     model = pseudo_cumulants(population, 1)
-    states = [(float(r), float(v)) for r, v in model._guesser(population.parameters)]
+    states = [(float(r), float(v)) for r, v in model._guesses() if r > 0]
     return states or [(0.0, -math.sqrt(max(-population.I0 - population.eta0, 0.0)))]
 
 

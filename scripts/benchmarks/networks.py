@@ -73,7 +73,7 @@ def _peer_python() -> Path:
 
 
 def _brian2(network: Network, duration: float, repeats: int = 3) -> tuple[float, Array]:
-    """The median seconds of Brian2's time loop, and its r(t), from the same potentials, couplings and graph."""
+    """Median seconds in Brian2's time loop, and its r(t), from the same potentials, couplings and graph."""
     p, size = network.population, network.neurons
     job: dict[str, Any] = {"potentials": network.potentials, "time_step": network.time_step}
     if p.K is None:

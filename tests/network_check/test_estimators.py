@@ -47,7 +47,7 @@ def test_the_noise_of_v_has_the_variance_of_v():
     samples = np.random.default_rng(1).standard_cauchy((1000, 4000)).astype(np.float32)
     v, noise = np.array([mean_potential(sample, 0.0, 1.0)[:2] for sample in samples]).T
     assert noise.std() == pytest.approx(v.std(), rel=0.1)
-    assert v.std() == pytest.approx(6 / math.sqrt(4000), rel=0.1)
+    assert v.std() == pytest.approx(7 / math.sqrt(4000), rel=0.1)
 
 
 @pytest.mark.parametrize("correlation_time", [0.01, 10, 100])

@@ -100,7 +100,7 @@ def test_a_burst_follows_the_exact_rate_equations():
         r, v = state
         return [(1 + 0.5 * r) / np.pi + 2 * r * v, v * v - 4 + 15 * r - (np.pi * r) ** 2]
 
-    network = Network(QIFPopulation(J0=15, delta_J=0.5, delta_eta=1, eta0=-4), 400_000)
+    network = Network(QIFPopulation(J0=15, delta_J=0.5, delta_eta=1, eta0=-4), 2_000_000)
     network.start(0.5, 0.5)
     time, _, v = network.run(4, traces=True).traces
     exact = integrate.solve_ivp(rates, (0, time[-1]), [0.5, 0.5], t_eval=time, rtol=1e-9).y[1]
