@@ -1,0 +1,18 @@
+"""What a validation measured and concluded. Plain data: NaN stands for a number that does not exist."""
+
+from network_check.results.evidence import Basin, Bracket, Edge, Portrait, Sweep, Transition
+from network_check.results.validation import Settings, Validation
+from network_check.results.verdict import Comparison, Verdict
+
+__all__ = [
+    "Basin",
+    "Bracket",
+    "Comparison",
+    "Edge",
+    "Portrait",
+    "Settings",
+    "Sweep",
+    "Transition",
+    "Validation",
+    "Verdict",
+]
