@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from bifur.models.names import GREEK, normalised
-from bifur.models.printing import ATOM, POWER, PRODUCT, Notation, Piece, number_text
+from bifur.models.printing import ATOM, POWER, PRODUCT, SUM, Notation, Piece, number_text
 
 if TYPE_CHECKING:
     from bifur.models.model import Model
@@ -60,7 +60,7 @@ class _Latex(Notation):
     def call(self, operation: str, parts: list[Piece]) -> Piece:
         texts = [text for text, _ in parts]
         if operation in _FORMS:
-            return _FORMS[operation].format(*texts), POWER if operation in ("sqrt", "select") else ATOM
+            return _FORMS[operation].format(*texts), {"sqrt": POWER, "select": SUM}.get(operation, ATOM)
         name = _FUNCTIONS.get(operation, rf"\operatorname{{{operation}}}")
         return name + self.bracket(", ".join(texts)), POWER
 
