@@ -97,6 +97,7 @@ def _dataset(diagram: Diagram) -> xarray.Dataset:
     off_branch = len(states) - sum(len(branch.states) for branch in branches)
     criticality = [word for b in branches for word in b.criticality or [""] * len(b.states)]
     meetings = [(index, point_row[id(point)]) for index, b in enumerate(branches) for point in b.points]
+    tangents = [np.empty(0) if point._tangent is None else point._tangent for point in points]
 
     def column(dimension: str, values: Iterable[Any], dtype: type = float) -> tuple[str, Array]:
         return dimension, np.array(list(values), dtype=dtype)  # None becomes NaN
@@ -143,6 +144,8 @@ def _dataset(diagram: Diagram) -> xarray.Dataset:
         "point_artefact": column("point", (_ARTEFACT[p.artefact] for p in points), int),
         "point_state": column("point", (first_row[id(p.state)] for p in points), int),
         "point_listed": column("point", (row < len(diagram.points) for row in range(len(points))), bool),
+        "point_tangent_size": column("point", map(len, tangents), int),
+        "tangents": ("tangent_entry", np.concatenate([[], *tangents])),
         "meeting_branch": column("meeting", (branch for branch, _ in meetings), int),
         "meeting_point": column("meeting", (point for _, point in meetings), int),
         "bistable": (("interval", "end"), np.array(diagram.bistable, dtype=float).reshape(-1, 2)),
@@ -207,6 +210,7 @@ def _states(data: Mapping[str, Array], models: list[Model]) -> list[State]:
 
 def _points(data: Mapping[str, Array], states: list[State]) -> list[SpecialPoint]:
     names = ("kind", "parameters", "error", "state", "period", "criticality", "lyapunov", "artefact")
+    tangents = iter(np.split(data["tangents"], np.cumsum(data["point_tangent_size"])))
     return [
         SpecialPoint(
             _known(kind),
@@ -217,6 +221,7 @@ def _points(data: Mapping[str, Array], states: list[State]) -> list[SpecialPoint
             criticality=criticality or None,
             lyapunov=_present(lyapunov),
             artefact=None if artefact < 0 else bool(artefact),
+            _tangent=tangent if len(tangent := next(tangents)) else None,
         )
         for kind, values, error, row, period, criticality, lyapunov, artefact in _rows(data, "point_", *names)
     ]

@@ -25,8 +25,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
+import h5py
 import numpy as np
 import xarray
+from xarray.backends import H5NetCDFStore
 
 from bifur import __version__
 from bifur.errors import InputError
@@ -78,28 +81,27 @@ def write_result(
     root = groups.get("/", xarray.Dataset()).assign_attrs(header(kind, study, seed), digest=digest)
     # HDF5 does not survive a full disk, so the file is built in memory.
     buffer = io.BytesIO()
-    for name, dataset in {"/": root, **{k: v for k, v in groups.items() if k != "/"}}.items():
-        # The checksum in zlib's stream turns a flipped bit into an error and not a wrong number.
-        encoding = {
-            key: {"zlib": True, "complevel": 1}
-            for key, variable in dataset.variables.items()
-            if variable.dtype.kind in "biuf" and variable.ndim and variable.size
-        }
-        mode: Any = "w" if name == "/" else "a"
-        target: Any = buffer
-        dataset.drop_encoding().to_netcdf(target, mode, group=name, engine="h5netcdf", encoding=encoding)
+    with h5netcdf.File(buffer, "w") as file:
+        for name, dataset in {"/": root, **{k: v for k, v in groups.items() if k != "/"}}.items():
+            # The checksum in zlib's stream turns a flipped bit into an error and not a wrong number.
+            encoding = {
+                key: {"zlib": True, "complevel": 1}
+                for key, variable in dataset.variables.items()
+                if variable.dtype.kind in "biuf" and variable.ndim and variable.size
+            }
+            store = H5NetCDFStore(file, group=name, mode="w")
+            dataset.drop_encoding().dump_to_store(store, encoding=encoding)
     write_atomically(path, buffer.getvalue())
 
 
 def read_result(path: str | os.PathLike[str]) -> ResultFile:
-    import h5netcdf
-
     try:
         # From memory, HDF5 takes no lock that could get in a writer's way.
         content = io.BytesIO(Path(path).read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     with reported_as_damage(path):
+        names = _group_names(content, path)
         with h5netcdf.File(content, "r") as file:
             attributes = dict(file.attrs)
             if "format_version" not in attributes or "kind" not in attributes:
@@ -110,7 +112,7 @@ def read_result(path: str | os.PathLike[str]) -> ResultFile:
                     f"up to version {FORMAT_VERSION}. Open it with a newer bifur."
                 )
         groups = {}
-        for name in _group_names(content, path):
+        for name in names:
             with xarray.open_dataset(content, group=name, engine="h5netcdf", decode_times=False) as dataset:
                 groups[name] = dataset.load()
         digest = str(groups["/"].attrs.pop("digest", ""))
@@ -132,8 +134,6 @@ def reported_as_damage(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def _group_names(content: io.BytesIO, path: str | os.PathLike[str]) -> list[str]:
     """Also refuses arrays that are too large, and HDF5's ways to draw data from other files."""
-    import h5py
-
     names, size = ["/"], 0
     with h5py.File(content, "r") as file:
         seen = {file["/"].id}
@@ -166,8 +166,6 @@ def _digest(groups: Mapping[str, xarray.Dataset], study: Mapping[str, Any] | Non
 
 
 def _stored_digest(path: str | os.PathLike[str]) -> str | None:
-    import h5netcdf
-
     with contextlib.suppress(Exception), open(path, "rb") as content, h5netcdf.File(content, "r") as file:
         return str(file.attrs["digest"])
     return None

@@ -50,6 +50,15 @@ def test_a_loaded_diagram_goes_on_computing(diagram, path):
     assert found["period_doubling"] == pytest.approx(0.0129561585, rel=1e-7)  # AUTO-07p
 
 
+def test_a_saved_branch_point_leads_onto_the_other_branch(tmp_path):
+    diagram = bifur.diagram(bifur.Model.from_equations("x' = a*x - x^3", {"a": -1}), {"a": (-1, 1)})
+    diagram.save(tmp_path / "a.nc")
+    loaded = bifur.load(tmp_path / "a.nc")
+    assert loaded == diagram
+    branch = bifur.follow_equilibria(loaded.points[0], {"a": (-1, 4)})
+    assert branch.values("x") ** 2 == pytest.approx(branch.values("a"), abs=1e-8)
+
+
 def test_a_file_is_useful_without_bifur(path):
     with xarray.open_dataset(path, engine="h5netcdf") as data:
         hopf = data.point_parameters.sel(parameter="sigma")[data.point_kind == "hopf"]
