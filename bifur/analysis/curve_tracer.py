@@ -8,9 +8,9 @@ from bifur.analysis.atlas import Atlas, Special
 from bifur.analysis.conversion import point_of
 from bifur.arrays import Array
 from bifur.continuation.corrector import correct
-from bifur.continuation.curves import CurveProblem, CycleFoldCurve, HopfCurve, curve_point
+from bifur.continuation.curves import CurveProblem, CycleFoldCurve, HopfCurve, TorusCurve, curve_point
 from bifur.continuation.cycles import CycleProblem
-from bifur.continuation.endings import LONGEST_PERIOD
+from bifur.continuation.endings import LONGEST_PERIOD, near_halving
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, follow
 from bifur.continuation.location import indicator, polish
@@ -121,8 +121,7 @@ class CurveTracer:
             if point.event == "bogdanov_takens" and isinstance(point.problem, HopfCurve):
                 return End("bogdanov_takens", point=point)
             if point.event == "resonance":
-                ratio = "1:1" if point.problem.trace > 0 else "1:2"  # type: ignore[attr-defined]
-                return End("resonance", f"the two multipliers meet on the real axis, at a {ratio} resonance")
+                return _resonance(point)
             if not isinstance(surface, CycleProblem):
                 return None
             period = surface.period(point.z)
@@ -135,9 +134,33 @@ class CurveTracer:
             return _collapse(point, surface)
 
         path = follow(start, ending)
-        if path.end.reason == "bautin" and path.end.point:
+        last = path.points[-1]
+        if path.end.reason == "failed" and isinstance(last.problem, TorusCurve) and last.indicators[0] < 1e-3:
+            path.end = _resonance(last)
+        elif path.end.reason == "failed" and isinstance(last.problem, CycleFoldCurve) and self._halves(last):
+            path.end = End("halving", "it meets a curve of period doublings")
+        elif path.end.reason == "bautin" and path.end.point:
             path.points.append(_cycle_fold_at(path.end.point))
         return path
+
+    def _halves(self, fold: Point) -> bool:
+        assert isinstance(fold.problem, CurveProblem) and isinstance(fold.problem.surface, CycleProblem)
+        family, surface = self.family, fold.problem.surface
+        line = Family(
+            family.field,
+            family.at(fold.z),
+            family.free[:1],
+            family.low[:1],
+            family.high[:1],
+            family.tolerance,
+        )
+        return near_halving(CycleProblem.start(line, surface.mesh_at(fold.z), surface.natural, fold.z[:-1]))
+
+
+def _resonance(point: Point) -> End:
+    assert isinstance(point.problem, TorusCurve)
+    ratio = "1:1" if point.problem.pair(point.spectrum[1:])[0] > 0 else "1:2"
+    return End("resonance", f"the two multipliers meet on the real axis, at a {ratio} resonance")
 
 
 def _cycle_fold_at(bautin: Point) -> Point:

@@ -8,6 +8,7 @@ import numpy as np
 
 from bifur.analysis.conversion import Ranges, checked_ranges, checked_tolerance, family_of
 from bifur.analysis.explorer import Explorer
+from bifur.analysis.seeds import no_equilibrium
 from bifur.analysis.stability import bistable_intervals
 from bifur.errors import ComputationError, InputError, finite_number, whole_number
 from bifur.models.model import Model
@@ -96,6 +97,8 @@ def _at_fixed_order(
         ).diagram()
     family = family_of(model, ranges, tolerance)
     atlas = Explorer(model, family, depth=depth, cycles=cycles, progress=progress).explore(searching=search)
+    if not atlas.branches:
+        raise no_equilibrium(model)
     branches, points = tuple(atlas.branches), tuple(special.result for special in atlas.specials)
     result = Diagram(
         model, ranges, branches, points, bistable=bistable_intervals(branches, ranges), tolerance=tolerance

@@ -1,5 +1,6 @@
 """Finds all the branches in one parameter: from the first equilibria, from special points, and by search."""
 
+import bisect
 import logging
 from collections.abc import Iterable
 
@@ -8,7 +9,7 @@ import numpy as np
 from bifur.analysis.atlas import Atlas, Special, kind_of
 from bifur.analysis.conversion import measured, place, violated
 from bifur.analysis.sampling import solution_between, straddling
-from bifur.analysis.seeds import first_equilibria, no_equilibrium
+from bifur.analysis.seeds import first_equilibria
 from bifur.arrays import Array
 from bifur.continuation import search
 from bifur.continuation.corrector import correct
@@ -19,10 +20,10 @@ from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.switching import (
     cycle_at_hopf,
     cycle_from_orbit,
-    doubled_cycle,
     resolved_cycle,
     side_branch,
     single_turn,
+    taken_twice,
 )
 from bifur.models.model import Model
 from bifur.progress import Progress, silent
@@ -34,6 +35,7 @@ logger = logging.getLogger(__name__)
 MAX_BRANCHES = 60
 MAX_SWITCHED_WORK = 100_000  # steps × mesh intervals, past which no more branches start from cycles
 SEARCH_NOTE = "The search for equilibria and stable cycles that are not connected to the first branch is not exhaustive."
+_ROUGH_TRIES = 2  # at each value, for loops that close only roughly
 _SEARCHED_SHARES = (0.0, 1.0, 0.52, 0.23, 0.79)  # of the range; uneven, to miss bifurcations at round values
 
 
@@ -62,12 +64,10 @@ class Explorer:
 
     def explore(self, *, searching: bool) -> Atlas:
         for point in first_equilibria(self.model, self.family):
-            self._adopt(point)
+            self.adopt(point)
         if searching:
             self._search()
             self.atlas.warn(SEARCH_NOTE)
-        if not self.atlas.branches:
-            raise no_equilibrium(self.model)
         return self.atlas
 
     def both_ways(self, start: Point, origin: Special | None = None, depth: int = 0) -> Branch | None:
@@ -82,7 +82,9 @@ class Explorer:
         if special.form:
             return self._record(self._follow(cycle_at_hopf(special.point, special.form)), None, special, 0)
         if special.result.kind == "period_doubling":
-            return self._record(self._follow(doubled_cycle(special.point)), None, special, special.depth + 1)
+            return self._record(
+                self._follow(side_branch(taken_twice(special.point))), None, special, special.depth + 1
+            )
         return self.both_ways(side_branch(special.point), special, special.depth + 1)
 
     def _follow(self, start: Point) -> Path:
@@ -93,7 +95,16 @@ class Explorer:
             known = last.event and not last.singular and self.atlas.known(last)
             return End("known") if known and known.passes else None
 
-        return (follow_cycles if kind_of(start) == "cycle" else follow)(start, watch)
+        path = (follow_cycles if kind_of(start) == "cycle" else follow)(start, watch)
+        # A path may run onto a known branch, past a branch point or where that one gave up: keep what is new.
+        regular = [k for k, point in enumerate(path.points) if not point.event]
+        if path.end.reason == "known" or (
+            not path.end.point and len(regular) > 2 and self._is_known(path.points[regular[-2]])
+        ):
+            new = bisect.bisect(regular, False, key=lambda k: self._is_known(path.points[k]))
+            path.points = path.points[: regular[new - 1] + 1 if new else 1]
+            path.end = End("merged", "it runs into another branch") if new else End("known")
+        return path
 
     def _record(
         self, forward: Path, backward: Path | None, origin: Special | None, depth: int
@@ -117,7 +128,7 @@ class Explorer:
             )
         return len(self.atlas.branches) >= MAX_BRANCHES
 
-    def _adopt(self, seed: Point) -> None:
+    def adopt(self, seed: Point) -> None:
         """Follow the branch through a solution, unless it is known, and every branch that this leads to."""
         if not self._is_known(seed) and not self._full():
             self.both_ways(seed)
@@ -233,11 +244,8 @@ class Explorer:
             else np.concatenate([centres, search.scattered(centres, scale, 40, rng)])
         )
         roots = search.newton(field, starts, parameters, scale)
-        conditions = (
-            field.observe(roots, parameters)[:, len(self.model.observables) :] if len(roots) else roots
-        )
         seen: list[Array] = []
-        for x in roots[(conditions >= -1e-12).all(axis=1)]:
+        for x in roots:
             if any((np.abs(x - other) <= 1e-6 * (scale + np.abs(x))).all() for other in seen):
                 continue
             seen.append(x)
@@ -246,7 +254,7 @@ class Explorer:
             except StepFailed:
                 continue
             if seed.known_signs().all():
-                self._adopt(seed)
+                self.adopt(seed)
 
     def _search_cycles(self, value: float, rng: np.random.Generator) -> None:
         if len(self.model.states) < 2:
@@ -265,10 +273,12 @@ class Explorer:
             ]
             if any(np.abs((signature - other) / sizes).max() < 0.01 for other in (*stable, *tried)):
                 continue
+            if len(tried) >= _ROUGH_TRIES and loop.miss > 0.02:
+                break
             tried.append(signature)
             try:
                 seed = single_turn(resolved_cycle(guess))
             except StepFailed:
                 continue
             if seed.known_signs().max() < 0 and self._admissible(seed):
-                self._adopt(seed)
+                self.adopt(seed)

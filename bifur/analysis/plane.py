@@ -1,14 +1,16 @@
 """The diagram in two parameters: cuts in one parameter find the curves and count the attractors."""
 
+import itertools
+
 import numpy as np
 
 from bifur.analysis.atlas import Special
 from bifur.analysis.conversion import Ranges, family_of, place
 from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
-from bifur.analysis.explorer import MAX_BRANCHES, SEARCH_NOTE, Explorer
-from bifur.analysis.regime_map import Cut, RegimeMap
-from bifur.analysis.sampling import straddling
-from bifur.analysis.stability import stable_intervals
+from bifur.analysis.cuts import Cut
+from bifur.analysis.explorer import MAX_BRANCHES, SEARCH_NOTE
+from bifur.analysis.regime_map import RegimeMap
+from bifur.analysis.seeds import no_equilibrium
 from bifur.arrays import Array
 from bifur.continuation.problem import StepFailed
 from bifur.errors import ComputationError
@@ -39,7 +41,7 @@ class Plane:
         cycles: bool,
         progress: Progress,
     ) -> None:
-        self.model, self.ranges, self.names, self.tolerance = model, ranges, list(ranges), tolerance
+        self.model, self.ranges, self.names = model, ranges, list(ranges)
         self.depth, self.search, self.cycles, self.progress = depth, search, cycles, progress
         self.family = family_of(model, ranges, tolerance)
         self.tracer = CurveTracer(model, self.family)
@@ -47,7 +49,7 @@ class Plane:
         self.cuts: list[Cut] = []
         self.long_periods: list[Array] = []  # stand in for homoclinic curves, as boundaries of regimes only
         self._tried: set[tuple[Special, str]] = set()
-        self._lost: list[str] = []
+        self._met: set[Special] = set()
 
     def diagram(self) -> Diagram:
         own = self._shares(self.model.parameters)
@@ -60,13 +62,15 @@ class Plane:
             axis = len(self.cuts) % 2
             self._cut(axis, float(spot[1 - axis]))
             regime_map = RegimeMap(self._boundaries(), self.cuts)
-        if all(cut.unsure == [(0.0, 1.0)] for cut in self.cuts):
-            raise ComputationError(
-                "No equilibrium was found anywhere in the plane. Give a guess nearer to one."
-            )
-        if self._lost:
+        if not any(cut.atlas.branches for cut in self.cuts):
+            raise no_equilibrium(self.model)
+        if lost := [
+            place({cut.held: cut.value})
+            for cut in self.cuts
+            if not all(b.complete for b in cut.atlas.branches)
+        ]:
             self.atlas.warn(
-                f"Branches stop early along the cuts at {'; '.join(self._lost)}, so curves may be missing."
+                f"Branches stop early along the cuts at {'; '.join(lost)}, so curves may be missing."
             )
         if (regime_map.codes < 0).any():
             self.atlas.warn(
@@ -82,7 +86,7 @@ class Plane:
             tuple(self.atlas.branches),
             tuple(special.result for special in self.atlas.specials),
             warnings=self.atlas.warnings,
-            tolerance=self.tolerance,
+            tolerance=self.family.tolerance,
             regimes=regime_map.regimes(self.family.low, self.family.high),
         )
 
@@ -90,44 +94,43 @@ class Plane:
         return (np.array([parameters[name] for name in self.names]) - self.family.low) / self.family.widths
 
     def _cut(self, axis: int, position: float) -> None:
-        name, low, width = self.names[axis], self.family.low[axis], self.family.widths[axis]
-        held = {
-            self.names[1 - axis]: float(self.family.low[1 - axis] + position * self.family.widths[1 - axis])
-        }
-        model = self.model.with_parameters(**held)
         self.progress("cuts", len(self.cuts), None)
-        # Each curve is located afresh, so the cut needs its points only roughly.
-        family = family_of(model, {name: self.ranges[name]}, max(self.tolerance, 1e-6))
-        explorer = Explorer(
-            model, family, depth=self.depth, cycle_depth=min(self.depth, 1), cycles=self.cycles
-        )
-        try:
-            found = explorer.explore(searching=self.search)
-        except ComputationError:
-            self.cuts.append(Cut(axis, position, [], [(0.0, 1.0)]))
-            self._lost.append(place(held))
-            return
-        stable = [
-            (kind, (a - low) / width, (b - low) / width)
-            for kind, a, b in stable_intervals(found.branches, name)
+        changed = [
+            Cut(
+                self.model,
+                self.ranges,
+                axis,
+                position,
+                depth=self.depth,
+                search=self.search,
+                cycles=self.cycles,
+            )
         ]
-        unsure = [span for branch in found.branches for span in _lost_while_stable(branch, name, low, width)]
-        self.cuts.append(Cut(axis, position, stable, unsure))
-        if not all(branch.complete for branch in found.branches):
-            self._lost.append(place(held))
-        for special in sorted(found.specials, key=lambda special: special.result.state.kind == "cycle"):
+        for other in self.cuts:
+            changed[0].learn_from(other)
+        self.cuts.append(changed[0])
+        while changed:
+            cut = changed.pop()
+            self._trace_from(cut)
+            changed += [other for other in self.cuts if other.learn_from(cut)]
+
+    def _trace_from(self, cut: Cut) -> None:
+        """Follow the curves through the special points of a cut that lie on none yet."""
+        fresh = [special for special in cut.atlas.specials if special not in self._met]
+        self._met.update(fresh)
+        for special in sorted(fresh, key=lambda special: special.result.state.kind == "cycle"):
             point = special.result
-            if (
+            if point.kind.endswith("branch_point"):
+                self.atlas.warn("There are branch points in this plane; bifur does not follow their curves.")
+            elif point.kind == "homoclinic":
+                self._outline_homoclinic(cut, point)
+            elif (
                 point.kind in CURVES_THROUGH
                 and not special.point.sharp
-                and not self._on_known_curve(point, held)
+                and self._curve_through(point.state, point.kind) is None
             ):
                 self._trace(point, point.kind)
                 self._branch_out()
-            elif point.kind.endswith("branch_point"):
-                self.atlas.warn("There are branch points in this plane; bifur does not follow their curves.")
-        for branch in found.branches:
-            self._outline_homoclinic(branch, name)
 
     def _trace(self, point: SpecialPoint, kind: str, frequency: float | None = None) -> None:
         if len(self.atlas.branches) >= MAX_BRANCHES:
@@ -149,46 +152,57 @@ class Plane:
                 missing = special.passes < 2 if point.kind == "hopf_hopf" else kind not in special.branches
                 if missing and (special, kind) not in self._tried and (self.cycles or kind != "cycle_fold"):
                     self._tried.add((special, kind))
+                    # A known curve may have stepped over the point. Followed from there, it cannot.
+                    passed = None if point.kind == "hopf_hopf" else self._curve_through(point.state, kind)
+                    known = len(self.atlas.branches)
                     self._trace(point, kind, self.tracer.other_frequency(special))
+                    if passed is not None and len(self.atlas.branches) > known:
+                        del self.atlas.branches[passed], self.atlas.tracks[passed]
 
-    def _on_known_curve(self, point: SpecialPoint, held: dict[str, float]) -> bool:
-        ((other, value),), ((name, position),) = held.items(), point.parameters.items()
-        width = self.ranges[name][1] - self.ranges[name][0]
-        for curve in (branch for branch in self.atlas.branches if branch.kind == point.kind):
-            for k, _ in straddling(curve.values(other), value):
-                step = curve.states[k : k + 2]
-                size = np.abs(self._shares(step[0].parameters) - self._shares(step[1].parameters)).max()
-                if abs(step[0].parameters[name] - position) > (2 * size + 1e-5) * width:
+    def _curve_through(self, state: State, kind: str) -> int | None:
+        """The index of the known curve of this kind on which a state lies."""
+        parameters = state.model.parameters | state.parameters
+        spot = self._shares(parameters)
+        for index, curve in enumerate(self.atlas.branches):
+            if curve.kind != kind or curve.states[0].kind != state.kind:
+                continue
+            for step in itertools.pairwise(curve.states):
+                ends = np.array([self._shares(end.parameters) for end in step])
+                axis = int(np.abs(ends[1] - ends[0]).argmax())
+                length, name = abs(ends[1, axis] - ends[0, axis]), self.names[axis]
+                if (
+                    not min(ends[:, axis]) <= spot[axis] <= max(ends[:, axis])
+                    or _distance(spot, ends) > length + 1e-5
+                ):
                     continue
                 try:
-                    states = Branch(curve.kind, step, (), "").states_at(value, other)
+                    states = Branch(kind, step, (), "").states_at(parameters[name], name)
                 except ComputationError:
-                    return True
+                    return index
                 if any(
-                    abs(s.parameters[name] - position) < 1e-5 * width and _alike(s, point.state)
+                    np.abs(self._shares(s.parameters) - spot).max() < 1e-5 and _alike(s, state)
                     for s in states
                 ):
-                    return True
-        return False
+                    return index
+        return None
 
-    def _outline_homoclinic(self, branch: Branch, name: str) -> None:
+    def _outline_homoclinic(self, cut: Cut, point: SpecialPoint) -> None:
         """Where stable cycles end with a diverging period, follow a curve of long period as their boundary."""
-        for point in branch.points:
-            if point.kind != "homoclinic":
-                continue
-            width = self.ranges[name][1] - self.ranges[name][0]
-            near = [
-                s
-                for s in branch.states
-                if s.stable and abs(s.parameters[name] - point.parameters[name]) < 1e-5 * width
-            ]
-            spot = self._shares(point.state.model.parameters | point.parameters)
-            if near and all(_distance(spot, line) > 5e-3 for line in self.long_periods):
-                try:
-                    line = self.tracer.constant_period(min(near, key=lambda state: state.period or 0))
-                except StepFailed:
-                    continue
-                self.long_periods.append((line - self.family.low) / self.family.widths)
+        near = [
+            state
+            for branch in cut.atlas.branches
+            if any(point is own for own in branch.points)
+            for state in branch.states
+            if state.stable
+            and abs(state.parameters[cut.name] - point.parameters[cut.name]) < 1e-5 * (cut.high - cut.low)
+        ]
+        spot = self._shares(point.state.model.parameters | point.parameters)
+        if near and all(_distance(spot, line) > 5e-3 for line in self.long_periods):
+            try:
+                line = self.tracer.constant_period(min(near, key=lambda state: state.period or 0))
+            except StepFailed:
+                return
+            self.long_periods.append((line - self.family.low) / self.family.widths)
 
     def _boundaries(self) -> list[Array]:
         """The parts of the curves at which an attractor changes, as polylines in shares of the ranges."""
@@ -198,15 +212,6 @@ class Plane:
             calm = [_otherwise_stable(state) for state in curve.states]
             lines += [shares[k : k + 2] for k in range(len(calm) - 1) if calm[k] or calm[k + 1]]
         return lines
-
-
-def _lost_while_stable(branch: Branch, name: str, low: float, width: float) -> list[tuple[float, float]]:
-    """The rest of the range beyond each end at which an incomplete branch was still stable."""
-    if branch.complete or len(branch.states) < 2:
-        return []
-    shares = (branch.values(name) - low) / width
-    ends = [(shares[end], shares[inner]) for end, inner in ((0, 1), (-1, -2)) if branch.states[end].stable]
-    return [(last, 1.0) if last > before else (0.0, last) for last, before in ends if 1e-6 < last < 1 - 1e-6]
 
 
 def _otherwise_stable(state: State) -> bool:

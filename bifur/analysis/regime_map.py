@@ -1,27 +1,16 @@
 """Spreads the attractors counted along cuts over the regions that the curves enclose."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import ndimage
 
+from bifur.analysis.cuts import Cut
 from bifur.arrays import Array
 from bifur.results.regimes import Regimes
 
-CELLS = 480
+CELLS = 600
 _UNKNOWN = -1
 _BASE = 1000  # a regime is coded as equilibria + _BASE · cycles
-_SMALLEST_REGION = 40  # cells; smaller ones take the regime of their neighbours
-
-
-@dataclass(frozen=True)
-class Cut:
-    """A diagram in parameter `axis`, with the other held. Positions are shares of each range."""
-
-    axis: int
-    position: float
-    stable: list[tuple[str, float, float]]  # (kind, from, to)
-    unsure: list[tuple[float, float]]  # where a stable branch was lost
+_MARGIN = 2.5  # cells; nearer to a polyline, a cell may lie on the other side of the true curve
 
 
 class RegimeMap:
@@ -32,18 +21,17 @@ class RegimeMap:
             marks = np.append(0, np.cumsum(np.abs(np.diff(line, axis=0)).max(axis=1)))
             along = np.linspace(0, marks[-1], int(3 * CELLS * marks[-1]) + 2)
             wall[tuple(_cell(np.interp(along, marks, line[:, axis])) for axis in (0, 1))] = True
-        # The margin absorbs the gap between a curve and its polyline.
         self.depth = (
             ndimage.distance_transform_edt(~np.pad(wall, 1))[1:-1, 1:-1] if wall.any() else wall + CELLS
         )
-        self.regions, _ = ndimage.label(self.depth > 1.5)
+        self.regions, _ = ndimage.label(~wall)
         self.votes = np.full((CELLS, CELLS), _UNKNOWN)
         centres = (np.arange(CELLS) + 0.5) / CELLS
         for cut in cuts:
             codes = np.zeros(CELLS, int)
-            for kind, low, high in cut.stable:
+            for kind, low, high in cut.stable():
                 codes[(low <= centres) & (centres < high)] += _BASE if kind == "cycle" else 1
-            for low, high in cut.unsure:
+            for low, high in cut.unsure():
                 codes[(low <= centres) & (centres <= high)] = _UNKNOWN
             line = np.moveaxis(self.votes, cut.axis, 1)[_cell(np.array(cut.position))]
             np.maximum(line, codes, out=line)  # a search can miss an attractor, but cannot invent one
@@ -55,13 +43,14 @@ class RegimeMap:
         settled = np.zeros((CELLS, CELLS), bool)
         for label, box in enumerate(ndimage.find_objects(self.regions), 1):
             inside = self.regions[box] == label
-            if inside.sum() < _SMALLEST_REGION:
-                continue
-            settled[box] |= inside
             votes = np.where(inside, self.votes[box], _UNKNOWN)
-            kinds = np.unique(votes[votes != _UNKNOWN])
-            if len(kinds) > 1:  # those cast only beside a curve may come from its other side
-                kinds = np.unique(votes[(votes != _UNKNOWN) & (self.depth[box] > 3.5)])
+            cast, clear_of_curves = votes != _UNKNOWN, self.depth[box] > _MARGIN
+            if not cast.any() and not (inside & clear_of_curves).any():
+                continue  # a sliver takes the regime of its neighbours
+            settled[box] |= inside
+            kinds = np.unique(votes[cast & clear_of_curves])
+            if not len(kinds) and cast.any():
+                kinds = np.bincount(votes[cast]).argmax(keepdims=True)
             if len(kinds) == 0:
                 doubt[box][inside] = self.depth[box][inside]
             elif len(kinds) == 1:

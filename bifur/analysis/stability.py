@@ -7,7 +7,9 @@ from bifur.analysis.conversion import Ranges
 from bifur.results.branch import Branch
 
 
-def stable_intervals(branches: Sequence[Branch], name: str) -> list[tuple[str, float, float]]:
+def stable_intervals(
+    branches: Sequence[Branch], name: str, low: float, high: float
+) -> list[tuple[str, float, float]]:
     """(kind, low, high) for each stable stretch of each branch."""
     intervals = []
     for branch in branches:
@@ -20,6 +22,9 @@ def stable_intervals(branches: Sequence[Branch], name: str) -> list[tuple[str, f
                     and abs(period - (point.state.period or 0)) < 1e-3 * period
                 ):
                     values[end] = point.parameters[name]
+        for end in (0, -1):  # an end that nears a bound only in the limit
+            bound = min((low, high), key=lambda bound: abs(bound - values[end]))
+            values[end] = bound if abs(bound - values[end]) < 1e-9 * (high - low) else values[end]
         intervals += [
             (branch.kind, *sorted(values[part][[0, -1]].tolist()))
             for part, stable in branch.stretches()
@@ -31,7 +36,7 @@ def stable_intervals(branches: Sequence[Branch], name: str) -> list[tuple[str, f
 def bistable_intervals(branches: Sequence[Branch], ranges: Ranges) -> tuple[tuple[float, float], ...]:
     """The intervals with more than one attractor. Overlaps and gaps within the points' errors are none."""
     ((name, (low, high)),) = ranges.items()
-    stable = stable_intervals(branches, name)
+    stable = stable_intervals(branches, name, low, high)
     errors = [point.error for branch in branches for point in branch.points]
     sliver = min(max([1e-10 * (high - low), *(3 * error for error in errors)]), 1e-6 * (high - low))
     merged: list[tuple[float, float]] = []

@@ -125,12 +125,6 @@ class CurveLinear:
         return self.inner.determinant()
 
 
-def _projection_determinant(problem: Problem, linear: Linear) -> float:
-    """Vanishes where the surface folds over the plane of the parameters."""
-    (a, b), (c, d) = (linear.direction(row)[-2:] / problem.family.widths for row in (0, 1))
-    return float(a * d - b * c)
-
-
 def _nearest_pair(values: Array, total: float, product: float, size: float) -> tuple[float, float, Array]:
     """Of the real or conjugate pairs, the one nearest in sum and product → its sum, product and the rest."""
     sums, products = values[:, None] + values, values[:, None] * values
@@ -146,7 +140,9 @@ class FoldCurve(CurveProblem):
     vectors: tuple[Array, Array] | None = None
 
     def condition(self, linear: Linear) -> float:
-        return _projection_determinant(self, linear)
+        """Vanishes where the surface folds over the plane of the parameters."""
+        (a, b), (c, d) = (linear.direction(row)[-2:] / self.family.widths for row in (0, 1))
+        return float(a * d - b * c)
 
     def _others(self, spectrum: Array) -> Array:
         values = spectrum[np.abs(spectrum).argsort()]
@@ -171,7 +167,11 @@ class FoldCurve(CurveProblem):
 
 
 class HopfCurve(CurveProblem):
-    """Indicators: ω², the first Lyapunov coefficient, then the real parts of the other eigenvalues."""
+    """Indicators: ω², the first Lyapunov coefficient, the detuning, then the other eigenvalues' real parts.
+
+    The detuning, the distance of 2iω from the spectrum, never changes sign. It shortens the steps near a
+    resonance, where the Lyapunov coefficient may do so twice.
+    """
 
     squared_frequency: float | None = None
 
@@ -197,35 +197,38 @@ class HopfCurve(CurveProblem):
             # The coefficient also changes sign through a pole, together with a real eigenvalue.
             parity = (-1) ** np.count_nonzero(others.real > 0)
             lyapunov = parity * hopf_form(self.surface, z, squared**0.5).relative
-        return np.concatenate([[squared / self.rate**2, lyapunov], others.real / self.rate])
+        detuning = np.abs(others - 2j * abs(squared) ** 0.5).min(initial=self.rate) / self.rate
+        return np.concatenate([[squared / self.rate**2, lyapunov, detuning], others.real / self.rate])
 
     def event_kind(self, point: Point, indicator: int) -> str:
-        if indicator < 2:
-            return ("bogdanov_takens", "bautin")[indicator]
-        rotating = abs(self.pair(point.spectrum)[2][indicator - 2].imag) > 1e-7 * self.rate
+        if indicator < 3:
+            return ("bogdanov_takens", "bautin", "jump")[indicator]
+        rotating = abs(self.pair(point.spectrum)[2][indicator - 3].imag) > 1e-7 * self.rate
         return "hopf_hopf" if rotating else "zero_hopf"
 
 
-class CycleFoldCurve(CurveProblem):
-    def condition(self, linear: Linear) -> float:
-        assert isinstance(linear, CycleLinear)
-        # Through a canard explosion the parameters hardly move, and only the multiplier marks the fold.
-        return (
-            float(linear.multipliers()[1][0])
-            if len(self.scale) == 2
-            else _projection_determinant(self, linear)
-        )
-
-
-class DoublingCurve(CurveProblem):
-    def condition(self, linear: Linear) -> float:
-        assert isinstance(linear, CycleLinear)
-        values = linear.multipliers()[0]
-        return float(np.prod(values[np.abs(values + 1).argsort()[: self.critical]] + 1).real)
+class _RealMultiplierCurve(CurveProblem):
+    target: float
 
     def remember(self, spectrum: Array) -> None:
-        # The product over all that are near −1 stays smooth where two collide, at a 1:2 resonance.
-        self.critical = max(1, int(np.count_nonzero(np.abs(spectrum[1:] + 1) < 0.4)))
+        # The product over all that are near the target stays smooth where two collide, at a strong resonance.
+        self.critical = max(1, int(np.count_nonzero(np.abs(spectrum[1:] - self.target) < 0.4)))
+
+    def condition(self, linear: Linear) -> float:
+        assert isinstance(linear, CycleLinear)
+        values, logs, _ = linear.multipliers()
+        if len(values) == 1:  # in a canard explosion the logarithm is the smoother of the two
+            return float(logs[0])
+        offsets = values - self.target
+        return float(np.prod(offsets[np.abs(offsets).argsort()[: self.critical]]).real)
+
+
+class CycleFoldCurve(_RealMultiplierCurve):
+    target = 1.0
+
+
+class DoublingCurve(_RealMultiplierCurve):
+    target = -1.0
 
 
 class TorusCurve(CurveProblem):

@@ -44,9 +44,11 @@ class CycleProblem(Problem):
         self.substeps: Array | None = None
         self.stiffness = np.zeros(len(self.lengths))
         nodes = self.nodes(z)
-        self.amplitude = np.ptp(nodes.reshape(-1, self.n), axis=0)
+        self.amplitude, self.reach = meshes.extents(self.lengths, nodes)
         self.scale = natural + self.amplitude
-        shares = (self.lengths[:, None] * meshes.QUADRATURE)[:, :, None] / self.scale**2
+        shares = (self.lengths[:, None] * meshes.QUADRATURE)[:, :, None] / (natural + self.reach)[
+            :, None
+        ] ** 2
         self.weights = np.concatenate([shares.ravel() / max(1, self.n / 2), [1.0], family.widths**-2.0])
         if tangent is not None and not self.amplitude.any():  # at a Hopf point the orbit is yet to grow
             nodes = self.nodes(tangent)
@@ -106,7 +108,9 @@ class CycleProblem(Problem):
     def demand(self, z: Array) -> Array:
         """Into how many parts each interval should be cut for the orbit z → (intervals,)."""
         relative = max(float((self.amplitude / self.scale).max()), 1e-2)
-        allowed = _MESH_ERROR * (self.amplitude + 0.03 * relative * self.scale)
+        allowed = _MESH_ERROR * (
+            np.minimum(self.amplitude, self.natural + self.reach) + 0.03 * relative * self.natural
+        )
         resolved = self.stiffness / _STIFF
         resolved *= min(1.0, _STIFF_INTERVALS / (resolved.sum() + 1e-300))
         least = np.maximum(resolved, _MIN_INTERVALS * self.lengths_at(z))

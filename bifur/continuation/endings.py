@@ -11,10 +11,10 @@ from bifur.continuation.corrector import correct, oriented, settle
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, Watcher, follow
-from bifur.continuation.location import indicator, polish
+from bifur.continuation.location import indicator, polish, refine_zero
 from bifur.continuation.problem import Point, StepFailed
 from bifur.continuation.search import newton
-from bifur.continuation.switching import critical_form, cycle_at_hopf
+from bifur.continuation.switching import critical_form, cycle_at_hopf, resolved_cycle, taken_twice
 
 MAX_WORK = 120_000  # steps × mesh intervals on one path
 LONGEST_PERIOD = 2000  # times the shortest on the branch
@@ -31,10 +31,10 @@ def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
         work += len(problem.lengths)
         if work > MAX_WORK:
             return End("steps")
+        if end := _halving(points):
+            return end
         if point.event:
-            return (_halving(point) if point.event == "branching" else None) or (
-                watch(points) if watch else None
-            )
+            return watch(points) if watch else None
         growth = problem.period(point.z) / shortest
         end = _collapse(points) or (_divergence(points, last=False) if growth > 1.5 else None)
         return end or (End("period") if growth > LONGEST_PERIOD else watch(points) if watch else None)
@@ -44,6 +44,8 @@ def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
         path.end = _divergence(path.points, last=True) or path.end
     if path.end.reason == "hopf" and path.end.point:
         path.points.append(cycle_at_hopf(path.end.point, critical_form(path.end.point)))
+    elif path.end.point and path.end.reason == "period_doubling" and not path.points[-1].event:
+        path.points.append(taken_twice(path.end.point))
     return path
 
 
@@ -98,22 +100,65 @@ def _collapse(points: list[Point]) -> End | None:
     )
 
 
-def _halving(point: Point) -> End | None:
-    """The period doubling, if the orbit at this branch point goes twice round one cycle."""
-    problem = _problem(point)
-    mesh = 2 * np.append(problem.mesh[problem.mesh < 0.5 - 0.1 * problem.lengths.min()], 0.5)
-    times, nodes = meshes.node_times(mesh) / 2, problem.nodes(point.z)
-    first, second = (meshes.interpolate(problem.mesh, nodes, t) for t in (times, times + 0.5))
-    if (np.abs(first - second) > 1e-3 * problem.amplitude + 1e-7 * problem.scale).any():
+def _halving(points: list[Point]) -> End | None:
+    """The period doubling at which the two turns of the last cycle have merged, or are about to.
+
+    Stepping right up to it is unsafe: unless both turns have the same mesh, the path bends onto the single
+    cycle taken twice. So it is found on the single cycle, as soon as the normal form is seen to hold: the
+    doubled cycle's growth rate is −4 times the single cycle's.
+    """
+    point, before = points[-1], points[-2]
+    k = int(np.abs(point.spectrum[1:] - 1).argmin())
+    growth, arrived = point.indicators[k], point.event == "branching"
+    closing_in = abs(point.spectrum[k + 1] - 1) < 0.1 and abs(growth) < 0.9 * np.abs(before.indicators).min()
+    half = _first_turn(point) if arrived or (closing_in and not point.event) else None
+    if half is None:
         return None
-    z = np.concatenate([first.ravel(), [point.z[problem.size] - math.log(2)], point.values])
-    guess = CycleProblem.start(problem.family, mesh, problem.natural, z)
     try:
-        single = polish(oriented(guess), lambda point: float(np.prod(point.spectrum[1:] + 1).real))
+        single = settle(oriented(half)) if arrived else resolved_cycle(half)
+        critical = single.spectrum[1:][np.abs(single.spectrum[1:] + 1).argmin()]
+        if not (
+            abs(critical + 1) < 1e-3 if arrived else abs(4 * np.log(-critical) + growth) < 0.15 * abs(growth)
+        ):
+            return None
+        single = refine_zero(polish(single, _doubling_test), _doubling_test)
     except StepFailed:
-        return End("failed", "the period halves at a point that cannot be located")
-    error = single.error + min(point.error, abs(single.z[-1] - point.z[-1]))
-    return End("period_doubling", point=replace(single, event="period_doubling", error=error))
+        return None
+    family = point.problem.family
+    ahead = arrived or (single.z[-1] - point.z[-1]) * point.tangent[-1] > 0
+    if not ahead or not family.low[-1] <= single.z[-1] <= family.high[-1]:
+        return None
+    return End("period_doubling", point=replace(single, event="period_doubling"))
+
+
+def near_halving(point: Point) -> bool:
+    """Whether the orbit goes twice round a cycle that is about to double."""
+    half = _first_turn(point)
+    try:
+        return half is not None and bool(np.abs(resolved_cycle(half).spectrum + 1).min() < 0.01)
+    except StepFailed:
+        return False
+
+
+def _doubling_test(point: Point) -> float:
+    return float(np.prod(point.spectrum[1:] + 1).real)
+
+
+def _first_turn(point: Point) -> Point | None:
+    """The orbit up to its return about half a period on, as a guess for a cycle; None if it does not return."""
+    problem = _problem(point)
+    mesh, nodes = problem.mesh_at(point.z), problem.nodes(point.z)
+    phases = meshes.node_times(meshes.subdivided(mesh, 4))
+    phases = phases[np.abs(phases - 0.5) < 0.15]
+    units = problem.reach[0] + 0.01 * problem.natural
+    misses = np.abs((meshes.interpolate(mesh, nodes, phases) - nodes[0, 0]) / units).max(axis=1)
+    if not len(misses) or misses.min() > 0.15:
+        return None
+    turn = phases[misses.argmin()]
+    own = np.append(mesh[mesh < turn - 0.3 * np.diff(mesh).min()], turn)
+    orbit = meshes.interpolate(mesh, nodes, meshes.node_times(own)).ravel()
+    z = np.concatenate([orbit, [point.z[problem.size] + math.log(turn)], point.values])
+    return CycleProblem.start(problem.family, own / turn, problem.natural, z)
 
 
 def _divergence(points: list[Point], *, last: bool) -> End | None:

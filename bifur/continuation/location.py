@@ -45,7 +45,11 @@ def locate_zero(arc: Arc, test: Test) -> Point:
     # The multipliers of a cycle never jump; if they seem to, the finer mesh will decide.
     if not point.problem.margin and abs(test(point)) > 0.01 * max(ends) + point.noise:
         return replace(point, event="jump")
-    point = _moved(point, move, slope)
+    return refine_zero(_moved(point, move, slope), test, slope)
+
+
+def refine_zero(point: Point, test: Test, slope: float | None = None) -> Point:
+    """The zero of a test on finer and finer meshes, until it meets the tolerance."""
     for _ in range(_REFINEMENTS):
         finer = point.problem.refined(point)
         if finer is None:

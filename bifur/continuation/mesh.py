@@ -23,6 +23,7 @@ TO_SLOPES = np.vander(NODES, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)
 # The error within an interval is this constant times h⁶ |u⁽⁶⁾|: the largest ∫₀^τ Π(s − c_j) ds / DEGREE!.
 _ERROR_CONSTANT = 1.2e-6
 _TOP_DERIVATIVE = math.factorial(DEGREE) * TO_POWERS[DEGREE]
+_LOCAL_GAIN = 30.0  # only a component this many times below its range is judged by its local size
 _GRADING = 2.0  # neighbouring intervals differ in length by at most about this factor
 
 
@@ -79,7 +80,7 @@ def interpolate(mesh: Array, nodes: Array, times: Array) -> Array:
 
 @kernel()
 def demand(mesh: Array, nodes: Array, allowed: Array, least: Array) -> Array:
-    """Into how many parts each interval should be cut, for errors of `allowed` (n,) → (intervals,).
+    """Into how many parts each interval should be cut, for errors of `allowed` (intervals, n) → (intervals,).
 
     The sixth derivative comes from the jumps of the fifth between intervals (de Boor's estimate).
     No interval gets less than `least` (intervals,).
@@ -91,14 +92,14 @@ def demand(mesh: Array, nodes: Array, allowed: Array, least: Array) -> Array:
             total = 0.0
             for j in range(1, DEGREE + 1):
                 total += _TOP_DERIVATIVE[j] * (nodes[i, j, a] - nodes[i, 0, a])
-            top[i, a] = total / (mesh[i + 1] - mesh[i]) ** DEGREE / allowed[a]
+            top[i, a] = total / (mesh[i + 1] - mesh[i]) ** DEGREE
     for i in range(intervals):
         before, after, h = (i - 1) % intervals, (i + 1) % intervals, mesh[i + 1] - mesh[i]
         largest = 0.0
         for a in range(n):
             left = abs(top[i, a] - top[before, a]) / (h + mesh[before + 1] - mesh[before])
             right = abs(top[after, a] - top[i, a]) / (h + mesh[after + 1] - mesh[after])
-            largest = max(largest, left + right)
+            largest = max(largest, (left + right) / allowed[i, a])
         density[i] = max((_ERROR_CONSTANT * largest) ** (1 / (DEGREE + 1)), least[i] / h)
     for sweep in range(4 * intervals):  # twice round each way: the wanted length may grow only gradually
         i = sweep % intervals if sweep < 2 * intervals else (-sweep) % intervals
@@ -108,6 +109,33 @@ def demand(mesh: Array, nodes: Array, allowed: Array, least: Array) -> Array:
     for i in range(intervals):
         density[i] *= mesh[i + 1] - mesh[i]
     return density
+
+
+@kernel()
+def extents(lengths: Array, nodes: Array) -> tuple[Array, Array]:
+    """Each component's range (n,), and the part of it that counts on each interval (intervals, n).
+
+    Between tall spikes an orbit is sensitive to changes far smaller than the spikes.
+    """
+    intervals, _, n = nodes.shape
+    ranges, reach, local = np.empty(n), np.empty((intervals, n)), np.empty(intervals)
+    for a in range(n):
+        mean, lowest, highest = 0.0, np.inf, -np.inf
+        for i in range(intervals):
+            for j in range(DEGREE + 1):
+                mean += lengths[i] * QUADRATURE[j] * nodes[i, j, a]
+                lowest, highest = min(lowest, nodes[i, j, a]), max(highest, nodes[i, j, a])
+        ranges[a] = highest - lowest
+        for i in range(intervals):
+            size, swing = 0.0, 0.0
+            for j in range(DEGREE + 1):
+                size, swing = max(size, abs(nodes[i, j, a])), max(swing, abs(nodes[i, j, a] - mean))
+            local[i] = min(size, swing)
+        for i in range(intervals):
+            reach[i, a] = min(
+                ranges[a], _LOCAL_GAIN * max(local[i - 1], local[i], local[(i + 1) % intervals])
+            )
+    return ranges, reach
 
 
 @kernel()

@@ -10,6 +10,7 @@ from bifur.continuation.field import VectorField
 from bifur.kernels import kernel
 
 _DECADES = 14.0  # a nonlinearity is looked for between 1e-14 and 1e14
+_NUDGE = 3e-3  # of the parameter ranges
 _RATE_GAIN = 1.3  # a change of state counts as nonlinear when it raises the fastest rate by this factor
 
 
@@ -20,8 +21,11 @@ def state_scales(
     n = len(x)
     derivatives = np.nan_to_num(field.jacobians(x[None].copy(), parameters, free)[0], posinf=0, neginf=0)
     coupling = np.abs(derivatives[:, :n])
-    rate = fastest_rate(coupling) or 1.0
-    forced = np.abs(derivatives[:, n:]) @ widths / rate
+    push = np.abs(derivatives[:, n:]) @ widths
+    nudged = parameters.copy()
+    nudged[list(free)] += _NUDGE * widths
+    rate = _typical_rate(field, x, nudged, fastest_rate(coupling), _NUDGE * push)
+    forced = push / rate
     size = np.maximum(np.abs(x), coupling @ np.abs(x) / rate)
     nonlinear = _nonlinear_reach(field, x, parameters, derivatives[:, :n], rate)
 
@@ -47,6 +51,15 @@ def state_scales(
 def fastest_rate(matrix: Array) -> float:
     """The spectral radius."""
     return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def _typical_rate(field: VectorField, x: Array, nudged: Array, rate: float, push: Array) -> float:
+    """The fastest rate at x or, where all rates vanish as at a fold, the one that a small push would bring."""
+    for trial in (rate or 1e-12) * 4.0 ** np.arange(40):
+        moved = np.abs(field.jacobians((x + push / trial)[None], nudged, ())[0])
+        if np.isfinite(moved).all() and (faster := fastest_rate(moved)) <= 3 * trial:
+            return float(trial) if rate or faster else 1.0
+    return rate or 1.0
 
 
 def _nonlinear_reach(field: VectorField, x: Array, parameters: Array, jacobian: Array, rate: float) -> Array:

@@ -92,11 +92,18 @@ class Loop:
     states: Array
     rates: Array
     period: float
+    miss: float  # the gap between its ends, relative to its size
 
     @property
     def phases(self) -> Array:
         inner = (self.times - self.times[-1]) / self.period + 1
         return np.append(0, inner[inner > 1e-9])
+
+    def is_resolved(self, units: Array) -> bool:
+        """Whether the steps follow the rates; an explicit method at its stability limit only chatters."""
+        rises = np.diff(self.states, axis=0)
+        trapezoids = np.diff(self.times)[:, None] * (self.rates[1:] + self.rates[:-1]) / 2
+        return bool(np.abs((rises - trapezoids) / units).sum() < 0.2 * np.abs(rises / units).sum())
 
     def __call__(self, phases: Array) -> Array:
         """Cubic Hermite interpolation; phase 1 is the last state."""
@@ -116,7 +123,7 @@ def simulated_loops(field: VectorField, starts: Array, parameters: Array, scale:
     """The periodic motions that trajectories from `starts` (count, n) have settled on."""
     times, paths = _simulate(field, starts, parameters, scale)
     loops = [last_loop(field, t, path, parameters, scale) for t, path in zip(times, paths, strict=True)]
-    return [loop for loop in loops if loop]
+    return sorted((loop for loop in loops if loop), key=lambda loop: loop.miss)
 
 
 def last_loop(field: VectorField, times: Array, path: Array, parameters: Array, scale: Array) -> Loop | None:
@@ -142,11 +149,15 @@ def last_loop(field: VectorField, times: Array, path: Array, parameters: Array, 
     returns = np.flatnonzero((height[:-2] < 0) & (height[1:-1] >= 0))[::-1]
     share = height[returns] / (height[returns] - height[returns + 1])
     misses = np.abs(offsets[returns] + share[:, None] * (offsets[returns + 1] - offsets[returns])).max(axis=1)
-    for k, part, miss in zip(returns[:16], share, misses, strict=False):
-        if miss < 0.02 and end - k > 6:
-            period = times[end] - times[k] - part * (times[k + 1] - times[k])
-            return Loop(times[k : end + 1], path[k : end + 1], rates[k : end + 1], float(period))
-    return None
+    misses = np.where(end - returns > 6, misses, np.inf)[:16]
+    if not misses.min(initial=np.inf) < 0.15:
+        return None
+    # The first close return; failing that the closest, since a weakly damped transient may linger for long.
+    best = int((misses < 0.02).argmax() if misses.min() < 0.02 else (misses < 2 * misses.min()).argmax())
+    k = returns[best]
+    period = times[end] - times[k] - share[best] * (times[k + 1] - times[k])
+    loop = Loop(times[k : end + 1], path[k : end + 1], rates[k : end + 1], float(period), float(misses[best]))
+    return loop if loop.is_resolved(units) else None
 
 
 def _simulate(field: VectorField, starts: Array, parameters: Array, scale: Array) -> tuple[Array, Array]:

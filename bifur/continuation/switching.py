@@ -72,8 +72,8 @@ def side_branch(point: Point) -> Point:
     return replace(point, tangent=tangent, bend=0 * t, indicators=indicators, signs=None, singular=True)
 
 
-def doubled_cycle(point: Point) -> Point:
-    """The cycle at a period doubling, taken twice round and heading along the doubled branch."""
+def taken_twice(point: Point) -> Point:
+    """The cycle at a period doubling, taken twice round. There the doubled branch is its `side_branch`."""
     problem = point.problem
     assert isinstance(problem, CycleProblem)
 
@@ -87,7 +87,7 @@ def doubled_cycle(point: Point) -> Point:
     doubled = CycleProblem.start(problem.family, mesh, problem.natural, z, twice(point.tangent, 0))
     doubled.spectrum, doubled.indicators = point.spectrum**2, np.maximum(2 * point.indicators, -30)
     doubled.noise, doubled.event, doubled.error = point.noise, point.event, point.error
-    return side_branch(doubled)
+    return doubled
 
 
 def cycle_from_orbit(
@@ -104,10 +104,10 @@ def cycle_from_orbit(
     return CycleProblem.start(family, mesh, natural, z)
 
 
-def resolved_cycle(guess: Point, fixed: int = -1) -> Point:
-    """The cycle near a guess with one unknown held, on a mesh adapted to it."""
+def resolved_cycle(guess: Point) -> Point:
+    """The cycle near a guess at the same parameter, on a mesh adapted to it."""
     for _ in range(6):
-        point = correct(guess.problem, guess.z, guess.problem.unit_row(fixed), patience=12)
+        point = correct(guess.problem, guess.z, guess.problem.unit_row(-1), patience=12)
         problem = point.problem
         assert isinstance(problem, CycleProblem)
         if problem.norm(problem.swing(point.z)) < 1e-6:

@@ -72,5 +72,5 @@ def fitted_warp(lengths: Array, slopes: Array, tangent: Array, weights: Array, q
         return None
     # Where the period and the parameters all stand still they cannot drive the warp, so it fades.
     row = weights[size:] * tangent[size:]
-    gauge = row / (row @ tangent[size:] + 1e-4 * left)
+    gauge = row / (row @ tangent[size:] + 1e-3 * left)
     return Warp(lengths, (np.roll(shift, -1) - shift) / lengths, gauge, q)

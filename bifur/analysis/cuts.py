@@ -1,0 +1,78 @@
+"""Diagrams in one parameter along lines through a plane, which share what they find where they cross."""
+
+from bifur.analysis.conversion import Ranges, family_of, point_of
+from bifur.analysis.explorer import Explorer
+from bifur.analysis.sampling import states_on_branches
+from bifur.analysis.stability import stable_intervals
+from bifur.continuation.problem import StepFailed
+from bifur.continuation.search import equilibrium_point
+from bifur.continuation.switching import resolved_cycle
+from bifur.errors import ComputationError
+from bifur.models.model import Model
+
+
+class Cut:
+    """The diagram in parameter `axis`, with the other held at the share `position` of its range."""
+
+    def __init__(
+        self,
+        model: Model,
+        ranges: Ranges,
+        axis: int,
+        position: float,
+        *,
+        depth: int,
+        search: bool,
+        cycles: bool,
+    ) -> None:
+        self.axis, self.position = axis, position
+        (self.name, (self.low, self.high)), (self.held, (low, high)) = list(ranges.items())[:: 1 - 2 * axis]
+        self.value = low + position * (high - low)
+        model = model.with_parameters(**{self.held: self.value})
+        # Each curve is located afresh, so the cut needs its points only roughly.
+        family = family_of(model, {self.name: ranges[self.name]}, 1e-6)
+        self._explorer = Explorer(model, family, depth=depth, cycle_depth=min(depth, 1), cycles=cycles)
+        self.atlas = self._explorer.atlas
+        self._explorer.explore(searching=search)
+
+    def _share(self, value: float) -> float:
+        return (value - self.low) / (self.high - self.low)
+
+    def stable(self) -> list[tuple[str, float, float]]:
+        """The kind of each attractor, and the shares of the range between which it exists."""
+        intervals = stable_intervals(self.atlas.branches, self.name, self.low, self.high)
+        return [(kind, self._share(low), self._share(high)) for kind, low, high in intervals]
+
+    def unsure(self) -> list[tuple[float, float]]:
+        """The rest of the range beyond each end at which an incomplete branch was still stable."""
+        spans = []
+        for branch in self.atlas.branches:
+            if not branch.complete and len(branch.states) > 1:
+                values = branch.values(self.name)
+                for end, inner in ((0, 1), (-1, -2)):
+                    last = self._share(values[end])
+                    if branch.states[end].stable and 1e-6 < last < 1 - 1e-6:
+                        spans.append((last, 1.0) if values[end] > values[inner] else (0.0, last))
+        return spans
+
+    def learn_from(self, other: "Cut") -> bool:
+        """Follow the attractors that a crossing cut knows and this one lacks; say whether there were any."""
+        mine = [kind for kind, low, high in self.stable() if low <= other.position <= high]
+        theirs = [kind for kind, low, high in other.stable() if low <= self.position <= high]
+        if other.axis == self.axis or all(theirs.count(kind) <= mine.count(kind) for kind in theirs):
+            return False
+        known, family = len(self.atlas.branches), self._explorer.family
+        for branch in other.atlas.branches:
+            try:
+                for state in states_on_branches([branch], self.value):
+                    if state.stable:
+                        guess = point_of(state, family)
+                        is_cycle = state.kind == "cycle"
+                        self._explorer.adopt(
+                            resolved_cycle(guess)
+                            if is_cycle
+                            else equilibrium_point(family, guess.z[:-1], guess.values)
+                        )
+            except (StepFailed, ComputationError):  # the regime there then stays unknown
+                continue
+        return len(self.atlas.branches) > known
