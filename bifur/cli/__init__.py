@@ -23,8 +23,10 @@ The function just raises: `main` turns errors and Ctrl-C into one message and th
 `bifur show` takes any loaded result that has `__str__`, `to_dict()` and `write_report(folder)`.
 """
 
+import _thread
 import os
 import sys
+import threading
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
@@ -35,6 +37,7 @@ from bifur.errors import BifurError, InputError
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit status: 0 if the job ran, 2 for bad input, 1 if the computation failed, 130 after Ctrl-C."""
+    previous, sys.unraisablehook = sys.unraisablehook, _interrupt_again
     try:
         from bifur.cli.app import run
 
@@ -42,7 +45,16 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         sys.stdout.flush()
     except BaseException as error:
         status = report(error)
+    sys.unraisablehook = previous
     sys.exit(status)
+
+
+def _interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python prints and drops a Ctrl-C that lands in a finalizer or in a callback from C."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        threading.Timer(0.02, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def report(error: BaseException) -> int:

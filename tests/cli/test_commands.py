@@ -2,8 +2,10 @@ import csv
 import errno
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -154,6 +156,24 @@ def test_nothing_ends_in_a_traceback(run, monkeypatch, error, status, message):
     printed = run("diagram lorenz", status)
     assert message in printed.err
     assert printed.err.count("\n") == 1
+
+
+def test_ctrl_c_inside_a_finalizer_still_stops_the_run(run, monkeypatch):
+    class Finalized:
+        def __del__(self):
+            raise KeyboardInterrupt
+
+    def compute(self, progress):
+        Finalized()
+        for _ in range(3000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(bifur.Study, "diagram", compute)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        assert run("diagram lorenz", 130).err.startswith("Interrupted")
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def test_json_is_strict():
