@@ -9,6 +9,10 @@ from bifur.results.diagram import Diagram
 
 
 def plot_diagram(diagram: Diagram, observable: str | None, measure: str | None, ax: Axes | None) -> Axes:
+    if not isinstance(observable, str | None):
+        raise InputError(
+            f"observable must be a name, not {type(observable).__name__}. Axes are given as ax=."
+        )
     if len(diagram.vary) == 1:
         return plot_branches(diagram, observable, measure, ax)
     if observable is not None or measure is not None:

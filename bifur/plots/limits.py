@@ -50,7 +50,7 @@ def view(curves: Sequence[Curve], special: Array) -> tuple[float, float]:
     lowest = min(lowest, low - 0.2 * reach) if (ends < lowest).any() else lowest
     highest = max(highest, high + 0.2 * reach) if (ends > highest).any() else highest
     height, size = highest - lowest, max(abs(lowest), abs(highest))
-    margin = _MARGIN * height if height > 1e-9 * size + 1e-20 else _MARGIN * size if size > 1e-20 else 1.0
+    margin = _MARGIN * height if height > 1e-6 * size + 1e-20 else _MARGIN * size if size > 1e-20 else 1.0
     return float(lowest - margin), float(highest + margin)
 
 
@@ -73,10 +73,8 @@ def _bulk(stretches: Sequence[Array], tail: float) -> Array:
 
 def widen(ax: Axes, x: Sequence[float], y: Sequence[float], occupied: bool) -> None:
     """Set the limits to `x` and `y`, and if `ax` is occupied, wide enough for its present view too."""
-    present = (ax.get_xlim(), ax.get_ylim()) if occupied else ((), ())
-    for axis, limits, shown, setter in zip(
-        (ax.xaxis, ax.yaxis), (x, y), present, (ax.set_xlim, ax.set_ylim), strict=True
-    ):
+    for name, axis, limits in (("xlim", ax.xaxis, x), ("ylim", ax.yaxis, y)):
+        shown = axis.get_view_interval() if occupied else ()
         wanted = [v for v in (*limits, *shown) if v > 0 or axis.get_scale() != "log"]
         if wanted and min(wanted) < max(wanted):
-            setter(*sorted((min(wanted), max(wanted)), reverse=bool(axis.get_inverted())))
+            ax.set(**{name: sorted((min(wanted), max(wanted)), reverse=bool(axis.get_inverted()))})

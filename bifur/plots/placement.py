@@ -15,8 +15,10 @@ from matplotlib.transforms import Bbox
 from bifur.arrays import Array
 from bifur.plots.style import GREY, small_font
 
-_CORNERS = ("upper left", "upper right", "lower right", "lower left")
-_SIDES = ("upper center", "center right", "center left", "lower center")
+_CORNERS = {"upper left": "NW", "upper right": "NE", "lower right": "SE", "lower left": "SW"}
+_SIDES = {"upper center": "N", "center right": "E", "center left": "W", "lower center": "S"}
+_LEGEND: dict[str, Any] = {"frameon": True, "fancybox": False, "edgecolor": "none", "framealpha": 0.85}
+_LEGEND |= {"handlelength": 1.9, "handletextpad": 0.5, "labelspacing": 0.3, "columnspacing": 1.1}
 # Where a label may go: directions from its point, the best first, and gaps in units of the font size.
 _ANGLES = np.radians([90, 45, 135, 270, 315, 225, 0, 180, 68, 112, 292, 248, 22, 158, 338, 202])
 _GAPS = (0.45, 1.3, 2.2, 3.2, 4.5)
@@ -25,7 +27,8 @@ _ILLEGIBLE = 12.0  # the cost above which a label is left out; the tables still 
 
 def ink(ax: Axes) -> Array:
     """Points at most two pixels apart on every line and marker inside `ax` → (n, 2), in pixels."""
-    strokes, dots = [], [np.empty((0, 2))]
+    strokes: list[Array] = []
+    dots = [np.empty((0, 2))]
     for line in ax.lines:
         if line.get_visible():
             points = line.get_transform().transform(np.asarray(line.get_xydata(), dtype=float))
@@ -36,11 +39,11 @@ def ink(ax: Axes) -> Array:
         elif isinstance(collection, LineCollection):  # error bars
             strokes += [collection.get_transform().transform(s) for s in collection.get_segments() if len(s)]
     points = np.vstack([*dots, *(_traced(stroke, ax.bbox) for stroke in strokes)])
-    return points[_within(points, ax.bbox.padded(1).extents[None])[0]]
+    return points[_within(points, np.array([ax.bbox.padded(1).extents]))[0]]
 
 
 def _traced(stroke: Array, box: Bbox) -> Array:
-    stroke = np.clip(stroke, box.min - box.size, box.max + box.size)
+    stroke = np.clip(stroke, np.subtract(box.min, box.size), np.add(box.max, box.size))
     counts = np.nan_to_num(np.hypot(*np.diff(stroke, axis=0).T) / 2).astype(int) + 1
     knots = np.append(0, np.cumsum(counts))[: len(stroke)]
     if len(stroke) < 2:
@@ -50,36 +53,42 @@ def _traced(stroke: Array, box: Bbox) -> Array:
 
 def _within(points: Array, boxes: Array) -> Array:
     """Whether each of `points` (n, 2) lies in each of `boxes` (k, 4) → (k, n)."""
-    return ((points >= boxes[:, None, :2]) & (points <= boxes[:, None, 2:])).all(axis=2)
+    return np.all((points >= boxes[:, None, :2]) & (points <= boxes[:, None, 2:]), axis=2)
 
 
 def _overlapping(boxes: Array, others: Sequence[Array]) -> Array:
     """Whether each of `boxes` (k, 4) meets any of `others` → (k,)."""
     taken = np.reshape(others, (-1, 4))
-    return ((boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])).all(axis=2).any(axis=1)
+    meeting = (boxes[:, None, :2] < taken[:, 2:]) & (boxes[:, None, 2:] > taken[:, :2])
+    return np.any(np.all(meeting, axis=2), axis=1)
+
+
+def _setting(label: Annotation) -> tuple:
+    return *label.get_position(), label.get_visible()
 
 
 class _Labeller(Artist):
     """Draws nothing, but moves the labels of its axes just before they are drawn.
 
     So they stay clear when the figure is resized, zoomed or given more data. A label that the user has
-    moved stays where it is.
+    moved or hidden stays so.
     """
 
     zorder = -1e9
 
     def __init__(self) -> None:
         super().__init__()
-        self.labels: dict[Annotation, tuple[float, float]] = {}  # label → the offset that it was given
+        self.labels: dict[Annotation, tuple] = {}  # label → its `_setting` as left here
         self.set_in_layout(False)
 
     def draw(self, renderer: Any) -> None:
         ax = self.axes
         assert isinstance(ax, Axes)
-        self.labels = {a: at for a, at in self.labels.items() if a.axes and tuple(a.get_position()) == at}
+        self.labels = {a: left for a, left in self.labels.items() if a.axes and _setting(a) == left}
         fixed = [text for text in ax.texts if text not in self.labels and text.get_visible()]
-        taken = [a.get_window_extent(renderer).extents for a in (*fixed, ax.get_legend()) if a is not None]
-        marks, named = ink(ax), []
+        taken = [np.array(a.get_window_extent(renderer).extents) for a in (*fixed, ax.get_legend()) if a]
+        marks = ink(ax)
+        named: list[tuple[str, Array]] = []
         for label in sorted(self.labels, key=lambda label: -label.get_zorder()):
             anchor = ax.transData.transform(label.xy)
             em = renderer.points_to_pixels(label.get_fontsize())
@@ -87,11 +96,11 @@ class _Labeller(Artist):
             repeated = any(
                 text == label.get_text() and math.dist(anchor, at) < 0.8 * em for text, at in named
             )
-            label.set_alpha(0.0)
-            label.arrow_patch.set_visible(False)  # type: ignore[union-attr]
+            label.set_visible(False)
             if not repeated and ax.bbox.padded(1).contains(*anchor):
                 named.append((label.get_text(), anchor))
                 marks = np.vstack([marks, self._place(label, anchor, marks, taken, renderer)])
+            self.labels[label] = _setting(label)
 
     def _place(
         self, label: Annotation, anchor: Array, marks: Array, taken: list[Array], renderer: Any
@@ -123,9 +132,8 @@ class _Labeller(Artist):
         taken.append(boxes[best])
         x, y = (offsets[best] / renderer.points_to_pixels(1.0)).round(2).tolist()
         label.set_position((x, y))
-        label.set_alpha(None)
+        label.set_visible(True)
         label.arrow_patch.set_visible(gaps[best] > _GAPS[0])  # type: ignore[union-attr]
-        self.labels[label] = (x, y)
         return leaders[best]
 
 
@@ -151,12 +159,12 @@ def label_point(ax: Axes, text: str, at: Sequence[float], colour: str = "black",
         zorder=6 + 0.01 * rank,
         in_layout=False,
     )
-    labeller.labels[label] = (0.0, 8.0)
+    labeller.labels[label] = _setting(label)
 
 
 def lay_out(ax: Axes) -> None:
     """Give `ax` the size at which it will be drawn."""
-    fig = ax.figure.figure
+    fig: Any = ax.figure.figure  # the whole figure, also from a subfigure
     if engine := fig.get_layout_engine():
         engine.execute(fig)
 
@@ -176,11 +184,8 @@ def legend(ax: Axes, *, inside: bool = True) -> Legend | None:
     size = small_font(ax)
 
     def made(columns: int, **where: Any) -> Legend:
-        spacing = {"handlelength": 1.9, "handletextpad": 0.5, "labelspacing": 0.3, "columnspacing": 1.1}
-        frame = {"frameon": True, "fancybox": False, "edgecolor": "none", "framealpha": 0.85}
-        return ax.legend(
-            entries.values(), entries.keys(), ncols=columns, fontsize=size, **frame | spacing | where
-        )
+        options = _LEGEND | where
+        return ax.legend(list(entries.values()), list(entries), ncols=columns, fontsize=size, **options)
 
     em = size * ax.figure.dpi / 72
     marks = ink(ax)
@@ -191,11 +196,8 @@ def legend(ax: Axes, *, inside: bool = True) -> Legend | None:
         for columns in range(1, min(len(entries), 3) + 1):
             box = made(columns, loc="upper left").get_window_extent()
             room = ax.bbox.padded(-0.5 * em)
-            for place in places if (box.size <= room.size).all() else ():
-                anchor = "".join(
-                    {"upper": "N", "lower": "S", "left": "W", "right": "E"}.get(w, "") for w in place.split()
-                )
-                extents = box.anchored(anchor, room).padded(0.3 * em).extents[None]  # type: ignore[arg-type]
+            for place, anchor in places.items() if np.less_equal(box.size, room.size).all() else ():
+                extents = np.array([box.anchored(anchor, room).padded(0.3 * em).extents])  # type: ignore[arg-type]
                 if not _within(marks, extents).any() and not _overlapping(extents, taken).any():
                     return made(columns, loc=place)
 

@@ -40,7 +40,8 @@ def plot_plane(diagram: Diagram, ax: Axes | None) -> Axes:
     shown = layers(diagram)
     for layer in shown:
         if layer.label:
-            legend_entry(ax, layer.label, **style.line_style(True, layer.colour, layer.width))
+            shaded = " (shaded)" if layer.diagram is diagram and diagram.regimes is not None else ""
+            legend_entry(ax, layer.label + shaded, **style.line_style(True, layer.colour, layer.width))
     for layer in shown:
         for branch in layer.diagram.branches:
             points = np.column_stack([branch.values(name) for name in names])
@@ -58,12 +59,9 @@ def plot_plane(diagram: Diagram, ax: Axes | None) -> Axes:
     regions = _shade(ax, diagram.regimes, population)
     legend(ax, inside=False)
     lay_out(ax)
-    whose = f" ({style.model_label(diagram.model)})" if len(shown) > 1 else ""
     for name, region in regions.items():
         if not _write_name(ax, name, region, diagram.regimes):
-            ax.fill(
-                [], [], facecolor=style.REGIMES[name], edgecolor=style.GREY, linewidth=0.3, label=name + whose
-            )
+            ax.fill([], [], facecolor=style.REGIMES[name], edgecolor=style.GREY, linewidth=0.3, label=name)
     legend(ax, inside=False)
     return ax
 
@@ -132,7 +130,7 @@ def _write_name(ax: Axes, name: str, region: Array, regimes: Regimes) -> bool:
         color="#333333",
         in_layout=False,
     )
-    size = text.get_window_extent().size
+    size = np.array(text.get_window_extent().size)
     # On cells of a seventh of the text's size, it fits where no obstacle is nearer than five cells.
     cell = size / 7
     x, y = (

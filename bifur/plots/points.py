@@ -23,9 +23,9 @@ def legend_entry(ax: Axes, label: str, **style: Any) -> None:
 def mark_point(
     ax: Axes, point: SpecialPoint, places: Sequence[Sequence[float]], colour: str, layer: Layer
 ) -> None:
-    """Mark a point at those of `places` that are in view, and label the first."""
+    """Mark a point at each of `places`, and label the first that is in view."""
     (left, right), (bottom, top) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
-    places = [(x, y) for x, y in places if left <= x <= right and bottom <= y <= top]
+    places = sorted(places, key=lambda at: not (left <= at[0] <= right and bottom <= at[1] <= top))
     if not places:
         return
     marker = _MARKERS.get(point.kind, "o")

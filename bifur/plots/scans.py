@@ -25,13 +25,13 @@ _MOST_CATEGORIES = 12
 _NONE = "none"
 # A map has nothing drawn over it, and a dot is small, so these are stronger than the shades of a plane.
 _COLOURS = {
-    **dict.fromkeys(("asynchronous", "steady", "done", "yes"), style.SKY),
+    **dict.fromkeys(("asynchronous", "steady", "done", "yes"), "#BBBBBB"),
     **dict.fromkeys(("oscillating", "supercritical"), style.BLUE),
     **dict.fromkeys(("bistable", "subcritical"), style.ORANGE),
     **dict.fromkeys(("failed", "no"), style.VERMILION),
     **dict.fromkeys(("multistable", "degenerate"), style.PURPLE),
     "no stable state found": style.GREEN,
-    "unknown": style.GREY,
+    "unknown": "#444444",
     _NONE: "#E4E4E4",
 }
 
@@ -150,16 +150,17 @@ def _category_label(word: str) -> str:
 
 def _lines(ax: Axes, x: Array, shown: _Variable, orders: Array | None, sample: bool) -> None:
     if shown.categories:
-        colours = np.array(list(shown.categories.values()))[shown.values.astype(int)]
-        ax.scatter(x, shown.values, s=12, c=colours, linewidths=0)
+        dots = np.array(list(shown.categories.values()))[shown.values.astype(int)]
+        ax.scatter(x, shown.values, s=12, c=dots, linewidths=0)
         ax.set_yticks(range(len(shown.categories)), map(_category_label, shown.categories))
         ax.set_ylim(-0.5, len(shown.categories) - 0.5)
     else:
         # A value between two gaps would not show without its marker.
         look: dict[str, Any] = {"markersize": 3 if len(x) < 60 else 1.3, "linewidth": 0 if sample else 1.2}
+        colours = style.order_colours([None] if orders is None else orders.tolist())
         for i, values in enumerate(shown.values.reshape(len(x), -1).T):
             label = None if orders is None else f"order {orders[i]:g}"
-            ax.plot(x, values, color=style.SERIES[i], marker="osD^v<"[i], label=label, **look)
+            ax.plot(x, values, color=colours[i], marker="osD^v<"[i], label=label, **look)
         ax.update_datalim(np.column_stack([x, x]), updatey=False)  # gaps at the ends are results too
         ax.autoscale_view()
         legend(ax)

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
@@ -72,19 +73,24 @@ def model_label(model: Model) -> str:
     return "exact" if model.reduction.method == "fokker-planck" else f"order {model.reduction.order}"
 
 
+def order_colours(orders: Sequence[int | None]) -> list[str]:
+    """Orders 2 to 7 keep their colours from figure to figure; the others get those that are left."""
+    own = dict(enumerate(SERIES, 2))
+    spare = [colour for order, colour in own.items() if order not in orders]
+    return [own.get(order or 0) or (spare.pop(0) if spare else GREY) for order in orders]
+
+
 def model_colours(models: Sequence[Model]) -> list[str]:
-    """The last exact mean field is black, and orders 2 to 7 keep their colours from figure to figure."""
+    """The colours of the truncations' orders, and black for the last exact mean field."""
     exact = [i for i, m in enumerate(models) if m.reduction and m.reduction.method == "fokker-planck"]
-    colours = dict.fromkeys(exact[-1:], EXACT)
-    for i, model in enumerate(models):
-        if i not in exact and model.reduction and 2 <= model.reduction.order < 2 + len(SERIES):
-            colours[i] = SERIES[model.reduction.order - 2]
-    spare = [colour for colour in SERIES if colour not in colours.values()]
-    return [colours.get(i) or (spare.pop(0) if spare else GREY) for i in range(len(models))]
+    orders = [m.reduction.order if m.reduction and i not in exact else None for i, m in enumerate(models)]
+    last = exact[-1] if exact else len(models)
+    colours = order_colours(orders[:last] + orders[last + 1 :])
+    return [*colours[:last], EXACT, *colours[last:]][: len(models)]
 
 
 def dashes(width: float, pattern: Sequence[float] = DASHED) -> tuple[float, tuple[float, ...]]:
-    """A line style whose dashes do not depend on the width, so that two lines which overlap keep their gaps."""
+    """A line style whose dashes do not depend on the width, so that overlapping lines keep their gaps."""
     return 0.0, tuple(length / width for length in pattern)
 
 
@@ -105,7 +111,7 @@ class _RoomyLocator(AutoLocator):
     def tick_values(self, vmin: float, vmax: float) -> Any:
         room = 3 * self.axis.get_tick_space() if self.axis else 40  # in units of the font size
         for bins in range(7, 1, -1):
-            ticks = MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+            ticks = np.asarray(MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(vmin, vmax))
             step = ticks[1] - ticks[0]
             characters = len(f"{-abs(ticks).max():.{min(max(-math.floor(math.log10(step) + 1e-6), 0), 7)}f}")
             if room * step >= 0.65 * characters * abs(vmax - vmin):

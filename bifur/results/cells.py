@@ -5,6 +5,7 @@ import numbers
 import re
 import unicodedata
 from dataclasses import dataclass
+from decimal import Decimal
 
 from bifur.models.names import GREEK
 
@@ -34,7 +35,7 @@ def _to_places(value: float, places: int, smallest_fixed: float) -> str:
         return "0"
     if places >= 0 and abs(rounded) >= smallest_fixed:
         return f"{rounded:.{places}f}"
-    digits = int(f"{rounded:.16e}".split("e")[1]) + places
+    digits = Decimal(repr(rounded)).adjusted() + places
     return _short_exponent(f"{rounded:.{max(digits, 0)}e}")
 
 
@@ -115,7 +116,7 @@ def _latex_character(character: str) -> str:
         return rf"\ensuremath{{{_MATHEMATICS.get(character) or chr(92) + GREEK[character]}}}"
     if character.isascii():
         return character
-    base, *marks = unicodedata.normalize("NFD", character)
+    base, *marks = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     plain = unicodedata.normalize("NFKC", character)

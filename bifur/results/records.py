@@ -108,7 +108,7 @@ def diagram_records(diagram: Diagram, table: str = "points") -> list[Record]:
 
 def _by_parameter(row: Record, names: list[str]) -> Record:
     """In a plane, value → value_sigma and value_J0, and so on."""
-    flat = {}
+    flat: Record = {}
     for key, value in row.items():
         if len(names) > 1 and key in ("value", "exact", "shift"):
             flat |= {f"{key}_{name}": value and value[i] for i, name in enumerate(names)}

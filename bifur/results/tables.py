@@ -86,7 +86,7 @@ def html_table(rows: Iterable[Row], caption: str = "") -> str:
         return f"<tr>{''.join(cells)}</tr>"
 
     title = f"<caption>{html.escape(cell_text(caption))}</caption>" if caption else ""
-    head = f"<table>{title}<thead>{line('th', headings)}</thead><tbody>"
+    head = f'<table cellpadding="5">{title}<thead>{line("th", headings)}</thead><tbody>'
     return "\n".join([head, *(line("td", row) for row in body), "</tbody></table>"])
 
 
@@ -114,9 +114,12 @@ def latex_table(rows: Iterable[Row], caption: str = "") -> str:
         r"\end{tabular}",
     ]
     if caption:
+        # Numbers cannot be wrapped, and grow when they are typeset.
+        grown = sum(any("\\times" in cell_latex(v) for v in column) for column in zip(*body, strict=True))
+        size = r"\small" if sum(widths) + 2 * len(widths) + 4 * grown <= _LATEX_WIDTH else r"\footnotesize"
         opening = [
             r"\begin{table}[htbp]",
-            r"\centering\small",
+            rf"\centering{size}\setlength{{\tabcolsep}}{{4pt}}",
             rf"\caption{{{latex_text(caption)}}}",
             r"\smallskip",
         ]
