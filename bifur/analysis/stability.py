@@ -25,11 +25,13 @@ def stable_intervals(
         for end in (0, -1):  # an end that nears a bound only in the limit
             bound = min((low, high), key=lambda bound: abs(bound - values[end]))
             values[end] = bound if abs(bound - values[end]) < 1e-9 * (high - low) else values[end]
-        intervals += [
-            (branch.kind, *sorted(values[part][[0, -1]].tolist()))
-            for part, stable in branch.stretches()
-            if stable
-        ]
+        # Between special points the parameter runs one way, but two stable stretches may meet at one.
+        breaks = sorted(
+            {0, len(values) - 1, *(k for k, state in enumerate(branch.states) if not state.stable)}
+        )
+        for first, last in itertools.pairwise(breaks):
+            if any(state.stable for state in branch.states[first : last + 1]):
+                intervals.append((branch.kind, *sorted(values[[first, last]].tolist())))
     return intervals
 
 

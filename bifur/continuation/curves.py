@@ -31,7 +31,7 @@ class CurveProblem(Problem):
     def _stand_on(self, surface: Problem, across: Array) -> None:
         self.surface, self.across = surface, across / surface.norm(across)
         self.family, self.scale, self.weights = surface.family, surface.scale, surface.weights
-        self.precision, self.finest_look = max(surface.precision, 1e-12), surface.finest_look
+        self.precision, self.finest_look = max(surface.precision, 1e-12), max(surface.finest_look, 1e-5)
         self.parameter_step, self.margin = surface.parameter_step, surface.margin
         self.latest_across = self.across
 
@@ -169,7 +169,7 @@ class FoldCurve(CurveProblem):
 class HopfCurve(CurveProblem):
     """Indicators: ω², the first Lyapunov coefficient, the detuning, then the other eigenvalues' real parts.
 
-    The detuning, the distance of 2iω from the spectrum, never changes sign. It shortens the steps near a
+    The detuning, the cubed distance of iω and 2iω from those, never changes sign. It shortens the steps near a
     resonance, where the Lyapunov coefficient may do so twice.
     """
 
@@ -197,7 +197,8 @@ class HopfCurve(CurveProblem):
             # The coefficient also changes sign through a pole, together with a real eigenvalue.
             parity = (-1) ** np.count_nonzero(others.real > 0)
             lyapunov = parity * hopf_form(self.surface, z, squared**0.5).relative
-        detuning = np.abs(others - 2j * abs(squared) ** 0.5).min(initial=self.rate) / self.rate
+        harmonics = 1j * abs(squared) ** 0.5 * np.array([[1], [2]])
+        detuning = (np.abs(others - harmonics).min(initial=self.rate) / self.rate) ** 3
         return np.concatenate([[squared / self.rate**2, lyapunov, detuning], others.real / self.rate])
 
     def event_kind(self, point: Point, indicator: int) -> str:

@@ -220,7 +220,7 @@ class CycleProblem(Problem):
             return math.inf
         swing = self.swing(point.z)
         shrinking = -self.dot(swing, point.tangent)
-        limit = 0.55 * self.dot(swing, swing) / shrinking if shrinking > 0 else math.inf
+        limit = 0.4 * self.dot(swing, swing) / shrinking if shrinking > 0 else math.inf
         if self.warp:
             stretching = np.abs(self.warp.rates).max() * abs(self.warp.gauge.dot(point.tangent[self.size :]))
             limit = min(limit, 0.6 / (stretching + 1e-300))

@@ -17,7 +17,7 @@ _RESCALE_EVERY = 16  # steps
 class EquilibriumProblem(Problem):
     real_crossings: ClassVar = {"zero": 0.0}
     vertical = 1e-10  # beyond this, rounding in the parameter would move the state
-    finest_look = 1e-5
+    finest_look = 1e-8
     parameter_step = 1 / 30
 
     def __init__(self, family: Family, x: Array, natural: Array, offset: Array, age: int = 0) -> None:

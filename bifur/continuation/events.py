@@ -132,9 +132,11 @@ def _may_hide_crossings(a: Point, b: Point, expected: Array, share: float) -> in
     change = b.indicators - a.indicators
     bulge = np.abs(change - expected) * share  # four times the parabola's distance from its chord
     clearance = np.minimum(np.abs(a.indicators), np.abs(b.indicators)) * (a.indicators * b.indicators > 0)
-    return int(
-        np.count_nonzero(bulge > np.maximum(clearance, 0.7 * np.abs(change)) + 4 * (a.noise + b.noise))
-    )
+    noise = 4 * (a.noise + b.noise + a.problem.margin)
+    bulging = bulge > np.maximum(clearance, 0.7 * np.abs(change)) + noise
+    # Where two sorted rates trade places, an indicator heads through zero and rebounds.
+    rebounding = (clearance > noise) & ((a.indicators + expected) * b.indicators < -0.5 * b.indicators**2)
+    return int(np.count_nonzero(bulging | rebounding))
 
 
 def _progress(a: Point, b: Point, point: Point) -> float:

@@ -1,0 +1,108 @@
+"""Special points do not depend on units, on the order of the states, or on coordinates."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from systems import diagram_of, equations, system
+
+import bifur
+from bifur.models.expression import substitute, symbol
+
+CASES = {
+    "reactor": ("D", 0, 0.25, {"B": 18}),
+    "lorenz": ("R", 0, 30, {}),
+    "fitzhugh": ("a", 0, 1, {}),
+    "predator": ("h", 0, 1, {}),
+    "morris-lecar": ("I", -30, 150, {}),
+    "bautin": ("a", -1, 1, {}),
+}
+
+
+def rescaled(model, name, rng):
+    """The model in other units of time, states and one parameter, with the states shuffled."""
+    time, unit = 10 ** rng.uniform(-4, 4, 2)
+    units = dict(zip(model.states, 10 ** rng.uniform(-4, 4, len(model.states)), strict=True)) | {name: unit}
+    order = rng.permutation(model.states).tolist()
+    rates = substitute([model._expressions[s] for s in order], {s: symbol(s) / u for s, u in units.items()})
+    rates = {s: rate * (units[s] * time) for s, rate in zip(order, rates, strict=True)}
+    guess = {s: model.guess[s] * units[s] for s in order}
+    parameters = model.parameters | {name: model.parameters[name] * unit}
+    return bifur.Model._from_expressions(rates, parameters, guess=guess), time, unit
+
+
+def assert_same_points(diagram, name, rng):
+    model, time, unit = rescaled(diagram.model, name, rng)
+    scaled = bifur.diagram(
+        model, {name: np.multiply(diagram.vary[name], unit)}, search=not diagram.model.reduction
+    )
+
+    def listed(result, time, unit):
+        rows = [
+            (p.kind, p.parameters[name] / unit, (p.period or 0) * time, p.criticality) for p in result.points
+        ]
+        return sorted(rows, key=lambda row: row[:2])
+
+    expected = [
+        (k, approx(p, rel=1e-7, abs=1e-10), approx(T, rel=1e-6), c) for k, p, T, c in listed(diagram, 1, 1)
+    ]
+    assert listed(scaled, time, unit) == expected
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("case", CASES)
+def test_units_and_order_do_not_matter(case, seed):
+    name, low, high, changes = CASES[case]
+    assert_same_points(diagram_of(case, name, low, high, **changes), name, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_units_do_not_matter_for_the_pseudo_cumulants(seed):
+    model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01))
+    assert_same_points(bifur.diagram(model, {"sigma": (0, 0.02)}), "sigma", np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_criticality_survives_a_change_of_coordinates(seed):
+    rng = np.random.default_rng(seed)
+    cubic, n = (1, -1, 0)[seed % 3], 4
+    mixing, shift = rng.normal(size=(n, n)) + 2 * np.eye(n), rng.normal(size=n)
+    u = [sum(float(m) * (symbol(f"x{j}") - float(shift[j])) for j, m in enumerate(row)) for row in mixing]
+    # A triangular quadratic map, which has an exact inverse, on top of the linear one.
+    c1, c2, c3 = rng.normal(size=3).tolist()
+    x, y, z, w = u[0], u[1] + c1 * u[0] ** 2, u[2] + c2 * u[0] * u[1], u[3] + c3 * u[1] ** 2
+    growth = symbol("a") - 0.3 + cubic * (x * x + y * y) - (x * x + y * y) ** 2
+    dx, dy, dz, dw = growth * x - 1.7 * y, 1.7 * x + growth * y, -z, -2.5 * w
+    du1 = dy - 2 * c1 * u[0] * dx
+    du = [dx, du1, dz - c2 * (dx * u[1] + u[0] * du1), dw - 2 * c3 * u[1] * du1]
+    rates = {
+        f"x{i}": sum(float(m) * d for m, d in zip(row, du, strict=True))
+        for i, row in enumerate(np.linalg.inv(mixing))
+    }
+    model = bifur.Model._from_expressions(rates, {"a": 0}, guess={f"x{j}": shift[j] for j in range(n)})
+    diagram = bifur.diagram(model, {"a": (-0.2, 0.6)}, search=False)
+    hopf = diagram.points[0]
+    assert hopf.parameters["a"] == approx(0.3, rel=1e-10)
+    assert hopf.criticality == {1: "subcritical", -1: "supercritical", 0: "degenerate"}[cubic]
+    folds = [(p.kind, p.parameters["a"]) for p in diagram.points[1:]]
+    assert folds == [("cycle_fold", approx(0.05, rel=1e-7))] * (cubic == 1)
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-8, 1e-11])
+def test_error_estimates_are_honest(tolerance):
+    # Time runs unevenly along the cycles, so that the mesh matters; the orbits stay those of the normal form.
+    text = "s = x^2 + y^2; g = a + s - s^2; k = exp(3*x); x' = k*(g*x - y); y' = k*(x + g*y)"
+    diagram = bifur.diagram(equations(text, a=-0.5), {"a": (-0.5, 0.5)}, tolerance=tolerance)
+    for point, exact in zip(diagram.points, (0, -0.25), strict=True):
+        assert abs(point.parameters["a"] - exact) <= 10 * point.error
+        assert point.error <= 10 * tolerance
+
+
+def test_a_python_function_gives_the_same_diagram():
+    def rates(x, y, a, c):
+        return c * (x - x**3 / 3 + y), -(x - a + 0.8 * y) / c
+
+    model = bifur.Model.from_function(rates, ["x", "y"], {"a": 0, "c": 3})
+    numerical, exact = (bifur.diagram(m, {"a": (0, 1)}, search=False) for m in (model, system("fitzhugh")))
+    for ours, theirs in zip(numerical.points, exact.points, strict=True):
+        assert (ours.kind, ours.criticality) == (theirs.kind, theirs.criticality)
+        assert abs(ours.parameters["a"] - theirs.parameters["a"]) <= 10 * (ours.error + theirs.error) < 1e-6

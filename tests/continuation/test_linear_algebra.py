@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from pytest import approx
+from systems import cycles_at, diagram_of
+
+from bifur.analysis.conversion import family_near, point_of
+from bifur.continuation import collocation, dense, floquet
+from bifur.continuation import mesh as meshes
+from bifur.continuation.warp import Warp
+
+
+@pytest.mark.parametrize("n", [1, 2, 5, 9, 23])
+def test_elimination_agrees_with_lapack(n):
+    rng = np.random.default_rng(n)
+    matrix, rights = rng.normal(size=(n, n)), rng.normal(size=(n, 3))
+    work, pivots, x = np.hstack([matrix, rights]), np.empty(n, np.int64), rights[:, 0].copy()
+    dense.factor(work, pivots)
+    dense.substitute(work, pivots, x)
+    assert work[:, n:] == approx(np.linalg.solve(matrix, rights)) and x == approx(work[:, n])
+    assert dense.determinant([work.diagonal()], [pivots]) == approx(np.linalg.slogdet(matrix))
+
+
+@pytest.mark.parametrize("warped", [False, True])
+def test_condensation_solves_the_full_jacobian(warped):
+    cycle = cycles_at(diagram_of("lorenz", "R", 0, 30), 15)[0]
+    point = point_of(cycle, family_near([cycle]))
+    problem, z, rng = point.problem, point.z, np.random.default_rng(0)
+    if warped:
+        problem.warp = Warp(
+            problem.lengths, rng.normal(size=len(problem.lengths)), np.array([1, 0.3]), z[-2:]
+        )
+
+    def residual(z):
+        rates = problem.family.field.rates(problem.states(z), problem.family.at(z))
+        return collocation.defects(problem.nodes(z), rates, problem.durations(z)).ravel()
+
+    row = problem.unit_row(-1)
+    tangent = problem.linearize(z, row[None]).direction(0)
+    step = 1e-6 / problem.norm(tangent)
+    assert np.abs(residual(z + step * tangent) - residual(z - step * tangent)).max() < 1e-12
+    assert (row @ tangent, problem.phase_row @ tangent) == approx((1, 0), abs=1e-9)
+
+
+def test_multipliers_far_apart_in_size_keep_their_accuracy():
+    rng, count = np.random.default_rng(1), 60
+    logs = np.array([90.0, 1e-3, -2e-3, -150.0])
+    frames = [np.linalg.qr(rng.normal(size=(5, 5)))[0] for _ in range(count)]
+    step = np.diag(np.exp(np.append(0, logs) / count))
+    step[0, 1:] = 0.1
+    blocks = np.array([frames[(i + 1) % count] @ step @ frames[i].T for i in range(count)])
+    flow = np.array([frame[:, 0] for frame in frames])
+    _, found, trivial = floquet.multipliers(blocks, flow, np.ones(count, bool))
+    assert found[:3] == approx(logs[:3], rel=1e-8) and trivial == approx(1)
+    assert np.exp(found[3]) == approx(np.exp(logs[3]), rel=1e-4, abs=0)
+
+
+def test_interpolation_converges_at_sixth_order():
+    errors, probes = [], np.linspace(0, 1, 501)
+    for intervals in (8, 16):
+        mesh = np.linspace(0, 1, intervals + 1)
+        nodes = np.sin(2 * np.pi * meshes.node_times(mesh)).reshape(intervals, -1, 1)
+        errors.append(
+            np.abs(meshes.interpolate(mesh, nodes, probes)[:, 0] - np.sin(2 * np.pi * probes)).max()
+        )
+    assert np.log2(errors[0] / errors[1]) == approx(6, abs=0.2)
