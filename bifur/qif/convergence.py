@@ -1,13 +1,14 @@
 """Raises the number of Fourier modes of the exact mean field until its results converge.
 
-The size of the last modes predicts how many are needed. The difference between two successive results then
-measures the error of the coarser, and that of the finer is smaller as its last modes are. This saves a third
-computation, the dearest. A special point, whose error is published, is credited with only half of those digits.
+A whole diagram is dear and a single state is cheap. So the worst resolved states of a first diagram climb a
+ladder of modes until they settle, and only then is the diagram computed again, on that rung. The special
+points of the two diagrams must agree too.
 """
 
+import functools
 import logging
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,253 +17,212 @@ from bifur.arrays import Array
 from bifur.errors import ComputationError
 from bifur.models.model import Model
 from bifur.qif.fokker_planck import FIRST_MODES, MAX_MODES, with_modes
+from bifur.qif.resolution import difference, expected_error, modes_of, solved_again, tail
 from bifur.results.branch import Branch
-from bifur.results.comparison import counterparts
+from bifur.results.comparison import counterparts, with_points
 from bifur.results.diagram import Diagram
 from bifur.results.point import SpecialPoint
-from bifur.results.state import MEASURES, State
+from bifur.results.state import State
 
 # The cost of a cycle grows faster than the cube of the modes, and a plane holds many one-parameter diagrams.
 MAX_MODES_FOR_CYCLES = 32
 MAX_MODES_FOR_PLANES = 16
+_RUNGS = (FIRST_MODES, 12, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, MAX_MODES)
 _PLANE_TARGET = 1e-5
-_STATE_SLACK = 10  # extrema converge last; states may be this much further off than special points
-_FAINT = 1e-3  # a rate below this fraction of a/π is a sum that cancels, and is judged on that scale
+_BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
+
+Ladder = Callable[[int], Model]
+Shortfall = tuple[str, float, int]  # "equilibrium" or "cycle", its relative error, the modes to try next
 
 logger = logging.getLogger(__name__)
 
 
 def converged_diagram(model: Model, compute: Callable[[Model], Diagram], tolerance: float) -> Diagram:
     """`compute` with enough modes. Each point's `error` includes what the missing modes may add."""
-    modes = FIRST_MODES
+    ladder, modes = _ladder(model), FIRST_MODES
     coarse: Diagram | None = None
     while True:
         try:
-            fine = compute(_with(model, modes))
+            fine = compute(ladder(modes))
         except ComputationError as failure:
             if coarse:
-                return _warned(coarse, ["equilibrium", "cycle"], f"with {modes} modes it fails ({failure})")
+                what = f"with {modes} the computation fails ({failure})"
+                return _warned(_finished(coarse, None), dict.fromkeys(("equilibrium", "cycle"), what))
             if modes >= MAX_MODES_FOR_CYCLES:
                 raise
             modes *= 2
             continue
-        target = max(tolerance, min(1e-6, 100 * tolerance), _PLANE_TARGET * (len(fine.vary) > 1))
-        states = [state for branch in fine.branches for state in branch.states]
-        errors = _errors(fine, coarse, target)
-        logger.info("With %d modes, the errors above the target are %s.", modes, errors)
-        fine, previous = _with_errors(fine, coarse), fine
-        if not errors:
-            return _with_faint_rates_noted(fine, states, target)
-        limit = MAX_MODES_FOR_CYCLES if any(state.kind == "cycle" for state in states) else MAX_MODES
-        limit = min(limit, MAX_MODES_FOR_PLANES) if len(fine.vary) > 1 else limit
-        if modes >= limit and coarse:
-            worst = max(errors.values())
-            what = (
-                f"its results may be off by {worst:.0e} of their size"
-                if worst < 1
-                else "its results still change"
-            )
-            return _warned(_with_faint_rates_noted(fine, states, target), errors, what)
-        coarse, modes = previous, max(min(_enough_modes(states, 3 * target), limit), modes + 2)
+        plane = len(fine.vary) > 1
+        target = max(tolerance, min(1e-6, 100 * tolerance), _PLANE_TARGET * plane)
+        limit = MAX_MODES_FOR_CYCLES if any(s.kind == "cycle" for s in _states(fine)) else MAX_MODES
+        limit = MAX_MODES_FOR_PLANES if plane else limit
+        shortfalls = list(_changes(fine, coarse, target))
+        if not plane:
+            shortfalls += _unsettled(fine, ladder, target, limit)
+        logger.debug("With %d modes these fall short: %s", modes, shortfalls)
+        if not shortfalls or modes >= limit:
+            # Sorted, so that the largest error of each kind is the one that stays.
+            return _warned(_finished(fine, coarse), {kind: _words(e) for kind, e, _ in sorted(shortfalls)})
+        coarse, modes = fine, min(limit, max(wanted for _, _, wanted in shortfalls))
 
 
 def converged_state(model: Model, compute: Callable[[Model], State]) -> State:
-    """`compute` with enough modes. If there are never enough, the `notes` of the state's model say so."""
-    modes, error = FIRST_MODES, math.inf
+    """`compute` with enough modes. If there are never enough, the `notes` of the state's model say so.
+
+    Equilibria are cheap, so they converge to 1e-8, and a faint rate gets as many digits as it can have.
+    """
+    ladder, error = _ladder(model), math.inf
     best: State | None = None
-    while True:
+    for modes in (FIRST_MODES, 16, 32, 64, 96, MAX_MODES):
         try:
-            state = compute(_with(model, modes))
+            state = compute(ladder(modes))
         except ComputationError:
-            if modes == MAX_MODES and best is None:
+            if best is None and modes == MAX_MODES:
                 raise
-        else:
-            # Equilibria are cheap: they get full precision, and a faint rate as many digits as it can have.
-            error = _state_error(state, best, faint=0) if best else math.inf
-            best = state
-        if best and (error <= 1e-8 or not _tail(best) or modes == MAX_MODES):
-            break
-        modes = min(2 * modes, MAX_MODES)
-    if error > 1e-6 and _tail(best):
-        note = (
-            f"With {_modes(best)} modes the exact mean field has not converged: r = {best.mean['r']:.3g} "
-            f"may be off by {error * abs(best.mean['r']):.0e}."
-        )
-        logger.warning(note)
-        best.model.notes = (note,)
+            continue
+        best, error = state, difference(state, best, faint=0) if best else math.inf
+        if error <= 1e-8 or tail(state) < 1e-30:
+            return state
+    assert best is not None
+    if error > 1e-6:
+        best.model.notes = (f"{_unconverged(best.kind)} at {modes_of(best.model)} modes: {_words(error)}.",)
+        logger.warning(best.model.notes[0])
     return best
 
 
 def converged(diagram: Diagram, kind: str) -> bool:
-    """Whether a diagram's solutions of one kind, "equilibrium" or "cycle", are free of this file's warning."""
+    """Whether a diagram's solutions of one kind, "equilibrium" or "cycle", carry no warning from here."""
     return not any(warning.startswith(_unconverged(kind)) for warning in diagram.warnings)
+
+
+def _ladder(model: Model) -> Ladder:
+    population = model.population
+    assert population is not None
+    return functools.cache(lambda modes: with_modes(population, modes, automatic=True))
+
+
+def _above(modes: int) -> int:
+    return next((rung for rung in _RUNGS if rung > modes), modes + 16)
+
+
+def _states(diagram: Diagram) -> Iterator[State]:
+    return (state for branch in diagram.branches for state in branch.states)
+
+
+def _changes(fine: Diagram, coarse: Diagram | None, target: float) -> Iterator[Shortfall]:
+    """Where the special points and curves of two diagrams disagree."""
+    higher = _above(modes_of(fine.model))
+    if coarse is None:
+        # Only where the density is Lorentzian to the last digits does one diagram suffice.
+        if any(expected_error(state) > 1e-4 * target for state in _states(fine)):
+            yield "equilibrium", math.inf, higher
+        return
+    pairs = counterparts(fine, coarse)
+    yield from (
+        (p.state.kind, math.inf, higher) for j, p in enumerate(coarse.points) if j not in pairs.values()
+    )
+    for i, point in enumerate(fine.points):
+        error, other = math.inf, coarse.points[pairs[i]] if i in pairs else None
+        if other and other.criticality == point.criticality:
+            shifts = _shifts(point.state, other.state) - point.error - other.error
+            error = (shifts / _sizes(point.state, fine)).max()
+        if error > target:
+            yield point.state.kind, float(error), higher
+    for curve in fine.branches if len(fine.vary) > 1 else ():
+        if (error := _curve_error(curve, fine, coarse)) > _BRANCH_SLACK * target:
+            yield curve.states[0].kind, error, higher
+
+
+def _shifts(fine: State, coarse: State) -> Array:
+    """The error left in the parameters of `fine`: their change, less half the digits that the tail lost."""
+    credit = min(1.0, tail(fine) / tail(coarse)) ** 0.5 if tail(coarse) else 1.0
+    return credit * np.array([abs(x - coarse.parameters[name]) for name, x in fine.parameters.items()])
+
+
+def _sizes(state: State, diagram: Diagram) -> Array:
+    return np.array([max(abs(state.parameters[n]), 1e-3 * (b - a)) for n, (a, b) in diagram.vary.items()])
+
+
+def _curve_error(curve: Branch, fine: Diagram, coarse: Diagram) -> float:
+    """How far a curve has moved at its worst resolved state, measured across the curve."""
+    state = max(_regular(curve, fine) or curve.states, key=expected_error)
+    errors = []
+    for name, value in state.parameters.items():
+        for other in (branch for branch in coarse.branches if branch.kind == curve.kind):
+            try:
+                errors += [
+                    (_shifts(state, s) / _sizes(state, fine)).max() for s in other.states_at(value, name)
+                ]
+            except ComputationError:
+                continue
+    return float(min(errors, default=_BRANCH_SLACK * expected_error(state)))
+
+
+def _regular(branch: Branch, diagram: Diagram) -> list[State]:
+    """The states away from special points and loose ends, where the parameter hardly fixes a solution."""
+    low, high = np.array(list(diagram.vary.values())).T
+
+    def place(item: State | SpecialPoint) -> Array:
+        return (np.array([item.parameters[name] for name in diagram.vary]) - low) / (high - low)
+
+    ends = map(place, (branch.states[0], branch.states[-1]))
+    singular = [*map(place, branch.points), *(end for end in ends if np.minimum(end, 1 - end).min() > 1e-9)]
+    return [s for s in branch.states if all(abs(place(s) - other).max() > 0.01 for other in singular)]
+
+
+def _unsettled(diagram: Diagram, ladder: Ladder, target: float, limit: int) -> Iterator[Shortfall]:
+    """Solve the states asked for, and the worst resolved of each branch, with ever more modes."""
+    worst = [max(states, key=expected_error) for b in diagram.branches if (states := _regular(b, diagram))]
+    probes = [*((state, _BRANCH_SLACK * target) for state in worst), *((s, target) for s in diagram.states)]
+    for start, allowed in probes:
+        state, modes, errors = start, modes_of(start.model), []
+        while expected_error(state) > 1e-4 * allowed and modes <= limit:
+            finer = solved_again(state, ladder(_above(modes)))
+            errors.append(difference(finer, state) if finer else _BRANCH_SLACK * expected_error(state))
+            if errors[-1] <= allowed:
+                break
+            modes = _above(modes)
+            if finer is None:
+                break
+            state = finer
+        if errors and errors[0] > allowed:
+            yield start.kind, errors[0], modes
+
+
+def _finished(fine: Diagram, coarse: Diagram | None) -> Diagram:
+    """With the missing modes in each point's error, and a warning if a rate is lost in them."""
+    pairs = counterparts(fine, coarse) if coarse else {}
+    points = []
+    for i, point in enumerate(fine.points):
+        if coarse and i in pairs:
+            remaining = _shifts(point.state, coarse.points[pairs[i]].state)
+        else:
+            remaining = _BRANCH_SLACK * expected_error(point.state) * _sizes(point.state, fine)
+        points.append(replace(point, error=point.error + float(remaining.max())))
+    blur = (
+        (s.mean["r"], s.mean["a"] * (tail(s) + 1e-15))
+        for s in _states(fine)
+        if tail(s) < 1e-5 and s.mean["a"] > 0
+    )
+    lost = [error for rate, error in blur if abs(rate) < 1000 * error]
+    notes = (
+        [f"The smallest rates of the exact mean field are known only to ±{max(lost):.0e}."] if lost else []
+    )
+    return replace(with_points(fine, points), warnings=(*fine.warnings, *notes))
 
 
 def _unconverged(kind: str) -> str:
     return f"The {'cycles' if kind == 'cycle' else 'equilibria'} of the exact mean field have not converged"
 
 
-def _warned(diagram: Diagram, kinds: Iterable[str], what: str) -> Diagram:
-    modes = _modes(diagram.branches[0].states[0]) if diagram.branches else FIRST_MODES
-    advice = f"Narrow the range, or set a higher order (at most {MAX_MODES})."
-    notes = [f"{_unconverged(kind)} at {modes} modes: {what}. {advice}" for kind in kinds]
+def _words(error: float) -> str:
+    return (
+        f"they may be off by {error:.0e} of their size" if error < 1 else "they still change with the modes"
+    )
+
+
+def _warned(diagram: Diagram, faults: dict[str, str]) -> Diagram:
+    modes = modes_of(diagram.model)
+    advice = "Narrow the range" + (", or set a higher order." if modes < MAX_MODES else ".")
+    notes = (f"{_unconverged(kind)} at {modes} modes: {what}. {advice}" for kind, what in faults.items())
     return replace(diagram, warnings=(*diagram.warnings, *notes))
-
-
-def _with_faint_rates_noted(diagram: Diagram, states: list[State], target: float) -> Diagram:
-    """A rate that is no larger than its own error is not to be read as a number."""
-    noise = [s.mean["a"] / math.pi * max(_tail(s), 1e-15) * 10 for s in states]
-    lost = [
-        error for s, error in zip(states, noise, strict=True) if abs(s.mean["r"]) < 100 * error and _tail(s)
-    ]
-    if not lost or max(map(_resolution, states)) > 1e-3:
-        return diagram
-    note = f"The smallest firing rates of the exact mean field are known only to ±{max(lost):.0e}."
-    return replace(diagram, warnings=(*diagram.warnings, note))
-
-
-def _with(model: Model, modes: int) -> Model:
-    assert model.population is not None
-    return with_modes(model.population, modes, automatic=True)
-
-
-def _modes(state: State) -> int:
-    return len(state.model.states) // 2
-
-
-def _sizes(state: State) -> Array:
-    """The greatest |z_m| over the state, for m = 2 … modes."""
-    return np.hypot(state._nodes[..., 2::2], state._nodes[..., 3::2]).max(axis=(0, 1))
-
-
-def _tail(state: State) -> float:
-    return float(_sizes(state)[-2:].max())
-
-
-def _rate_scale(state: State, faint: float = _FAINT) -> float:
-    return max(abs(state.max["r"]), faint * abs(state.mean["a"]) / math.pi, 1e-300)
-
-
-def _resolution(state: State, faint: float = _FAINT) -> float:
-    """The relative error to expect in r, from the size of the last modes."""
-    return _tail(state) * max(1, abs(state.mean["a"]) / math.pi / _rate_scale(state, faint))
-
-
-def _enough_modes(states: list[State], target: float) -> int:
-    """Extrapolate the worst spectrum as log |z_m| ∝ −m^(2/3), which is how a Gaussian's decays."""
-    if not states:
-        return FIRST_MODES + 4
-    worst = max(states, key=_resolution)
-    modes = needed = _modes(worst)
-    if _resolution(worst) > target:
-        halfway = _sizes(worst)[modes // 2 - 3 : modes // 2 - 1].max()
-        decay = math.log(max(halfway / _tail(worst), 1.01)) / (1 - 0.5 ** (2 / 3))
-        needed = math.ceil(modes * (1 + math.log(_resolution(worst) / target) / decay) ** 1.5)
-    return min(max(needed, modes + max(4, modes // 4)), modes * (2 if worst.kind == "cycle" else 4))
-
-
-def _gain(fine: State, coarse: State) -> float:
-    return min(1.0, _tail(fine) / _tail(coarse)) if _tail(coarse) else 1.0
-
-
-def _state_error(fine: State, coarse: State, faint: float = _FAINT) -> float:
-    """The relative error left in `fine`."""
-    return max(_difference(fine, coarse, faint) * _gain(fine, coarse), _resolution(fine, faint))
-
-
-def _difference(fine: State, coarse: State, faint: float = _FAINT) -> float:
-    """The largest relative difference in r, v, the period and the parameters."""
-    scales = {"r": _rate_scale(fine, faint), "v": max(abs(fine.min["v"]), abs(fine.max["v"]), fine.mean["a"])}
-    changes = [
-        abs(getattr(fine, measure)[name] - getattr(coarse, measure)[name]) / (scale or 1)
-        for name, scale in scales.items()
-        for measure in MEASURES
-    ]
-    if fine.period and coarse.period:
-        changes.append(abs(coarse.period / fine.period - 1))
-    changes += [abs(coarse.parameters[name] / x - 1) for name, x in fine.parameters.items() if x]
-    return max(changes)
-
-
-def _shift(fine: SpecialPoint, coarse: SpecialPoint, name: str) -> float:
-    return abs(fine.parameters[name] - coarse.parameters[name]) * _gain(fine.state, coarse.state) ** 0.5
-
-
-def _with_errors(fine: Diagram, coarse: Diagram | None) -> Diagram:
-    pairs = counterparts(fine, coarse) if coarse else {}
-    points = []
-    for i, point in enumerate(fine.points):
-        if coarse and i in pairs:
-            remaining = max(_shift(point, coarse.points[pairs[i]], name) for name in fine.vary)
-        else:
-            remaining = _STATE_SLACK * _resolution(point.state) * max(map(abs, point.parameters.values()))
-        points.append(replace(point, error=point.error + remaining))
-    return with_points(fine, points)
-
-
-def with_points(diagram: Diagram, points: list[SpecialPoint]) -> Diagram:
-    """The diagram with each of its points replaced, in its branches too."""
-    new = {id(old): point for old, point in zip(diagram.points, points, strict=True)}
-    branches = (replace(b, points=tuple(new.get(id(p), p) for p in b.points)) for b in diagram.branches)
-    return replace(diagram, points=tuple(points), branches=tuple(branches))
-
-
-def _errors(fine: Diagram, coarse: Diagram | None, target: float) -> dict[str, float]:
-    """Kind of solution → its largest relative error, for the kinds that miss the target."""
-    found: list[tuple[str, float, float]] = []  # kind, error, allowed
-    if coarse is None:
-        # Where the density is Lorentzian to the last digit, more modes change nothing.
-        found += [(s.kind, _resolution(s), 1e-4 * target) for b in fine.branches for s in b.states]
-    else:
-        pairs = counterparts(fine, coarse)
-        found += [(p.state.kind, math.inf, 0) for j, p in enumerate(coarse.points) if j not in pairs.values()]
-        for i, point in enumerate(fine.points):
-            other = coarse.points[pairs[i]] if i in pairs else None
-            if other is None or other.criticality != point.criticality:
-                found.append((point.state.kind, math.inf, 0))
-                continue
-            for name, (low, high) in fine.vary.items():
-                size = max(abs(point.parameters[name]), 1e-3 * (high - low))
-                change = _shift(point, other, name) - point.error - other.error
-                found.append((point.state.kind, change / size, target))
-        for state in fine.states:
-            others = [s for s in coarse.states if s.parameters == state.parameters]
-            found.append((state.kind, _nearest_error(state, others), _STATE_SLACK * target))
-        for branch in fine.branches:
-            found.append((branch.states[0].kind, _branch_error(branch, fine, coarse), _STATE_SLACK * target))
-    errors: dict[str, float] = {}
-    for kind, error, allowed in found:
-        if error > allowed:
-            errors[kind] = max(errors.get(kind, 0), error)
-    return errors
-
-
-def _nearest_error(state: State, others: Iterable[State]) -> float:
-    alike = (other for other in others if (other.kind, other.stable) == (state.kind, state.stable))
-    return min((_state_error(state, other) for other in alike), default=math.inf)
-
-
-def _branch_error(branch: Branch, fine: Diagram, coarse: Diagram) -> float:
-    """Solve with both numbers of modes at the worst resolved state of a branch.
-
-    Beside special points and loose ends a state is too sensitive to the parameter to be compared.
-    """
-    low, high = np.array(list(fine.vary.values())).T
-    places = (np.column_stack([branch.values(name) for name in fine.vary]) - low) / (high - low)
-    special = [
-        (np.array([p.parameters[name] for name in fine.vary]) - low) / (high - low) for p in branch.points
-    ]
-    special += [end for end in places[[0, -1]] if np.minimum(end, 1 - end).min() > 1e-9]
-    clear = [k for k, place in enumerate(places) if all(abs(place - other).max() > 0.01 for other in special)]
-    if not clear or len(places) < 2:
-        return max(map(_resolution, branch.states))
-    k = max(clear, key=lambda k: _resolution(branch.states[k]))
-    state = branch.states[k]
-    name = list(fine.vary)[np.argmax(abs(np.gradient(places, axis=0)[k]))]
-    value = state.parameters[name]
-    try:
-        others = [s for b in coarse.branches if b.kind == branch.kind for s in b.states_at(value, name)]
-        solved = min(branch.states_at(value, name), key=lambda s: _difference(s, state), default=state)
-    except ComputationError:
-        return _STATE_SLACK * _resolution(state)
-    return _nearest_error(solved, others)

@@ -71,7 +71,7 @@ def with_modes(population: QIFPopulation, modes: int, *, automatic: bool) -> Mod
         population.parameters,
         observables={"r": r, "v": v},
         conditions={
-            "r is negative": r + a * (10 * last + 1e-9),
+            "r is negative": r + a * (10 * last + 1e-6),
             "the width a of the frame is negative": a,
             "the Fourier modes do not resolve the density of V": UNRESOLVED - last,
         },

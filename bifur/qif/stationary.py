@@ -15,7 +15,7 @@ from bifur.arrays import Array
 
 Response = Callable[[Array, Array], Array]  # Z (points,), 𝒩 (points,) → W_1 (points,)
 
-# Rates as fractions of the largest possible. The response is smooth in log r, and nearly linear at the bottom.
+# Rates as fractions of the largest possible. The response is smooth in log r, and linear at the bottom.
 _GRID = np.concatenate([[0], np.geomspace(1e-9, 1e-4, 12, endpoint=False), np.geomspace(1e-4, 1, 48)])
 _ZOOM = np.linspace(0, 1, 17)
 _SILENT = 1e-11  # πr/|W_1| below this is the rounding error of a response

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from bifur.errors import ComputationError, InputError, whole_number
 from bifur.models.model import Model
 from bifur.progress import Progress, silent
-from bifur.qif.convergence import converged, with_points
+from bifur.qif.convergence import converged
 from bifur.qif.fokker_planck import fokker_planck
 from bifur.qif.pseudo_cumulants import MAX_ORDER, pseudo_cumulants
-from bifur.results.comparison import counterparts, inside
+from bifur.qif.resolution import modes_of
+from bifur.results.comparison import counterparts, inside, with_points
 from bifur.results.diagram import Diagram
 from bifur.results.point import SpecialPoint
 
@@ -34,6 +37,13 @@ def compare(diagram: Diagram, orders: Iterable[int] = (), *, progress: Progress 
     """
     if not isinstance(diagram, Diagram):
         raise InputError(f"compare needs a Diagram, not {type(diagram).__name__}.")
+    from bifur.analysis.diagram import diagram as compute
+
+    return compared(diagram, orders, partial(compute, progress=progress, **_settings(diagram)))
+
+
+def compared(diagram: Diagram, orders: Iterable[int], compute: Compute) -> Diagram:
+    """`compare`, given a function that computes a diagram with the settings of this one."""
     reduction = diagram.model.reduction
     if reduction is None:
         raise InputError(
@@ -42,7 +52,6 @@ def compare(diagram: Diagram, orders: Iterable[int] = (), *, progress: Progress 
     others = [
         k for k in checked_orders(orders) if ("pseudo-cumulants", k) != (reduction.method, reduction.order)
     ]
-    compute = _like(diagram, progress)
     own = with_points(diagram, [replace(point, artefact=None) for point in diagram.points])
     own = replace(own, compared=(), warnings=tuple(w for w in own.warnings if w != _UNDECIDED))
     truncations = [own, *(compute(pseudo_cumulants(reduction.population, k), own.vary) for k in others)]
@@ -69,20 +78,14 @@ def checked_orders(orders: Iterable[int]) -> list[int]:
     return sorted({whole_number("Each order to compare", order, 1, MAX_ORDER) for order in orders})
 
 
-def _like(original: Diagram, progress: Progress) -> Compute:
-    """Computes other models' diagrams with the settings that the original shows."""
-    from bifur.analysis.diagram import diagram
-
-    at = [value for state in original.states for value in state.parameters.values()]
-    oscillates = any(item.kind == "hopf" for item in (*original.points, *original.branches))
-    has_cycles = any(branch.states[0].kind == "cycle" for branch in original.branches)
-    # A Hopf point with no cycles shows that they were not asked for.
-    cycles = has_cycles or not oscillates
-
-    def compute(model: Model, vary: Ranges) -> Diagram:
-        return diagram(model, vary, at=at, tolerance=original.tolerance, cycles=cycles, progress=progress)
-
-    return compute
+def _settings(diagram: Diagram) -> dict[str, Any]:
+    """The settings that a diagram shows. A Hopf point with no cycles shows that they were not asked for."""
+    oscillates = any(point.kind == "hopf" for point in diagram.points)
+    return {
+        "at": [value for state in diagram.states for value in state.parameters.values()],
+        "tolerance": diagram.tolerance,
+        "cycles": not oscillates or any(branch.kind == "cycle" for branch in diagram.branches),
+    }
 
 
 def _marks(truncation: Diagram, exact: Diagram) -> list[bool | None]:
@@ -127,7 +130,7 @@ def _looking_further(
     """
     try:
         # The modes that converged inside the range are enough to see whether there is anything outside.
-        population, modes = exact.model.population, len(exact.model.states) // 2
+        population, modes = exact.model.population, modes_of(exact.model)
         assert population is not None
         wider = compute(fokker_planck(population, modes), reach)
         revised = [_revised(t, old, wider, compute) for t, old in zip(truncations, marks, strict=True)]

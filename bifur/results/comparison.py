@@ -5,6 +5,7 @@ Everything here reads finished diagrams and computes nothing, so it works on loa
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,13 @@ def counterparts(first: Diagram, second: Diagram) -> dict[int, int]:
         if i not in pairs and j not in pairs.values():
             pairs[i] = j
     return pairs
+
+
+def with_points(diagram: Diagram, points: Sequence[SpecialPoint]) -> Diagram:
+    """The diagram with each of its points replaced, in its branches too."""
+    new = {id(old): point for old, point in zip(diagram.points, points, strict=True)}
+    branches = (replace(b, points=tuple(new.get(id(p), p) for p in b.points)) for b in diagram.branches)
+    return replace(diagram, points=tuple(points), branches=tuple(branches))
 
 
 def inside(diagram: Diagram, point: SpecialPoint) -> bool:

@@ -1,0 +1,58 @@
+"""How well a number of Fourier modes resolves one state of the exact mean field."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.analysis.conversion import family_near, point_of, state_of
+from bifur.continuation.corrector import correct
+from bifur.continuation.problem import StepFailed
+from bifur.models.model import Model
+from bifur.results.state import MEASURES, State
+
+FAINT = 0.1  # a rate below this fraction of a/π is a sum that cancels, and is judged on that scale
+
+
+def modes_of(model: Model) -> int:
+    return len(model.states) // 2
+
+
+def tail(state: State) -> float:
+    """The greatest modulus that the last two modes reach."""
+    last = state._nodes[..., 2:][..., -4:]
+    return float(np.hypot(last[..., ::2], last[..., 1::2]).max())
+
+
+def expected_error(state: State) -> float:
+    """The relative error in r that the last modes suggest. Near a resonance the true one is larger."""
+    return tail(state) * max(1, abs(state.mean["a"]) / math.pi / _rate_scale(state, FAINT))
+
+
+def difference(fine: State, coarse: State, faint: float = FAINT) -> float:
+    """The largest relative difference in the statistics of r and v, and in the period."""
+    potential = max(abs(fine.min["v"]), abs(fine.max["v"]), abs(fine.mean["a"]), 1e-300)
+    changes = [
+        abs(getattr(fine, measure)[name] - getattr(coarse, measure)[name]) / scale
+        for name, scale in (("r", _rate_scale(fine, faint)), ("v", potential))
+        for measure in MEASURES
+    ]
+    if fine.period and coarse.period:
+        changes.append(abs(coarse.period / fine.period - 1))
+    return max(changes)
+
+
+def _rate_scale(state: State, faint: float) -> float:
+    return max(abs(state.max["r"]), faint * abs(state.mean["a"]) / math.pi, 1e-300)
+
+
+@np.errstate(all="ignore")
+def solved_again(state: State, model: Model) -> State | None:
+    """The state in a model with more modes, at the same parameters and on the same mesh; None on failure."""
+    nodes = np.pad(state._nodes, ((0, 0), (0, 0), (0, len(model.states) - len(state.model.states))))
+    padded = replace(state, model=model, mean=dict.fromkeys(model.states, 0.0) | state.mean, _nodes=nodes)
+    try:
+        guess = point_of(padded, family_near([padded]))
+        return state_of(model, correct(guess.problem, guess.z, guess.problem.unit_row(-1), patience=8))
+    except StepFailed:
+        return None
