@@ -91,7 +91,9 @@ def inside(diagram: Diagram, point: SpecialPoint) -> bool:
 
 
 def _row(names: Sequence[str], point: SpecialPoint | None, exact: SpecialPoint | None) -> dict[str, Any]:
-    value, target = (p and np.array([p.parameters[name] for name in names]).squeeze() for p in (point, exact))
+    value, target = (
+        np.array([p.parameters[name] for name in names]).squeeze() if p else None for p in (point, exact)
+    )
     either = point or exact
     return {
         "kind": either and either.kind,
@@ -151,7 +153,7 @@ def _direction(diagram: Diagram, point: SpecialPoint) -> int:
     for branch in diagram.branches:
         if branch.kind != point.state.kind:
             continue
-        for i in np.flatnonzero(branch.values(name) == here):
+        for i in np.flatnonzero(branch.values(name) == here).tolist():
             for neighbour in branch.states[max(i - 1, 0) : i + 2]:
                 if neighbour.parameters[name] in special:
                     continue
