@@ -16,8 +16,17 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.errors import ComputationError
 from bifur.models.model import Model
-from bifur.qif.fokker_planck import FIRST_MODES, MAX_MODES, with_modes
-from bifur.qif.resolution import difference, expected_error, modes_of, solved_again, tail
+from bifur.qif.fokker_planck import FIRST_MODES, MAX_MODES, stationary_frame, with_modes
+from bifur.qif.resolution import (
+    FAINT,
+    difference,
+    expected_error,
+    modes_of,
+    solved_again,
+    stationary_error,
+    tail,
+)
+from bifur.qif.stationary import Feedback, exact_response, stationary_responses
 from bifur.results.branch import Branch
 from bifur.results.comparison import counterparts, with_points
 from bifur.results.diagram import Diagram
@@ -67,27 +76,28 @@ def converged_diagram(model: Model, compute: Callable[[Model], Diagram], toleran
 
 
 def converged_state(model: Model, compute: Callable[[Model], State]) -> State:
-    """`compute` with enough modes. If there are never enough, the `notes` of the state's model say so.
+    """`compute` with the modes that the lowest equilibrium needs to match the closed form.
 
-    Equilibria are cheap, so they converge to 1e-8, and a faint rate gets as many digits as it can have.
+    If there are never enough, the `notes` of the state's model say so.
     """
-    ladder, error = _ladder(model), math.inf
-    best: State | None = None
-    for modes in (FIRST_MODES, 16, 32, 64, 96, MAX_MODES):
-        try:
-            state = compute(ladder(modes))
-        except ComputationError:
-            if best is None and modes == MAX_MODES:
-                raise
-            continue
-        best, error = state, difference(state, best, faint=0) if best else math.inf
-        if error <= 1e-8 or tail(state) < 1e-30:
-            return state
-    assert best is not None
-    if error > 1e-6:
-        best.model.notes = (f"{_unconverged(best.kind)} at {modes_of(best.model)} modes: {_words(error)}.",)
-        logger.warning(best.model.notes[0])
-    return best
+    feedback = Feedback.of(model.parameters)
+    W = stationary_responses(feedback, exact_response)[0]
+    a, b = stationary_frame(feedback, W, 32)[:2]
+    error = functools.cache(functools.partial(stationary_error, feedback, W.real / math.pi, a, b))
+    # (most modes, accuracy, faint): eight digits where they are cheap, and of a faint rate what can be had.
+    aims = ((32, 1e-8, 0), (MAX_MODES, 1e-6, 0), (MAX_MODES, 1e-3, 0), (MAX_MODES, 1e-6, FAINT))
+    enough = (m for most, aim, faint in aims for m in _RUNGS if m <= most and error(m, faint) <= aim / 2)
+    state = compute(_ladder(model)(next(enough, MAX_MODES)))
+    modes = modes_of(state.model)
+    if (left := _equilibrium_error(state, modes, faint=0)) > 1e-6:
+        state.model.notes = (f"{_unconverged(state.kind)} at {modes} modes: {_words(left)}.",)
+        logger.warning(state.model.notes[0])
+    return state
+
+
+def _equilibrium_error(state: State, modes: int, faint: float = FAINT) -> float:
+    feedback = Feedback.of(state.model.parameters | state.parameters)
+    return stationary_error(feedback, state.mean["r"], state.mean["a"], state.mean["b"], modes, faint)
 
 
 def converged(diagram: Diagram, kind: str) -> bool:
@@ -176,6 +186,14 @@ def _unsettled(diagram: Diagram, ladder: Ladder, target: float, limit: int) -> I
     probes = [*((state, _BRANCH_SLACK * target) for state in worst), *((s, target) for s in diagram.states)]
     for start, allowed in probes:
         state, modes, errors = start, modes_of(start.model), []
+        if start.kind == "equilibrium":  # these have a closed form to compare with
+            if (
+                start.mean["r"] > -FAINT * start.mean["a"]
+                and (error := _equilibrium_error(start, modes)) > allowed
+            ):
+                enough = (m for m in _RUNGS if m > modes and _equilibrium_error(start, m) <= allowed / 2)
+                yield start.kind, error, next(enough, MAX_MODES)
+            continue
         while expected_error(state) > 1e-4 * allowed and modes <= limit:
             finer = solved_again(state, ladder(_above(modes)))
             errors.append(difference(finer, state) if finer else _BRANCH_SLACK * expected_error(state))
@@ -217,7 +235,9 @@ def _unconverged(kind: str) -> str:
 
 def _words(error: float) -> str:
     return (
-        f"they may be off by {error:.0e} of their size" if error < 1 else "they still change with the modes"
+        f"they may be off by {error:.0e} of their size"
+        if error < 1
+        else "they still change with the number of modes"
     )
 
 

@@ -62,7 +62,8 @@ def with_modes(population: QIFPopulation, modes: int, *, automatic: bool) -> Mod
     rates = _with_silent_states(rates, population)
 
     def guesses(parameters: Mapping[str, float]) -> list[Array]:
-        return stationary_frames(Feedback.of(parameters), modes)
+        feedback = Feedback.of(parameters)
+        return [stationary_frame(feedback, W, modes) for W in stationary_responses(feedback, exact_response)]
 
     # A rate of nearly zero is a sum that cancels, and takes the sign of its truncation error.
     last = apply("sqrt", z[modes].squared_modulus() + z[modes - 1].squared_modulus())
@@ -99,24 +100,26 @@ def _with_silent_states(rates: dict[str, Operand], population: QIFPopulation) ->
     return {name: apply("select", silent, resting[name], rate) for name, rate in rates.items()}
 
 
-def stationary_frames(feedback: Feedback, modes: int) -> list[Array]:
-    """The state (2·modes,) of each equilibrium, by rising rate. The frame moves until z_1 vanishes."""
-    found = []
-    for W in stationary_responses(feedback, exact_response):
-        Z, noise = feedback.at(W.real / math.pi)
-        # Noise widens the density even where hardly any neuron fires.
-        a, b = W.real + (abs(noise / W) ** 0.5 if W else 0), -W.imag
-        if a == 0:
-            found.append(np.pad([a, b], (0, 2 * modes - 2)))
-            continue
-        for _ in range(30):
-            z = _stationary_modes(Z, noise, a, b, modes)
-            frame = a * (1 - z[0]) / (1 + z[0])
-            if abs(z[0]) < 1e-7 or not frame.real > 0:
-                break
-            a, b = frame.real, b - frame.imag
-        found.append(np.array([a, b, *z[1:].view(float)]))
-    return found
+def stationary_frame(feedback: Feedback, W: complex, modes: int) -> Array:
+    """The state (2·modes,) of neurons under the drive of the response W. The frame moves until z_1 = 0."""
+    Z, noise = feedback.at(W.real / math.pi)
+    # Noise widens the density even where hardly any neuron fires.
+    a, b = W.real + (abs(noise / W) ** 0.5 if W else 0), -W.imag
+    if a == 0:
+        return np.pad([a, b], (0, 2 * modes - 2))
+    for _ in range(30):
+        z = _stationary_modes(Z, noise, a, b, modes)
+        frame = a * (1 - z[0]) / (1 + z[0])
+        if abs(z[0]) < 1e-7 or not frame.real > 0:
+            break
+        a, b = frame.real, b - frame.imag
+    return np.array([a, b, *z[1:].view(float)])
+
+
+def response_in_frame(feedback: Feedback, r: float, a: float, b: float, modes: int) -> complex:
+    """πr − iv of neurons under the drive of the rate r, as this many modes give it."""
+    z = _stationary_modes(*feedback.at(r), a, b, modes)
+    return complex(a * (1 + 2 * (z[1::2].sum() - z[::2].sum())) - 1j * b)
 
 
 def _stationary_modes(Z: complex, noise: complex, a: float, b: float, modes: int) -> Array:

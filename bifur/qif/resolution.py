@@ -9,6 +9,8 @@ from bifur.analysis.conversion import family_near, point_of, state_of
 from bifur.continuation.corrector import correct
 from bifur.continuation.problem import StepFailed
 from bifur.models.model import Model
+from bifur.qif.fokker_planck import response_in_frame
+from bifur.qif.stationary import Feedback, exact_response
 from bifur.results.state import MEASURES, State
 
 FAINT = 0.1  # a rate below this fraction of a/π is a sum that cancels, and is judged on that scale
@@ -26,15 +28,15 @@ def tail(state: State) -> float:
 
 def expected_error(state: State) -> float:
     """The relative error in r that the last modes suggest. Near a resonance the true one is larger."""
-    return tail(state) * max(1, abs(state.mean["a"]) / math.pi / _rate_scale(state, FAINT))
+    return tail(state) * max(1, abs(state.mean["a"]) / math.pi / _rate_scale(state))
 
 
-def difference(fine: State, coarse: State, faint: float = FAINT) -> float:
+def difference(fine: State, coarse: State) -> float:
     """The largest relative difference in the statistics of r and v, and in the period."""
     potential = max(abs(fine.min["v"]), abs(fine.max["v"]), abs(fine.mean["a"]), 1e-300)
     changes = [
         abs(getattr(fine, measure)[name] - getattr(coarse, measure)[name]) / scale
-        for name, scale in (("r", _rate_scale(fine, faint)), ("v", potential))
+        for name, scale in (("r", _rate_scale(fine)), ("v", potential))
         for measure in MEASURES
     ]
     if fine.period and coarse.period:
@@ -42,8 +44,8 @@ def difference(fine: State, coarse: State, faint: float = FAINT) -> float:
     return max(changes)
 
 
-def _rate_scale(state: State, faint: float) -> float:
-    return max(abs(state.max["r"]), faint * abs(state.mean["a"]) / math.pi, 1e-300)
+def _rate_scale(state: State) -> float:
+    return max(abs(state.max["r"]), FAINT * abs(state.mean["a"]) / math.pi, 1e-300)
 
 
 @np.errstate(all="ignore")
@@ -56,3 +58,20 @@ def solved_again(state: State, model: Model) -> State | None:
         return state_of(model, correct(guess.problem, guess.z, guess.problem.unit_row(-1), patience=8))
     except StepFailed:
         return None
+
+
+def stationary_error(
+    feedback: Feedback, r: float, a: float, b: float, modes: int, faint: float = FAINT
+) -> float:
+    """The relative error that this many modes make at an equilibrium, against the closed form.
+
+    The error in the response moves the self-consistent rate, and with it v, by more near a fold.
+    """
+    if a <= 1e-12 * abs(b):
+        return 0.0
+    step = 1e-4 * max(r, 1e-3 * a)
+    exact, beside = exact_response(*feedback.at(np.array([max(r, 0), max(r, 0) + step])))
+    slope = (beside - exact) / (math.pi * step)
+    miss = response_in_frame(feedback, max(r, 0), a, b, modes) - exact
+    miss += slope * miss.real / (1 - slope.real)
+    return float(max(abs(miss.real) / max(exact.real, faint * a, 1e-15 * a), abs(miss.imag) / max(abs(b), a)))
