@@ -1,0 +1,281 @@
+"""What a report says, section by section, before it is laid out."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bifur.plots.figures import default_settings, figure_bytes
+from bifur.results.summary import counted, point_rows, truncation_rows
+from network_check.report import evidence, marks, overlay, portraits, tables
+from network_check.results import Validation, Verdict
+from network_check.results.evidence import QUANTITIES
+
+_MOST_PANELS, _MOST_ROWS = 12, 60
+_BLAME = {
+    "truncation": "the truncation of the mean field",
+    "model": "the model, which differs from the exact mean field of this population",
+    "finite size": "the finite size of the network",
+    "time step": "the time step of the simulation",
+    "Poisson assumption": "the mean field's assumption of independent Poisson input",
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A finished figure. `name` is part of a file name, so it never holds a user's text."""
+
+    name: str
+    caption: str
+    wide: bool
+    svg: bytes = field(repr=False)
+    pdf: bytes = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    rows: tables.Rows
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading over paragraphs, figures and tables."""
+
+    heading: str
+    blocks: list[str | Picture | Table]
+
+
+@dataclass(frozen=True)
+class Part:
+    """A validation in one parameter: the whole, or one cut of a plane. `verdicts` are keyed by number."""
+
+    validation: Validation
+    verdicts: dict[int, Verdict]
+    title: str = ""
+    prefix: str = ""  # of its files' names
+    held: dict[str, float] = field(default_factory=dict)  # the plane's other parameter
+
+    @property
+    def parameter(self) -> str:
+        return marks.parameter_of(self.validation)
+
+    def picture(self, name: str, fig: Figure, caption: str) -> Picture:
+        return _picture(self.prefix + name, fig, caption)
+
+
+def _picture(name: str, fig: Figure, caption: str) -> Picture:
+    svg = figure_bytes(fig, "svg")
+    fig.set_layout_engine("none")  # the first drawing has laid it out
+    return Picture(name, caption, fig.get_figwidth() > 5, svg, figure_bytes(fig, "pdf"))
+
+
+def parts_of(validation: Validation) -> list[Part]:
+    if len(validation.diagram.vary) == 1:
+        return [Part(validation, dict(enumerate(validation.verdicts, 1)))]
+    parts, first = [], 1
+    for number, cut in enumerate(validation.cuts, 1):
+        (name,) = validation.diagram.vary.keys() - cut.diagram.vary.keys()
+        value = cut.population.parameters[name]
+        title = f"Cut {number}, along {marks.parameter_of(cut)} at {name} = {value:g}"
+        parts.append(Part(cut, dict(enumerate(cut.verdicts, first)), title, f"cut-{number}-", {name: value}))
+        first += len(cut.verdicts)
+    return parts
+
+
+def summary(validation: Validation, parts: list[Part]) -> list[str]:
+    """The outcome in a few sentences."""
+    counts, total = validation.counts, len(validation.verdicts)
+    if not total:
+        return ["The diagram makes no claim that a network could test."]
+    sentences = [
+        f"Spiking networks of {validation.settings.neurons} neurons tested {counted(total, 'claim')} of the "
+        f"diagram. They confirm {counts['confirmed'] or 'none'}, refute {counts['refuted'] or 'none'} and "
+        f"leave {counts['inconclusive'] or 'none'} undecided."
+    ]
+    refuted = {n: v.cause for part in parts for n, v in part.verdicts.items() if v.verdict == "refuted"}
+    for cause, count in Counter(refuted.values()).most_common():
+        numbers = ", ".join(str(number) for number, own in refuted.items() if own == cause)
+        subject = f"Claim {numbers} fails" if count == 1 else f"Claims {numbers} fail"
+        because = (
+            f"mainly because of {_BLAME[cause]}" if cause in _BLAME else "for no cause that was measured"
+        )
+        sentences.append(f"{subject} {because}.")
+    return sentences
+
+
+def sections(validation: Validation, parts: list[Part]) -> list[Section]:
+    with default_settings():
+        if len(validation.diagram.vary) == 1:
+            return list(_sections(parts[0]))
+        found = [_plane(validation)]
+        for part in parts:
+            blocks = [block for section in _sections(part) for block in section.blocks]
+            found.append(Section(part.title, blocks))
+        return found
+
+
+def _sections(part: Part) -> Iterator[Section]:
+    for heading, blocks in {
+        "The diagram and the network": _diagram,
+        "Truncation error": _truncation,
+        "Where each discrepancy comes from": _discrepancies,
+        "Network size and dwell time": _scaling,
+        "Basin boundaries": _basins,
+        "Inside the network": _portraits,
+        "Regularity of firing": _regularity,
+    }.items():
+        if found := list(blocks(part)):
+            yield Section(heading, found)
+
+
+Blocks = Iterator[str | Picture | Table]
+
+
+def _table(caption: str, rows: tables.Rows) -> Blocks:
+    if len(rows) > _MOST_ROWS:
+        caption += f" The first {_MOST_ROWS} of {len(rows)} rows; the CSV files hold all."
+    if rows:
+        yield Table(caption, rows[:_MOST_ROWS])
+
+
+def _plane(validation: Validation) -> Section:
+    caption = (
+        "The predicted curves and regimes. Networks were swept along the dotted cuts. A bar spans the values "
+        "between which a network changed its state, and its triangle points the way of the sweep."
+    )
+    picture = _picture("diagram", overlay.main_figure(validation), caption)
+    points = _table("Special points of codimension two.", point_rows(validation.diagram.points))
+    return Section("The plane and the network", [picture, *points])
+
+
+def _diagram(part: Part) -> Blocks:
+    validation = part.validation
+    control = " Small triangles are the unwired control." if validation.population.K else ""
+    yield part.picture(
+        "diagram",
+        overlay.main_figure(validation),
+        f"The prediction and the network: {QUANTITIES[overlay.main_quantity(validation)]} against "
+        f"{part.parameter}. Solid lines are stable and dashed ones unstable. Triangles are a network of "
+        f"{validation.settings.neurons} neurons and point the way of its sweep.{control} Error bars are one "
+        "standard error, and may be smaller than the symbols.",
+    )
+    if not part.held:
+        yield part.picture(
+            "quantities",
+            overlay.other_quantities_figure(validation),
+            "The other measured quantities, drawn likewise. A network has a period only where it oscillates.",
+        )
+    yield from _table("Special points of the diagram.", point_rows(validation.diagram.points))
+
+
+def _truncation(part: Part) -> Blocks:
+    diagram = part.validation.diagram
+    if not any(other.model.reduction != diagram.model.reduction for other in diagram.compared):
+        return
+    if not part.held:
+        yield (
+            "The exact mean field solves the Fokker–Planck equation of infinitely many neurons. Where a "
+            "truncation differs from it, no network of any size will agree with the truncation."
+        )
+        yield part.picture(
+            "truncation",
+            overlay.truncation_figure(diagram),
+            "The truncation and the exact mean field: equilibria, and the extremes of cycles, in (a) the "
+            "firing rate and (b) the mean potential.",
+        )
+    yield from _table(
+        "Each special point beside its exact counterpart. An artefact has none.", truncation_rows(diagram)
+    )
+
+
+def _discrepancies(part: Part) -> Blocks:
+    yield from _table(
+        "Predicted less measured, as a sum of causes with their standard errors. For a branch, at the value "
+        "that decides its verdict. The methods define each cause; an empty cell was not measured.",
+        tables.split_rows(part.verdicts, part.parameter),
+    )
+    along = [(number, v) for number, v in part.verdicts.items() if len(v.comparisons) > 1]
+    chosen = dict(sorted(sorted(along, key=lambda pair: pair[1].verdict != "refuted")[:_MOST_PANELS]))
+    if chosen and not part.held:
+        some = f" These are {len(chosen)} of {len(along)} claims, the refuted first." * (
+            len(along) > len(chosen)
+        )
+        yield part.picture(
+            "discrepancies",
+            evidence.discrepancy_figure(part.validation, chosen),
+            "Predicted less measured along each stable branch (circles), and the causes that add up to it. "
+            f"The grey band is the margin of the measurement.{some}",
+        )
+
+
+def _scaling(part: Part) -> Blocks:
+    validation = part.validation
+    if not part.held:
+        yield part.picture(
+            "sizes",
+            evidence.size_figure(validation),
+            "std v in networks of several sizes. Finite-size ringing falls as 1/√N, so the curves part. "
+            "A collective oscillation does not, so they meet.",
+        )
+    if edges := [edge for edge in validation.edges if edge.brackets][:_MOST_PANELS]:
+        yield part.picture(
+            "edges",
+            evidence.edges_figure(validation, edges),
+            "Where each network leaves a stable branch, against the predicted end of the branch (vertical "
+            "lines). The top bar is the main network, and each other differs from it as named. An arrowhead "
+            "means that the change lies beyond the values tried.",
+        )
+    yield from _table(
+        f"The values of {part.parameter} between which each network leaves a stable branch.",
+        tables.bracket_rows(validation.edges, part.parameter),
+    )
+
+
+def _basins(part: Part) -> Blocks:
+    for number, basin in enumerate(part.validation.basins, 1):
+        yield part.picture(
+            f"basin-{number}",
+            evidence.basin_figure(part.validation, basin),
+            f"Networks started on either side of the unstable {basin.kind} at {part.parameter} = "
+            f"{basin.value:g}. (a) The course of each start. (b) The starting rates between which "
+            f"the outcome changes, against the predicted {'peak ' * (basin.kind == 'cycle')}rate.",
+        )
+    yield from _table(
+        "The starting rates between which each network's basin boundary lies.",
+        tables.bracket_rows(part.validation.basins, part.parameter),
+    )
+
+
+def _portraits(part: Part) -> Blocks:
+    for number, portrait in enumerate(portraits.distinct(part.validation.portraits), 1):
+        state = "neither clearly asynchronous nor oscillating"
+        state = portrait.activity if portrait.activity in ("asynchronous", "oscillating") else state
+        cycles = max(portrait.predicted_orbit.shape[1], portrait.exact_orbit.shape[1]) > 1
+        phase = " A predicted cycle is shifted in time to fit the first period." * cycles
+        yield part.picture(
+            f"portrait-{number}",
+            portraits.portrait_figure(part.validation, portrait),
+            f"The network at {part.parameter} = {portrait.value:g} on the sweep {portrait.direction}, where "
+            f"it is {state}. (a) Spikes of {portrait.raster_neurons} neurons. (b) Firing rate and (c) mean "
+            f"potential.{phase} (d) The r–v plane. (e) The predicted density of V over the network's "
+            "histogram, both averaged over time.",
+        )
+
+
+def _regularity(part: Part) -> Blocks:
+    values = np.concatenate([[], *(sweep.cv for sweep in marks.sweeps_of(part.validation, "main"))])
+    if part.held or not (values := values[np.isfinite(values)]).size:
+        return
+    text = (
+        f"The coefficient of variation (CV) of a neuron's interspike intervals lies between "
+        f"{values.min():.2g} and {values.max():.2g}. It is 0 for a clock and 1 for a Poisson process."
+    )
+    if part.validation.population.K:
+        text += " The mean field of a sparse network assumes Poisson input, so a low CV speaks against it."
+    yield text
+    yield part.picture(
+        "cv", evidence.cv_figure(part.validation), "The CV of interspike intervals, averaged over neurons."
+    )

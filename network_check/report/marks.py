@@ -1,0 +1,130 @@
+"""How networks and predictions look in every figure of a report."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bifur.arrays import Array
+from bifur.plots import figure, style
+from bifur.plots.points import legend_entry
+from network_check.results import Sweep, Validation
+
+# A triangle points the way that its sweep goes.
+TRIANGLES = {"up": ">", "down": "<"}
+NETWORK = style.VERMILION
+_LETTERS = "abcdefghijklmnopqrstuvwxyz"
+
+
+def sweep_colour(direction: str) -> str:
+    return str(style.SWEEPS[direction]["color"])
+
+
+def parameter_of(validation: Validation) -> str:
+    return next(iter(validation.diagram.vary))
+
+
+def label_parameter(ax: Axes, validation: Validation) -> None:
+    style.label_parameter(ax.xaxis, parameter_of(validation), True)
+
+
+def quantity_label(quantity: str) -> str:
+    """The axis label for a key of `QUANTITIES`."""
+    measure, _, observable = quantity.partition("_")
+    return style.quantity_label(observable, measure)
+
+
+def sweeps_of(validation: Validation, role: str) -> list[Sweep]:
+    return [sweep for sweep in (*validation.sweeps, *validation.other_sweeps) if sweep.role == role]
+
+
+def mean_fields(validation: Validation) -> Iterator[tuple[str, dict[str, Any]]]:
+    """("predicted" or "exact", line keywords) in the order of drawing; one only if the two are the same."""
+    model, exact = validation.diagram.model, validation.exact
+    if exact is not None and exact.model == model:
+        yield "predicted", {"color": style.EXACT, "linewidth": 0.9, "label": "exact"}
+        return
+    colour = style.order_colours([model.reduction.order if model.reduction else None])[0]
+    label = style.model_label(model)
+    if model.reduction and model.reduction.method == "fokker-planck":
+        label = f"{model.reduction.order} modes"
+    label = label if model.reduction else "prediction"
+    yield (
+        "predicted",
+        {"color": style.BLUE if colour == NETWORK else colour, "linewidth": 1.4, "label": label},
+    )
+    if exact is not None:
+        yield "exact", {"color": style.EXACT, "linewidth": 0.8, "label": "exact"}
+
+
+def shown(sweep: Sweep, quantity: str) -> Array:
+    """Where a sweep has the quantity. Finite-size ringing has a period too, which is no cycle's."""
+    known = np.isfinite(getattr(sweep, quantity))
+    if quantity == "period":
+        return known & (np.array(sweep.activity or "") == "oscillating")
+    return known
+
+
+def draw_sweep(ax: Axes, sweep: Sweep, quantity: str, colour: str, label: str, size: float = 4.0) -> None:
+    """Triangles with one standard error, hollow where the network had not settled."""
+    look: dict[str, Any] = {"linestyle": "none", "markersize": size, "markeredgewidth": 0.6, "color": colour}
+    look["marker"] = TRIANGLES[sweep.direction]
+    values, errors = getattr(sweep, quantity), np.nan_to_num(getattr(sweep, f"{quantity}_error"), posinf=0)
+    settled = np.asarray(sweep.settled, dtype=bool)
+    for kept, face in ((settled, colour), (~settled, "white")):
+        if (kept := kept & shown(sweep, quantity)).any():
+            x, y = sweep.values[kept], values[kept]
+            ax.errorbar(x, y, errors[kept], elinewidth=0.6, markerfacecolor=face, zorder=4, **look)
+            if label:
+                legend_entry(ax, label, **look)
+            if face == "white":
+                legend_entry(ax, "not settled", **look | {"color": style.GREY, "markerfacecolor": "white"})
+
+
+def panels(count: int, most_columns: int = 3, row_height: float = 2.1) -> tuple[Figure, list[Axes]]:
+    """One panel at single column width, or several lettered ones in even rows at double width."""
+    if count == 1:
+        fig, ax = figure()
+        return fig, [ax]
+    rows = math.ceil(count / most_columns)
+    fig, grid = figure("double", rows, math.ceil(count / rows), height=rows * row_height, squeeze=False)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    for number, ax in enumerate(grid.flat[:count]):
+        caption(ax, number)
+    return fig, list(grid.flat[:count])
+
+
+def caption(ax: Axes, number: int | None = None, text: str = "") -> None:
+    """Head a panel with its letter, or add `text` to its heading."""
+    head = ax.get_title("left") if number is None else f"({_LETTERS[number % len(_LETTERS)]})"
+    ax.set_title(f"{head} {text}".strip(), loc="left", fontsize=style.FONT_SIZE, pad=3)
+
+
+def shared_legend(fig: Figure) -> None:
+    """One legend above all panels."""
+    entries = {
+        label: handle
+        for ax in fig.axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    for ax in fig.axes:
+        if own := ax.get_legend():
+            own.remove()
+    if entries:
+        rows = math.ceil(len(entries) / (6 if fig.get_figwidth() > 5 else 3))
+        fig.legend(
+            list(entries.values()),
+            list(entries),
+            loc="outside upper center",
+            ncols=math.ceil(len(entries) / rows),
+            fontsize=0.875 * style.FONT_SIZE,
+            frameon=False,
+            handlelength=1.9,
+            handletextpad=0.5,
+            columnspacing=1.1,
+            borderaxespad=0.1,
+        )

@@ -1,0 +1,89 @@
+"""A close look at one network: its raster, its traces, its r–v plane and its density of V."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bifur.arrays import Array
+from bifur.plots import figure, style
+from network_check.report import marks
+from network_check.results import Portrait, Validation
+
+_PERIODS = 5
+_MOST_VECTOR_SPIKES = 3000  # more would swell the files, and are drawn as an image
+
+
+def distinct(portraits: Sequence[Portrait]) -> list[Portrait]:
+    """By rising value. Where both sweeps are in the same predicted state, the first stands for both."""
+    kept: dict[tuple, Portrait] = {}
+    for p in sorted(portraits, key=lambda p: p.value):
+        orbits = p.predicted_orbit.tobytes() + p.exact_orbit.tobytes()
+        kept.setdefault((p.value, p.activity, orbits or p.direction), p)
+    return list(kept.values())
+
+
+def aligned(orbit: Array, time: Array, v: Array) -> Array:
+    """r and v (2, times) of an `orbit` (3, phases), in the phase that fits the first period of `v` best."""
+    if orbit.shape[1] == 1:
+        return np.repeat(orbit[1:], len(time), axis=1)
+    period = orbit[0, -1]
+    first = time <= time[0] + period
+    shifts = np.linspace(0, period, 200, endpoint=False)
+    tried = np.interp((time[first] + shifts[:, None]) % period, orbit[0], orbit[2])
+    shift = shifts[np.argmin(((tried - v[first]) ** 2).sum(axis=1))]
+    return np.array([np.interp((time + shift) % period, orbit[0], row) for row in orbit[1:]])
+
+
+def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
+    fig, unused = figure("double", height=3.5)
+    unused.remove()
+    halves = fig.add_gridspec(1, 2, width_ratios=(1.9, 1))
+    raster, rate, potential = halves[0].subgridspec(3, 1, height_ratios=(1.4, 1, 1)).subplots(sharex=True)
+    plane, density = halves[1].subgridspec(2, 1).subplots()
+    for number, ax in enumerate(fig.axes):
+        style.style_axes(ax)
+        marks.caption(ax, number)
+
+    orbits = [(getattr(portrait, f"{name}_orbit"), look) for name, look in marks.mean_fields(validation)]
+    orbits = [(orbit, look) for orbit, look in orbits if orbit.size]
+    periods = [orbit[0, -1] for orbit, _ in orbits if orbit.shape[1] > 1]
+    end = min(portrait.time[-1], _PERIODS * max(periods, default=np.inf))
+    early = portrait.spike_time <= end
+    raster.plot(
+        portrait.spike_time[early],
+        portrait.spike_neuron[early],
+        "|",
+        color=style.BLACK,
+        markersize=1.5,
+        markeredgewidth=0.6,
+        rasterized=early.sum() > _MOST_VECTOR_SPIKES,
+    )
+    raster.set(ylabel="neuron", xlim=(0, end), ylim=(-1, portrait.raster_neurons))
+
+    seen = portrait.time <= end
+    time, measured = portrait.time[seen], np.array([portrait.r, portrait.v])
+    network = {"color": marks.NETWORK, "label": "network", "zorder": 1.5}
+    for row, ax in enumerate((rate, potential)):
+        ax.plot(time, measured[row, seen], linewidth=1.2 if periods else 0.5, **network)
+        for orbit, look in orbits:
+            thin = look | {"linewidth": 0.6 * look["linewidth"]}
+            ax.plot(time, aligned(orbit, time, measured[1, seen])[row], **thin)
+        ax.set_ylabel(style.symbol("rv"[row]))
+    potential.set_xlabel("time")
+
+    stride = 1 + measured.shape[1] // 600
+    plane.plot(*measured[:, ::stride], ".", markersize=2, markeredgewidth=0, color=marks.NETWORK)
+    for orbit, look in orbits:
+        dot = {"marker": "o", "markersize": 3.5 * look["linewidth"]} if orbit.shape[1] == 1 else {}
+        plane.plot(*orbit[1:], **look | dot | {"label": None})
+    plane.set(xlabel="$r$", ylabel="$v$")
+
+    density.stairs(portrait.histogram, portrait.bin_edges, fill=True, color=marks.NETWORK, alpha=0.45)
+    middles = (portrait.bin_edges[1:] + portrait.bin_edges[:-1]) / 2
+    for name, look in marks.mean_fields(validation):
+        if (predicted := getattr(portrait, f"{name}_density")).size:
+            density.plot(middles, predicted, **look)
+    density.set(xlabel="$V$", ylabel="density")
+    marks.shared_legend(fig)
+    return fig

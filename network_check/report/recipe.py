@@ -1,0 +1,64 @@
+"""What repeats a validation: a study if one can describe it, otherwise a script."""
+
+import json
+from typing import Any
+
+from bifur.results.cells import printable
+from network_check.results import Validation
+
+STUDY_FILE, DIAGRAM_FILE = "validation-study.toml", "validation-diagram.nc"
+
+
+def title_of(validation: Validation) -> str:
+    return printable(str((validation.diagram.study or {}).get("title") or validation.diagram.model.name))
+
+
+def run_tables(validation: Validation) -> dict[str, dict[str, Any]]:
+    """The tables of a study, from the result itself: a script may have overridden the study's own."""
+    diagram, population = validation.diagram, validation.population
+    tables: dict[str, dict[str, Any]] = {
+        "population": {"connectivity": population.connectivity, **population.parameters}
+    }
+    if (reduction := diagram.model.reduction) and reduction.population == population:
+        order = {} if reduction.automatic else {"order": reduction.order}
+        tables["reduction"] = {"method": reduction.method, **order}
+    asked: dict[str, Any] = {"vary": {name: list(span) for name, span in diagram.vary.items()}}
+    if at := dict.fromkeys(value for state in diagram.states for value in state.parameters.values()):
+        asked["at"] = list(at)
+    if orders := [d.model.reduction.order for d in diagram.compared[:-1] if d.model.reduction]:
+        asked["compare"] = orders
+    tables["diagram"] = asked | {"tolerance": diagram.tolerance} | (diagram.study or {}).get("diagram", {})
+    tables["network"] = {key: value for key, value in vars(validation.settings).items() if value is not None}
+    return tables
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)  # for these values, JSON is TOML
+
+
+def study_text(validation: Validation) -> str:
+    """Empty if the model is not a mean field of the population that was simulated."""
+    tables = run_tables(validation)
+    if "reduction" not in tables:
+        return ""
+    lines = [f"title = {_toml(title_of(validation))}"]
+    for name, table in tables.items():
+        lines += ["", f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
+    return "\n".join(lines) + "\n"
+
+
+def script_text(validation: Validation) -> str:
+    """Python that tests the saved diagram again."""
+    tables = run_tables(validation)
+    population, settings = (
+        ", ".join(f"{key}={value!r}" for key, value in tables[name].items())
+        for name in ("population", "network")
+    )
+    return (
+        "import bifur, network_check\n\n"
+        f'diagram = bifur.load("{DIAGRAM_FILE}")\n'
+        f"population = bifur.QIFPopulation({population})\n"
+        f"validation = network_check.validate(diagram, population=population, {settings})\n"
+    )

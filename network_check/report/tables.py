@@ -1,0 +1,104 @@
+"""The rows of a report's tables, rounded for reading. The CSV files hold every digit."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bifur.results.cells import Estimate, cell_text
+from bifur.results.summary import kind_name
+from network_check.results import Basin, Edge, Validation, Verdict
+from network_check.results.evidence import QUANTITIES
+from network_check.results.verdict import CAUSES
+
+Rows = list[dict[str, Any]]
+
+
+def _rounded(value: float, digits: int = 5) -> float | None:
+    return float(f"{value:.{digits}g}") if math.isfinite(value) else None
+
+
+def _estimate(value: float, error: float | None) -> Estimate | float | None:
+    known = error is not None and math.isfinite(value) and 0 < error < math.inf
+    return Estimate(value, error) if known else _rounded(value)
+
+
+def _filled(rows: Rows) -> Rows:
+    used = {key for row in rows for key, value in row.items() if cell_text(value)}
+    return [{key: value for key, value in row.items() if key in used} for row in rows]
+
+
+def quantity_text(verdict: Verdict, parameter: str) -> str:
+    """Such as "std v at sigma = 0.006"."""
+    name = QUANTITIES.get(verdict.quantity, verdict.quantity)
+    return f"{name} at {parameter} = {verdict.value:g}" if name and math.isfinite(verdict.value) else name
+
+
+def numbers_of(verdict: Verdict) -> dict[str, Any]:
+    return {
+        "predicted": _rounded(verdict.predicted),
+        "exact": _rounded(verdict.exact),
+        "measured": _estimate(verdict.measured, verdict.uncertainty),
+    }
+
+
+def verdict_rows(verdicts: Mapping[int, Verdict]) -> Rows:
+    return _filled(
+        [
+            {"": number, "claim": verdict.claim, "verdict": verdict.verdict}
+            | {key: value for key, value in numbers_of(verdict).items() if key != "exact"}
+            for number, verdict in verdicts.items()
+        ]
+    )
+
+
+def split_rows(verdicts: Mapping[int, Verdict], parameter: str) -> Rows:
+    return _filled(
+        [
+            {"claim": number, "quantity": quantity_text(verdict, parameter)}
+            | {"predicted − measured": _rounded(verdict.predicted - verdict.measured, 3)}
+            | {cause: _share(verdict, cause) for cause in CAUSES}
+            for number, verdict in verdicts.items()
+            if verdict.split
+        ]
+    )
+
+
+def _share(verdict: Verdict, cause: str) -> Estimate | float | None:
+    share, error = verdict.split.get(cause, math.nan), verdict.split_error.get(cause, 0.0)
+    # Beyond three digits a share says nothing more, however well it is known.
+    return _estimate(share, error) if error > 1e-3 * abs(share) else _rounded(share, 3)
+
+
+def _between(low: float, high: float) -> str:
+    ends = [cell_text(float(end), 4) for end in (low, high)]
+    if math.isfinite(low) and math.isfinite(high):
+        return " to ".join(ends)
+    return f"above {ends[0]}" if math.isfinite(low) else f"below {ends[1]}" if math.isfinite(high) else "none"
+
+
+def bracket_rows(items: Sequence[Edge | Basin], parameter: str) -> Rows:
+    """A row for each network; what they have in common stands in the first."""
+    rows: Rows = []
+    for item in items:
+        if isinstance(item, Edge):
+            name = f"{kind_name(item.kind)}, sweep {item.direction}"
+        else:
+            name = f"unstable {item.kind} at {parameter} = {item.value:g}"
+        head = {"": name, "predicted": _rounded(item.predicted), "exact": _rounded(item.exact)}
+        found = [
+            {"network": b.role, "neurons": b.neurons, "dwell": b.dwell, "step": b.time_step}
+            | {"bracket": _between(b.low, b.high)}
+            for b in item.brackets
+        ] or [{"network": "main", "bracket": "no change seen"}]
+        rows += [head | found[0], *found[1:]]
+    return _filled(rows)
+
+
+def network_rows(validation: Validation) -> Rows:
+    """Each kind of network that was swept."""
+    sweeps = [sweep for sweep in (*validation.sweeps, *validation.other_sweeps) if sweep.track == 0]
+    return [
+        {"network": s.role, "neurons": s.neurons, "repeats": s.repeats, "time step": s.time_step}
+        | {"dwell": s.dwell, "longest stay": _rounded(s.duration.max(), 3), "values": len(s.values)}
+        for s in sweeps
+    ]
