@@ -14,6 +14,8 @@ MAX_BLOCKS = 128
 # Columns of `Measurement.sums`, each an integral over a block: of 1, r, v, v², v's sampling noise and its
 # square, the frequency, and 1 where the frequency is known.
 TIME, R, V, V_SQUARED, NOISE, NOISE_SQUARED, TURNS, TURNING_TIME = range(8)
+# Then the first six again, weighted by a Hann window that reaches this many blocks to either side.
+WINDOWED, WINDOW_REACH = slice(8, 14), 4
 _FEWEST_INTERVALS = 5
 
 
@@ -39,7 +41,7 @@ class Measurement:
     `first + second` joins consecutive runs and `between` cuts out a part; neither keeps traces or spikes.
     """
 
-    sums: Array  # (blocks, 8)
+    sums: Array  # (blocks, 14)
     intervals: Array  # (blocks, 3, watched neurons): count, sum and sum of squares of interspike intervals
     traces: Traces | None = None
     spikes: Spikes | None = None
@@ -64,6 +66,19 @@ class Measurement:
         if not kept.any():
             raise InputError(f"No block lies between {start:g} and {stop:g} in a run of {self.duration:g}.")
         return Measurement(self.sums[kept], self.intervals[kept])
+
+    def tapered(self) -> "Measurement":
+        """For the averages of a steady state: with overlapping windows in place of the blocks' hard edges.
+
+        A hard edge cuts through a period, which on a cycle scatters a mean far more than chance does.
+        """
+        if len(self.sums) < 8 * WINDOW_REACH:
+            return self
+        inner = slice(WINDOW_REACH, -WINDOW_REACH)
+        sums = self.sums[inner].copy()
+        windowed = sums[:, WINDOWED]
+        sums[:, :TURNS] = windowed * (sums[:, TIME] / windowed[:, TIME])[:, None]
+        return Measurement(sums, self.intervals[inner])
 
     @property
     def duration(self) -> float:

@@ -4,7 +4,15 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.kernels import kernel
-from network_check.estimators.measurement import MAX_BLOCKS, TURNING_TIME, Measurement, Spikes, Traces
+from network_check.estimators.measurement import (
+    MAX_BLOCKS,
+    TURNS,
+    WINDOW_REACH,
+    WINDOWED,
+    Measurement,
+    Spikes,
+    Traces,
+)
 from network_check.estimators.rhythm import turns_per_sample
 
 _CV_NEURONS = 256
@@ -26,6 +34,19 @@ def _add_intervals(times: Array, neurons: Array, blocks: Array, latest: Array, i
                 intervals[blocks[i], power, neuron] += interval**power
 
 
+@kernel()
+def _add_windowed(places: Array, columns: Array, sums: Array) -> None:
+    """Add each row of `columns` (n, 6), at its place in units of blocks, to the blocks round it."""
+    for i in range(places.size):
+        for block in range(
+            max(int(places[i]) - WINDOW_REACH, 0), min(int(places[i]) + WINDOW_REACH + 1, len(sums))
+        ):
+            offset = (places[i] - block - 0.5) / WINDOW_REACH
+            weight = np.cos(np.pi / 2 * offset) ** 2 / WINDOW_REACH if abs(offset) < 1 else 0.0
+            for k in range(columns.shape[1]):
+                sums[block, k] += weight * columns[i, k]
+
+
 class Recorder:
     """Takes `total` samples, `interval` apart, and the spikes of the neurons in `watched`."""
 
@@ -37,7 +58,7 @@ class Recorder:
         self._cv_number, self._raster_number = self._numbering(for_cv), self._numbering(for_raster)
         self._total, self._interval, self._time_step = total, interval, time_step
         self._blocks = min(MAX_BLOCKS, total)
-        self._sums = np.zeros((self._blocks, TURNING_TIME + 1))
+        self._sums = np.zeros((self._blocks, WINDOWED.stop))
         self._intervals = np.zeros((self._blocks, 3, for_cv.size))
         self._latest_spike = np.full(for_cv.size, np.nan)
         self._stretch = -(-total // -(-total // _LONGEST_STRETCH))  # equal stretches, so that none is short
@@ -99,6 +120,8 @@ class Recorder:
             np.nan_to_num(frequency),
             ~np.isnan(frequency),
         )
-        for sums, column in zip(self._sums.T, columns, strict=True):
+        for sums, column in zip(self._sums.T, columns, strict=False):
             sums += self._interval * np.bincount(blocks, column, self._blocks)
+        places = (self._folded + np.arange(v.size) + 0.5) * self._blocks / self._total
+        _add_windowed(places, self._interval * np.stack(columns[:TURNS], axis=1), self._sums[:, WINDOWED])
         self._folded += v.size

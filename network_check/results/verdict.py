@@ -49,7 +49,7 @@ class Verdict(Comparison):
         claim: a sentence.
         verdict: one of `VERDICTS`.
         subject: "point", "criticality", "loop", "branch" (a stable stretch), "state" (a stable state at a
-            value of `at`) or "unstable branch".
+            value of `at`), "assumption" (of Poisson input) or "unstable branch".
         quantity: what the numbers are: a key of `QUANTITIES`, the varied parameter's name, "loop width",
             "starting r", or "" if there are none.
         reason: why, in plain sentences.

@@ -1,0 +1,46 @@
+"""The command `bifur validate`. Its docstring is its help."""
+
+from typing import Annotated
+
+from typer import Option
+
+from bifur.cli import options, output
+from bifur.cli.terminal import progress_display
+
+
+def validate(
+    study: options.StudyName,
+    set_: options.Set = None,
+    method: options.Method = None,
+    order: options.Order = None,
+    vary: options.Vary = None,
+    neurons: Annotated[
+        int | None, Option("--neurons", metavar="N", help="The size of the network; 32000 if global.")
+    ] = None,
+    seed: Annotated[int | None, Option("--seed", metavar="S", help="The seed of wiring and noise.")] = None,
+    thorough: Annotated[
+        bool, Option("--thorough", help="More values, longer dwells and more wirings.")
+    ] = False,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Test a diagram in spiking networks. Run it again to resume."""
+    more = {"network.neurons": neurons, "network.seed": seed, "network.thorough": thorough or None}
+    loaded = options.study_with(study, set_, method, order, vary, more)
+
+    from network_check import pipeline
+    from network_check.experiments.checkpoints import discard
+    from network_check.options import checked_settings, simulated_population
+
+    ranges = loaded.to_dict()["diagram"]["vary"]
+    checked_settings(simulated_population(loaded.model, ranges, None), ranges, **loaded.network)
+    with output.result_folder(loaded, "validation", out, json) as folder:
+        unfinished = folder and folder / "validation-unfinished"
+        with progress_display() as progress:
+            diagram = loaded.diagram(progress=progress)
+            result = pipeline.validate(diagram, **loaded.network, checkpoints=unfinished, progress=progress)
+        with output.printed_after(result, json):
+            if folder and unfinished:
+                result.save(folder / "validation.nc", overwrite=True)
+                discard(unfinished)
+                result.write_report(folder)

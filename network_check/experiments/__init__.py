@@ -1,0 +1,1 @@
+"""Which networks a validation runs, and the running of them. Nothing here judges."""

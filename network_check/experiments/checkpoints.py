@@ -1,0 +1,82 @@
+"""Keeps the state of every unfinished network in a folder, so that an interrupted validation loses nothing."""
+
+import contextlib
+import io
+import json
+import logging
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bifur.storage.atomic import write_atomically
+from bifur.storage.folders import RECORD, claimed
+
+Record = dict[str, Any]  # name → number or array
+
+_PREFIX = "checkpoint-"
+
+logger = logging.getLogger(__name__)
+
+
+class Checkpoints:
+    """One file for each job. With no folder, nothing is kept."""
+
+    def __init__(self, folder: Path | None = None, prefix: str = "") -> None:
+        self._folder, self._prefix = folder, prefix
+
+    def part(self, name: str) -> "Checkpoints":
+        return Checkpoints(self._folder, f"{self._prefix}{name}-")
+
+    def save(self, job: str, record: Record) -> None:
+        if self._folder:
+            content = io.BytesIO()
+            np.savez(content, **record)
+            write_atomically(self._path(job), content.getvalue())
+
+    def load(self, job: str) -> Record:
+        """Empty if there is no checkpoint or it is damaged; the job then starts again."""
+        if not self._folder:
+            return {}
+        try:
+            with open(self._path(job), "rb") as content, np.load(content, allow_pickle=False) as file:
+                return dict(file)
+        except FileNotFoundError:
+            return {}
+        except (
+            OSError,
+            ValueError,
+            EOFError,
+            TypeError,
+            NotImplementedError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ):
+            logger.warning("%s is damaged, so its network starts again.", self._path(job))
+            return {}
+
+    def _path(self, job: str) -> Path:
+        return Path(self._folder or "", f"{_PREFIX}{self._prefix}{job.replace(' ', '-')}.npz")
+
+
+@contextlib.contextmanager
+def opened(folder: str | os.PathLike[str] | None, identity: Mapping[str, Any]) -> Iterator[Checkpoints]:
+    """Hold the folder. One that belongs to another `identity` is refused, with the difference named."""
+    if folder is None:
+        yield Checkpoints()
+        return
+    with claimed(folder, "checkpoint", json.loads(json.dumps(identity))) as path:
+        yield Checkpoints(path)
+
+
+def discard(folder: Path) -> None:
+    """Remove the checkpoints, and the folder if nothing else is in it."""
+    with contextlib.suppress(OSError):
+        for pattern in (f"{_PREFIX}*.npz", ".partial-*", RECORD, ".lock"):
+            for file in folder.glob(pattern):
+                file.unlink()
+        folder.rmdir()

@@ -1,0 +1,72 @@
+"""Runs independent networks side by side. What a job returns does not depend on the others or on the threads."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Protocol
+
+from bifur.cores import usable_cores
+from bifur.progress import Progress
+from network_check.experiments.checkpoints import Checkpoints, Record
+
+
+class Job(Protocol):
+    """Work in `stages`, each of the given `cost`. After a stage its record holds all that the next needs."""
+
+    name: str
+    stages: int
+    cost: float
+
+    def advance(self, record: Record, stage: int, heartbeat: Progress) -> Record: ...
+
+
+class _Stopped(Exception):
+    pass
+
+
+def thread_count() -> int:
+    """The usable cores, or fewer if NUMBA_NUM_THREADS says so."""
+    with contextlib.suppress(KeyError, ValueError):
+        return max(min(int(os.environ["NUMBA_NUM_THREADS"]), usable_cores()), 1)
+    return usable_cores()
+
+
+def run_jobs(
+    jobs: Sequence[Job], checkpoints: Checkpoints, threads: int, task: str, progress: Progress
+) -> list[Record]:
+    """The last record of each job. The longest start first, so that the threads finish together."""
+    stopping, finished = threading.Event(), [0] * len(jobs)
+
+    def heartbeat(*_: object) -> None:
+        if stopping.is_set():
+            raise _Stopped
+
+    def run(index: int) -> Record:
+        job = jobs[index]
+        record = checkpoints.load(job.name)
+        finished[index] = int(record.get("stages", 0))
+        for stage in range(finished[index], job.stages):
+            heartbeat()
+            record = job.advance(record, stage, heartbeat) | {"stages": stage + 1}
+            checkpoints.save(job.name, record)
+            finished[index] = stage + 1
+        return record
+
+    total = sum(job.stages * job.cost for job in jobs)
+    with ThreadPoolExecutor(threads, "network") as pool:
+        try:
+            order = sorted(range(len(jobs)), key=lambda i: -jobs[i].stages * jobs[i].cost)
+            futures = {i: pool.submit(run, i) for i in order}
+            pending = set(futures.values())
+            while pending:
+                done, pending = wait(pending, 0.1, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+                progress(
+                    task, 100 * sum(n * j.cost for n, j in zip(finished, jobs, strict=True)) / total, 100
+                )
+        finally:
+            stopping.set()
+    return [futures[i].result() for i in range(len(jobs))]

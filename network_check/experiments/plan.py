@@ -1,0 +1,133 @@
+"""The networks of a validation, and how long they dwell. Budgets count work, never time on a clock."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.errors import InputError
+from bifur.qif.population import QIFPopulation
+from network_check.experiments.values import Track, sweep_values, tracks
+from network_check.options import default_neurons, largest_degree
+from network_check.prediction import Prediction
+from network_check.results import Settings
+from network_check.simulation import Network, default_time_step
+from network_check.simulation.limits import MAX_NEURONS
+
+# For all sweeps at the default size and before extensions, in steps of a globally coupled neuron.
+_BUDGET = {"global": 1.15e11, "sparse": 1.9e11}
+_VALUES = {"global": 30, "sparse": 22}
+_RELAXATIONS = 8  # a dwell should last this many relaxation times of a typical stable state
+_USUAL_STEPS, _FEWEST_STEPS = 10_000, 3000  # in a dwell, if the budget allows and whatever it says
+_DWELL_STEPS = (256, 10**9)  # the limits for a dwell that is given
+_MOST_PORTRAITS = 4
+
+
+class Variant(NamedTuple):
+    """One kind of network. `role` is a key of `ROLES`."""
+
+    role: str
+    neurons: int
+    time_step: float
+    dwell: float
+    repeats: int
+
+    @property
+    def wired(self) -> bool:
+        return "control" not in self.role
+
+
+@dataclass(frozen=True)
+class Plan:
+    population: QIFPopulation
+    parameter: str
+    settings: Settings
+    variants: list[Variant]  # "main" first
+    values: Array
+    tracks: list[Track]
+    portraits: list[float]
+    rate: float  # a typical r
+
+    def network(self, variant: Variant, repeat: int, value: float, stream: int) -> Network:
+        """Networks of one size and repeat share their wiring; each role and `stream` has its own noise."""
+        entropy = np.random.SeedSequence([self.settings.seed, variant.neurons, repeat])
+        network = Network(
+            self.population.with_parameters(**{self.parameter: float(value)}),
+            variant.neurons,
+            seed=int(entropy.generate_state(1)[0]),
+            time_step=variant.time_step,
+            wired=variant.wired,
+        )
+        return network.copy(noise_stream=stream * len(self.variants) + self.variants.index(variant))
+
+    def cost(self, variant: Variant) -> float:
+        """Of one dwell of one network, in steps of a globally coupled neuron."""
+        K = self.population.K if variant.wired else None
+        # A spike costs a row of the bit matrix or a list of targets, whichever the wiring uses.
+        delivery = self.rate * variant.time_step * min(variant.neurons / 20, 1.5 * K) if K else 0
+        return variant.neurons * variant.dwell / variant.time_step * (1 + delivery)
+
+
+def make_plan(
+    claims: Prediction, exact: Prediction | None, population: QIFPopulation, settings: Settings, share: float
+) -> Plan:
+    """The exact mean field, if it has attractors, says where networks start and how fast they relax.
+
+    `share` is the part of the usual budget that this plan may spend.
+    """
+    name, guide = claims.name, exact if exact and exact.stable else claims
+    at = list(dict.fromkeys(state.parameters[name] for state in claims.diagram.states))
+    count = round(_VALUES[population.connectivity] * (1.5 if settings.thorough else 1) * share**0.25)
+    values = sweep_values(claims.low, claims.high, [claims.edges(), guide.edges()], at, count)
+    visited = [(value, stretch) for value in values for stretch in guide.attractors(value)]
+    peaks = [s.max["r"] for stretch in guide.stable if stretch.kind == "cycle" for s in stretch.states]
+    step = settings.time_step or default_time_step(
+        *(population.with_parameters(**{name: float(value)}) for value in values),
+        peak_rate=float(np.quantile(peaks or [0], 0.9)),
+    )
+    middles = [values[np.argmin(abs(values - (s.low + s.high) / 2))] for s in guide.stable]
+    portraits = list(dict.fromkeys(at or middles or [values[len(values) // 2]]))[:_MOST_PORTRAITS]
+    rate = float(np.mean([max(s.signature(value).real, 0) / math.pi for value, s in visited] or [0]))
+    plan = Plan(population, name, settings, [], values, tracks(guide, values), portraits, rate)
+
+    K = largest_degree(population, claims.diagram.vary)
+    dwell = settings.dwell
+    if dwell is None:
+        # The budget is that of the default size, so that the dwell does not change with `neurons`.
+        usual = replace(settings, neurons=default_neurons(population, claims.diagram.vary))
+        stops = sum(len(track.values) for track in plan.tracks)
+        per_time = stops * sum(v.repeats * plan.cost(v) for v in _variants(usual, K, step, 1.0))
+        effort = 4 if settings.thorough else 1
+        affordable = share * _BUDGET[population.connectivity] * effort**1.5 / per_time
+        decay = float(np.median([s.decay_rate(value) for value, s in visited] or [0]))
+        wanted = effort * max(_RELAXATIONS / decay if decay else math.inf, _USUAL_STEPS * step)
+        dwell = float(f"{max(min(wanted, affordable), _FEWEST_STEPS * step):.2g}")
+    elif not _DWELL_STEPS[0] <= dwell / step <= _DWELL_STEPS[1]:
+        raise InputError(
+            f"dwell must lie between {_DWELL_STEPS[0] * step:g} and {_DWELL_STEPS[1] * step:g} "
+            f"at the time step {step:g}, but is {dwell:g}."
+        )
+    settings = replace(settings, dwell=dwell, time_step=step)
+    return replace(plan, settings=settings, variants=_variants(settings, K, step, dwell))
+
+
+def _variants(settings: Settings, K: float, step: float, dwell: float) -> list[Variant]:
+    N, wirings = settings.neurons, settings.wirings
+    main = Variant("main", N, step, dwell, wirings)
+    # A wired network is unlike a large one unless it has well over K neurons.
+    smaller = N // 4 if N >= 8 * K else N // 2 if N >= 2.5 * K else math.ceil((N + K) / 2)
+    few = max(wirings // 4, 1)
+    variants = [
+        main,
+        main._replace(role="smaller", neurons=smaller, repeats=max(wirings, 2)),
+        main._replace(role="short dwell", dwell=dwell / 4, repeats=few),
+        main._replace(role="double step", time_step=2 * step, repeats=few),
+    ]
+    if N >= 32 * K:
+        variants.insert(2, main._replace(role="smallest", neurons=N // 16, repeats=2))
+    if K:  # without wires a larger network is cheap
+        variants.append(main._replace(role="control", neurons=min(4 * N, MAX_NEURONS), repeats=few))
+        variants.append(main._replace(role="smaller control", repeats=max(few, 2)))
+    return variants

@@ -1,0 +1,127 @@
+"""Quasi-adiabatic sweeps: one network carried from value to value, and the average over its repeats."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.progress import Progress
+from network_check.estimators import Measurement
+from network_check.experiments.checkpoints import Record
+from network_check.experiments.plan import Plan, Variant
+from network_check.experiments.portraits import close_look
+from network_check.results import Sweep
+from network_check.simulation import Network
+
+MEASURED_SHARE = 2 / 3  # of a dwell; the rest is left to the transient
+EXTENSIONS = 3  # each as long as the measured share
+
+_ESTIMATES = ("mean_r", "mean_v", "std_v", "period", "cv")
+_WINDOWS = 12
+_SNAPSHOT = "snapshot."
+
+
+def drifts(run: Measurement) -> bool:
+    """Whether the rate or the amplitude has a trend, or jumps near an end of the run.
+
+    Both are averaged in overlapping Hann windows, which an oscillation does not leak through. A trend makes
+    successive differences small beside the variance (von Neumann's ratio); a jump makes an outlier.
+    """
+    blocks = run.blocks
+    offsets = blocks["time"] / run.duration * (_WINDOWS + 1) - np.arange(1, _WINDOWS + 1)[:, None]
+    weights = np.cos(np.pi / 2 * offsets.clip(-1, 1)) ** 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    width, amplitude = math.pi * weights @ blocks["mean_r"], np.sqrt(weights @ blocks["std_v"] ** 2)
+    scale = math.hypot(width.mean(), run.mean_v.value)
+    if abs(amplitude[-1] - amplitude[0]) > scale:  # a noisy escape is neither smooth nor sudden
+        return True
+    for x, slight in (
+        (width, 0.01 * width.mean() + 1e-3 * scale),
+        (amplitude, 0.03 * amplitude.mean() + 0.1 * scale),
+    ):
+        if np.ptp(x) <= slight:
+            continue
+        steps = np.diff(x)
+        if np.mean(steps**2) < 0.3 * x.var() or abs(steps).max() > 10 * np.median(abs(steps)):
+            return True
+    return False
+
+
+def _dwell(network: Network, dwell: float, heartbeat: Progress) -> tuple[Measurement, float, bool]:
+    """The last measured stretch, the whole time spent, and whether the state had settled."""
+    spent = network.run(dwell * (1 - MEASURED_SHARE), progress=heartbeat).duration
+    for _ in range(1 + EXTENSIONS):
+        run = network.run(dwell * MEASURED_SHARE, progress=heartbeat)
+        spent += run.duration
+        if not drifts(run):
+            return run.tapered(), spent, True
+    return run.tapered(), spent, False
+
+
+class SweepJob:
+    """A stage for each value. A row of the record's `readings` holds the estimates, the time and `settled`."""
+
+    def __init__(self, plan: Plan, variant: Variant, track: int, repeat: int, start: Array | None) -> None:
+        self.plan, self.variant, self.track, self.repeat, self._start = plan, variant, track, repeat, start
+        self._values = plan.tracks[track].values
+        self.name, self.stages, self.cost = (
+            f"{variant.role} {track} {repeat}",
+            len(self._values),
+            plan.cost(variant),
+        )
+        self._network: Network | None = None
+
+    def advance(self, record: Record, stage: int, heartbeat: Progress) -> Record:
+        value, last = float(self._values[stage]), stage == self.stages - 1
+        network = self._network or self._build(record, stage, heartbeat)
+        network.set_parameters(**{self.plan.parameter: value})
+        run, spent, settled = _dwell(network, self.variant.dwell, heartbeat)
+        row = [*(x for name in _ESTIMATES for x in getattr(run, name)), spent, settled]
+        new = {key: item for key, item in record.items() if not key.startswith(_SNAPSHOT)}
+        new["readings"] = np.array([*record.get("readings", []), row])
+        if (
+            self.variant.role == "main"
+            and self.repeat == 0
+            and self.track < 2
+            and value in self.plan.portraits
+        ):
+            new |= {f"{stage}.{key}": item for key, item in close_look(network, run, heartbeat).items()}
+        self._network = None if last else network
+        return new | ({} if last else {_SNAPSHOT + key: item for key, item in network.snapshot().items()})
+
+    def _build(self, record: Record, stage: int, heartbeat: Progress) -> Network:
+        network = self.plan.network(self.variant, self.repeat, self._values[max(stage - 1, 0)], self.track)
+        if stage:
+            network.restore({key.removeprefix(_SNAPSHOT): item for key, item in record.items()})
+            return network
+        if self._start is not None:
+            network.start_from(self._start)
+        network.run(self.variant.dwell / 2, progress=heartbeat)
+        return network
+
+
+def pooled_sweep(plan: Plan, variant: Variant, track: int, records: Sequence[Record]) -> Sweep:
+    """The mean over the repeats. Its error is that of their scatter, or of their time averages if larger."""
+    readings, count = np.array([record["readings"] for record in records]), len(records)
+    arrays, agreed = {}, np.full(readings.shape[1], True)
+    for i, name in enumerate(_ESTIMATES):
+        values, errors = readings[..., 2 * i], readings[..., 2 * i + 1]
+        scatter = values.std(axis=0, ddof=1) if count > 1 else np.zeros(values.shape[1])
+        in_time = np.sqrt(np.mean(errors**2, axis=0))
+        arrays[name], arrays[f"{name}_error"] = values.mean(axis=0), np.maximum(scatter, in_time) / count**0.5
+        if name in ("mean_r", "std_v"):  # repeats that lie this far apart are on different attractors
+            agreed &= (scatter <= 0.3 * arrays[name]) | (scatter <= 4 * in_time)
+    return Sweep(
+        plan.tracks[track].direction,
+        variant.role,
+        track,
+        variant.neurons,
+        variant.time_step,
+        variant.dwell,
+        count,
+        np.array(plan.tracks[track].values),
+        duration=readings[..., -2].mean(axis=0),
+        settled=agreed & (readings[..., -1].mean(axis=0) > 0.5),
+        **arrays,  # type: ignore[arg-type]
+    )

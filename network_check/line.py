@@ -1,0 +1,179 @@
+"""The validation of a diagram in one parameter: plan, simulate, judge."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import bifur
+from bifur.errors import ComputationError
+from bifur.progress import Progress
+from bifur.qif.population import QIFPopulation
+from bifur.results.diagram import Diagram
+from bifur.results.summary import counted
+from network_check.experiments.boundaries import ROLES, Boundary, BoundaryJob, boundary_on
+from network_check.experiments.checkpoints import Checkpoints, Record
+from network_check.experiments.jobs import run_jobs, thread_count
+from network_check.experiments.plan import Plan, make_plan
+from network_check.experiments.portraits import RASTER_NEURONS, binned_density, orbit_rows
+from network_check.experiments.sweeping import SweepJob, pooled_sweep
+from network_check.prediction import Prediction, Stretch, nearest, potentials_of, signature
+from network_check.results import Basin, Edge, Portrait, Settings, Sweep, Validation
+from network_check.simulation.limits import MAX_BYTES, check_size
+from network_check.verdicts.activity import classified
+from network_check.verdicts.basins import basin_of, is_artefact
+from network_check.verdicts.case import Case, distinct
+from network_check.verdicts.judgement import judge
+
+_MOST_BOUNDARIES = 4
+
+
+def validate_line(
+    diagram: Diagram,
+    population: QIFPopulation,
+    settings: Settings,
+    checkpoints: Checkpoints,
+    progress: Progress,
+    share: float = 1.0,
+) -> Validation:
+    """`share` is the part of the usual budget to spend."""
+    ((name, span),) = diagram.vary.items()
+    own = diagram.model.population
+    is_own = own is not None and own.parameters | {name: 0} == population.parameters | {name: 0}
+    warnings, exact = [], None
+    try:
+        diagram, exact = _with_exact(diagram, population, is_own, progress)
+    except ComputationError as failure:
+        warnings.append(
+            f"The exact mean field failed, so no discrepancy is put down to truncation. {failure}"
+        )
+    case = Case(
+        Prediction(diagram), exact and Prediction(exact, span), [], "truncation" if is_own else "model"
+    )
+    plan = make_plan(case.claims, case.exact, population, settings, share)
+    boundaries = _boundaries(case, plan)
+
+    sweep_jobs = list(_sweep_jobs(plan))
+    basin_jobs = [
+        BoundaryJob(plan, variant, boundary, number)
+        for number, boundary in enumerate(boundaries.values())
+        if isinstance(boundary, Boundary)
+        for variant in plan.variants
+        if variant.role in ROLES
+    ]
+    jobs: list[SweepJob | BoundaryJob] = [*sweep_jobs, *basin_jobs]
+    finished = run_jobs(jobs, checkpoints, _threads(plan), "networks", progress)
+    records = dict(zip(jobs, finished, strict=True))
+
+    case = replace(case, sweeps=_sweeps(plan, {job: records[job] for job in sweep_jobs}))
+    unstable: dict[Stretch, Basin | str] = {
+        stretch: boundary
+        if isinstance(boundary, str)
+        else basin_of(case, boundary, {j.variant: records[j] for j in basin_jobs if j.boundary is boundary})
+        for stretch, boundary in boundaries.items()
+    }
+    verdicts, edges = judge(case, population, unstable)
+    mains = case.mains[:2]
+    looks = [records[job] for job in sweep_jobs if job.variant.role == "main" and job.repeat == 0][:2]
+    steps = [s.repeats * s.neurons * (s.duration.sum() + s.dwell / 2) / s.time_step for s in case.sweeps]
+    steps += [j.stages * j.variant.neurons * j.duration / j.variant.time_step for j in basin_jobs]
+    return Validation(
+        diagram,
+        population,
+        plan.settings,
+        exact,
+        tuple(verdicts),
+        tuple(mains),
+        tuple(sweep for sweep in case.sweeps if not any(sweep is main for main in mains)),
+        tuple(edges),
+        tuple(basin for basin in unstable.values() if isinstance(basin, Basin)),
+        tuple(p for sweep, look in zip(mains, looks, strict=True) for p in _portraits(case, sweep, look)),
+        warnings=(*diagram.warnings, *warnings, *_doubts(case, edges)),
+        work=float(round(sum(steps))),
+    )
+
+
+def _with_exact(
+    diagram: Diagram, population: QIFPopulation, is_own: bool, progress: Progress
+) -> tuple[Diagram, Diagram]:
+    if not is_own:
+        model = bifur.fokker_planck(population)
+        return diagram, bifur.diagram(model, diagram.vary, tolerance=diagram.tolerance, progress=progress)
+    diagram = diagram if diagram.compared else bifur.compare(diagram, progress=progress)
+    return diagram, diagram.compared[-1]
+
+
+def _boundaries(case: Case, plan: Plan) -> dict[Stretch, Boundary | str]:
+    found: dict[Stretch, Boundary | str] = {}
+    for stretch in (s for s in case.claims.stretches if not s.stable):
+        if is_artefact(case, stretch):
+            found[stretch] = "It is an artefact."
+        elif sum(isinstance(b, Boundary) for b in found.values()) >= _MOST_BOUNDARIES:
+            found[stretch] = (
+                f"Only {_MOST_BOUNDARIES} unstable branches are tried; narrow the range to test this one."
+            )
+        else:
+            found[stretch] = boundary_on(stretch, case.claims, plan.values)
+    return found
+
+
+def _sweep_jobs(plan: Plan) -> Iterator[SweepJob]:
+    for number, track in enumerate(plan.tracks):
+        state = track.start and track.start.at(float(track.values[0]))
+        start = potentials_of(state) if state else None
+        for variant in plan.variants:
+            yield from (SweepJob(plan, variant, number, repeat, start) for repeat in range(variant.repeats))
+
+
+def _threads(plan: Plan) -> int:
+    """No more networks at once than fit in the limit on memory together."""
+    ends = (plan.population.with_parameters(**{plan.parameter: float(x)}) for x in plan.values[[0, -1]])
+    largest = max(check_size(p, v.neurons, wired=v.wired) for p in ends for v in plan.variants)
+    return max(min(thread_count(), MAX_BYTES // largest), 1)
+
+
+def _sweeps(plan: Plan, records: dict[SweepJob, Record]) -> list[Sweep]:
+    sweeps: list[Sweep] = []
+    for track in range(len(plan.tracks)):
+        roles = {
+            v.role: pooled_sweep(
+                plan, v, track, [r for j, r in records.items() if (j.variant, j.track) == (v, track)]
+            )
+            for v in plan.variants
+        }
+        for role, smaller in (("main", "smaller"), ("control", "smaller control")):
+            if role in roles:
+                roles[role] = classified(roles[role], roles[smaller])
+        sweeps += roles.values()
+    return sweeps
+
+
+def _portraits(case: Case, sweep: Sweep, record: Record) -> Iterator[Portrait]:
+    for i, value in enumerate(sweep.values.tolist()):
+        arrays = {key.partition(".")[2]: item for key, item in record.items() if key.startswith(f"{i}.")}
+        if not arrays:
+            continue
+        seen = signature(sweep.mean_r[i], sweep.std_v[i])
+        for label, prediction in (("predicted", case.claims), ("exact", case.exact)):
+            stretch = prediction and nearest(prediction.attractors(value), value, seen)
+            state = stretch.at(value) if stretch else None
+            arrays[f"{label}_density"] = binned_density(state, arrays["bin_edges"])
+            arrays[f"{label}_orbit"] = orbit_rows(state)
+        yield Portrait(
+            value, sweep.direction, sweep.activity[i], min(RASTER_NEURONS, sweep.neurons), **arrays
+        )
+
+
+def _doubts(case: Case, edges: list[Edge]) -> Iterator[str]:
+    """What the networks did that no verdict speaks of."""
+    if unsettled := sum(int(np.sum(~sweep.settled)) for sweep in case.mains):
+        yield f"The network had not settled at {counted(unsettled, 'sweep value')}; those are not judged."
+    explained = {(e.direction, b.low, b.high) for e in edges for b in e.brackets[:1]}
+    for sweep in case.mains[:2]:
+        for t in (t for t in sweep.transitions if (sweep.direction, t.low, t.high) not in explained):
+            what = "oscillation" if t.change in ("onset", "offset") else "the rate"
+            low, high = distinct(t.low, t.high)
+            yield (
+                f"The sweep {sweep.direction} shows a{'n' * (what == 'oscillation')} {t.change} of {what} between "
+                f"{case.name} = {low} and {high} that matches no special point."
+            )

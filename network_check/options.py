@@ -1,0 +1,80 @@
+"""Checks the arguments of a validation before any work is done, and fills in the defaults."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from bifur.errors import InputError, suggestion, whole_number
+from bifur.models.model import Model
+from bifur.qif.population import QIFPopulation, require_population
+from network_check.results import Settings
+from network_check.simulation.limits import MAX_NEURONS, check_size, positive_number
+
+Ranges = Mapping[str, Sequence[float]]
+
+FEWEST_NEURONS = 256  # the smallest companion network has a sixteenth of them
+MAX_WIRINGS = 64
+
+
+def simulated_population(model: Model, ranges: Ranges, population: QIFPopulation | None) -> QIFPopulation:
+    """The population that stands against the model."""
+    if population is None and model.population is None:
+        raise InputError(
+            "validate needs a QIF population to simulate: a study with [population], a model from "
+            "pseudo_cumulants or fokker_planck, or the argument population."
+        )
+    population = require_population(model.population if population is None else population)
+    if missing := [name for name in ("r", "v") if name not in model.observables]:
+        raise InputError(f"The model needs the observables r and v, but lacks {' and '.join(missing)}.")
+    for name in ranges:
+        if name not in population.parameters:
+            hint = suggestion(name, population.parameters)
+            raise InputError(f"The diagram varies {name!r}, which the population does not have. {hint}")
+    return population
+
+
+def largest_degree(population: QIFPopulation, ranges: Ranges) -> float:
+    """The largest K in the ranges; 0 for a global population."""
+    return max(ranges.get("K", [population.K or 0]))
+
+
+def default_neurons(population: QIFPopulation, ranges: Ranges) -> int:
+    return max(16_000, math.ceil(3 * largest_degree(population, ranges))) if population.K else 32_000
+
+
+def checked_settings(
+    population: QIFPopulation,
+    ranges: Ranges,
+    *,
+    neurons: int | None = None,
+    seed: int = 0,
+    thorough: bool = False,
+    dwell: float | None = None,
+    time_step: float | None = None,
+    wirings: int | None = None,
+) -> Settings:
+    """`dwell` and `time_step` stay None if they are not given: they follow from the diagram."""
+    if not isinstance(thorough, bool):
+        raise InputError(f"thorough must be True or False, not {thorough!r}.")
+    if neurons is None:
+        neurons = default_neurons(population, ranges)
+    neurons = whole_number("neurons", neurons, FEWEST_NEURONS, MAX_NEURONS)
+    for end in (min, max):
+        check_size(population.with_parameters(**{name: end(span) for name, span in ranges.items()}), neurons)
+    if neurons < 1.5 * (K := largest_degree(population, ranges)):
+        raise InputError(
+            f"neurons must be at least {math.ceil(1.5 * K)} for K = {K:g}, not {neurons}: "
+            "the effect of size is measured in a smaller network, which also needs more than K neurons."
+        )
+    if wirings is None:
+        wirings = 1 if population.K is None else 8 if thorough else 4
+    wirings = whole_number("wirings", wirings, 1, MAX_WIRINGS)
+    if wirings > 1 and population.K is None:
+        raise InputError("wirings needs a sparse population; a global network has only one.")
+    return Settings(
+        neurons,
+        whole_number("seed", seed, 0, 2**63 - 1),
+        thorough,
+        None if dwell is None else positive_number("dwell", dwell),
+        None if time_step is None else positive_number("time_step", time_step),
+        wirings,
+    )

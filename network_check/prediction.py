@@ -1,0 +1,154 @@
+"""A diagram in one parameter as the network can see it: stretches of equal stability, and their states."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.errors import ComputationError, InputError
+from bifur.qif.convergence import converged
+from bifur.qif.density import quantiles
+from bifur.results.branch import Branch
+from bifur.results.diagram import Diagram
+from bifur.results.point import SpecialPoint
+from bifur.results.records import positions
+from bifur.results.state import State
+
+
+def signature(mean_r: float, std_v: float) -> complex:
+    """What tells attractors apart, as a point in a plane. πr and v have the same unit."""
+    return complex(math.pi * mean_r, std_v)
+
+
+def signature_of(state: State) -> complex:
+    return signature(state.mean["r"], state.std["v"])
+
+
+def predicted_value(state: State | None, quantity: str) -> float:
+    """A key of `QUANTITIES` in a state; NaN if there is no state."""
+    if state is None:
+        return math.nan
+    if quantity == "period":
+        return state.period or math.nan
+    measure, observable = quantity.split("_")
+    return float(getattr(state, measure)[observable])
+
+
+def growth_rates(state: State) -> Array:
+    """Of small perturbations, the fastest first; a shift along a cycle is left out."""
+    if state.period is None:
+        return np.real(state.spectrum)
+    return np.log(np.maximum(abs(state.spectrum[1:]), 1e-300)) / state.period
+
+
+def peak_phase(state: State) -> float:
+    phases = np.arange(512) / 512
+    return float(phases[np.argmax(state.orbit(phases)["r"])])
+
+
+def potentials_of(state: State, count: int = 2**14) -> Array:
+    """V at `count` even quantiles, at the peak of r. Lorentzian for a model that has no density."""
+    levels, phase = (np.arange(count) + 0.5) / count, peak_phase(state)
+    try:
+        return quantiles(state, levels, phase)
+    except InputError:
+        orbit = state.orbit(phase)
+        return orbit["v"] + math.pi * max(orbit["r"][0], 0) * np.tan(math.pi * (levels - 0.5))
+
+
+class Stretch:
+    """A part of a branch that is stable throughout, or unstable.
+
+    `ends` maps "down" and "up" to the special point at which a sweep in that direction runs off it.
+    """
+
+    def __init__(self, branch: Branch, part: slice, stable: bool, name: str) -> None:
+        self.kind, self.stable = branch.kind, stable
+        self._branch, self._solved = replace(branch, states=branch.states[part]), dict[float, State | None]()
+        values = self._branch.values(name)
+        self.low, self.high = float(values.min()), float(values.max())
+        order = np.argsort(values, kind="stable")
+        self._values, self.states = values[order], [self._branch.states[i] for i in order]
+        self._signatures = np.array([signature_of(state) for state in self.states])
+        self.ends: dict[str, SpecialPoint] = {}
+        for point in branch.points:
+            for i in set(positions(branch, point)) & {part.start, part.stop - 1}:
+                self.ends["up" if values[i - part.start] > (self.low + self.high) / 2 else "down"] = point
+
+    def __contains__(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+    def at(self, value: float) -> State | None:
+        """None outside the stretch, or if the state cannot be solved for."""
+        if value not in self._solved:
+            try:
+                found = self._branch.states_at(value) if value in self else []
+            except ComputationError:
+                found = []
+            self._solved[value] = found[0] if found else None
+        return self._solved[value]
+
+    def signature(self, value: float) -> complex:
+        """Interpolated; outside the stretch, that of its nearer end."""
+        return complex(np.interp(value, self._values, self._signatures))
+
+    def decay_rate(self, value: float) -> float:
+        rates = [-growth_rates(state).max(initial=-math.inf) for state in self.states]
+        return max(float(np.interp(value, self._values, rates)), 0.0)
+
+
+def nearest(stretches: Iterable[Stretch], value: float, target: complex) -> Stretch | None:
+    """Of equally near stretches, one that reaches `value`."""
+    return min(stretches, key=lambda s: (abs(s.signature(value) - target), value not in s), default=None)
+
+
+class Prediction:
+    """The stretches of a diagram that lie within `span`, which is the diagram's own range by default."""
+
+    def __init__(self, diagram: Diagram, span: tuple[float, float] | None = None) -> None:
+        self.diagram = diagram
+        ((self.name, own),) = diagram.vary.items()
+        self.low, self.high = span or own
+        every = (
+            Stretch(b, part, stable, self.name) for b in diagram.branches for part, stable in b.stretches()
+        )
+        self.stretches = [s for s in every if max(s.low, self.low) < min(s.high, self.high)]
+        self.stable = [s for s in self.stretches if s.stable]
+
+    def attractors(self, value: float) -> list[Stretch]:
+        return [s for s in self.stable if value in s]
+
+    def edges(self) -> list[float]:
+        """The values at which an attractor ends."""
+        ends = {point.parameters[self.name] for s in self.stable for point in s.ends.values()}
+        return sorted(x for x in ends if self.low <= x <= self.high)
+
+    def landings(self, stretch: Stretch, direction: str) -> list[Stretch]:
+        """The attractors just beyond one end of a stretch."""
+        beyond = 1e-9 * (self.high - self.low)
+        return self.attractors(stretch.high + beyond if direction == "up" else stretch.low - beyond)
+
+    def counterpart(self, stretch: Stretch, value: float, owner: "Prediction") -> Stretch | None:
+        """Our version, at one value, of a stretch of `owner`: each must be the other's nearest of its kind.
+
+        Only an equilibrium may differ in stability, as it does between two versions of a Hopf point.
+        """
+
+        def alike(other: Stretch) -> bool:
+            return other.kind == stretch.kind and (other.stable == stretch.stable or other.kind != "cycle")
+
+        here = stretch.signature(value)
+        found = nearest((s for s in self.stretches if alike(s) and value in s), value, here)
+        if found is None:
+            return None
+        rivals = (s for s in owner.stretches if alike(s) and value in s)
+        return found if nearest(rivals, value, found.signature(value)) is stretch else None
+
+    def whole(self) -> bool:
+        """Whether what this diagram lacks does not exist, as far as continuation can tell."""
+        born = {id(p) for b in self.diagram.branches if b.kind == "cycle" for p in b.points}
+        followed = all(id(p) in born for p in self.diagram.points if p.kind == "hopf")
+        settled = all(converged(self.diagram, kind) for kind in ("equilibrium", "cycle"))
+        return followed and settled and all(branch.complete for branch in self.diagram.branches)

@@ -1,0 +1,1 @@
+"""From measurements to verdicts. Nothing here simulates; docs/verdicts.md states the rules."""

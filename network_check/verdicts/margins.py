@@ -1,0 +1,98 @@
+"""The margin about a measured number, and the split of its distance from the prediction."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from network_check.results import Bracket, Comparison
+
+STANDARD_ERRORS = 3
+
+
+class Reading(NamedTuple):
+    """A number from one kind of network."""
+
+    value: float
+    error: float
+    neurons: int
+
+
+def bracket_reading(bracket: Bracket) -> Reading:
+    """Its middle, with the standard deviation of a uniform distribution. Not finite if an end is open."""
+    return Reading((bracket.low + bracket.high) / 2, (bracket.high - bracket.low) / 12**0.5, bracket.neurons)
+
+
+def finite(readings: Mapping[str, Reading]) -> dict[str, Reading]:
+    return {role: x for role, x in readings.items() if math.isfinite(x.value) and math.isfinite(x.error)}
+
+
+def size_factor(main: Reading, smaller: Reading) -> float:
+    """The allowance for finite size, over the difference between the two sizes.
+
+    It covers a bias that falls as 1/N with half as much to spare; at a ratio of 4, also one of N^(−1/2).
+    """
+    return max(1.0, 1.5 / (main.neurons / smaller.neurons - 1))
+
+
+def value_margin(readings: Mapping[str, Reading], floor: float) -> float:
+    """For a time average: the allowances for size and step, `floor`, and the statistical error of it all."""
+    main, smaller, coarse = (readings[role] for role in ("main", "smaller", "double step"))
+    size, step = size_factor(main, smaller), 1 / 3  # the method is of second order
+    error = math.hypot((1 + size + step) * main.error, size * smaller.error, step * coarse.error)
+    bias = size * abs(smaller.value - main.value) + step * abs(coarse.value - main.value)
+    return bias + floor + STANDARD_ERRORS * error
+
+
+def compared(
+    value: float,
+    predicted: float,
+    exact: float,
+    readings: Mapping[str, Reading],
+    uncertainty: float,
+    *,
+    shortfall: str,
+    exponent: float,
+) -> Comparison:
+    """With the split, for a bias of size that falls as N^(−exponent). `shortfall` names predicted − exact."""
+    known, main = finite(readings), readings["main"]
+
+    def to_limit(reading: Reading, other: Reading | None, ratio: float | None = None) -> tuple[float, float]:
+        """Richardson's extrapolation: the limit less the reading, and its error."""
+        if other is None:
+            return math.nan, math.nan
+        ratio = ratio or (reading.neurons / other.neurons) ** exponent
+        return (reading.value - other.value) / (ratio - 1), math.hypot(reading.error, other.error) / (
+            ratio - 1
+        )
+
+    size, step = to_limit(main, known.get("smaller")), to_limit(main, known.get("double step"), 4)
+    parts = {shortfall: (predicted - exact, 0.0), "finite size": size, "time step": step}
+    error = main.error + math.hypot(*(e for _, e in (size, step) if math.isfinite(e)))
+    if control := known.get("control"):
+        shift, shift_error = (
+            x if math.isfinite(x) else 0.0 for x in to_limit(control, known.get("smaller control"))
+        )
+        limit = main.value + (size[0] if math.isfinite(size[0]) else 0)
+        parts["Poisson assumption"] = (
+            control.value + shift - limit,
+            math.hypot(control.error + shift_error, error),
+        )
+        error = math.hypot(control.error + shift_error, step[1] if math.isfinite(step[1]) else 0)
+    parts = {cause: part for cause, part in parts.items() if all(map(math.isfinite, part))}
+    if math.isfinite(predicted - main.value + error):
+        parts["unexplained"] = predicted - main.value - sum(share for share, _ in parts.values()), error
+    split, errors = ({cause: float(part[k]) for cause, part in parts.items()} for k in (0, 1))
+    return Comparison(*map(float, (value, predicted, exact, main.value, uncertainty)), split, errors)
+
+
+def excess(comparison: Comparison) -> float:
+    """The discrepancy in units of the margin: above 1 refutes."""
+    distance = abs(comparison.predicted - comparison.measured)
+    return distance / comparison.uncertainty if comparison.uncertainty else math.inf if distance else 0.0
+
+
+def main_cause(comparison: Comparison) -> str:
+    """The largest share of a refuted discrepancy. Size and step are in the margin, so they cannot be it."""
+    sign = math.copysign(1, comparison.predicted - comparison.measured)
+    shares = {c: sign * x for c, x in comparison.split.items() if c not in ("finite size", "time step")}
+    return max(shares, key=shares.__getitem__, default="unexplained")
