@@ -34,6 +34,7 @@ from bifur.results.point import SpecialPoint
 from bifur.results.state import State
 
 # The cost of a cycle grows faster than the cube of the modes, and a plane holds many one-parameter diagrams.
+MAX_MODES_FOR_EQUILIBRIA = 64
 MAX_MODES_FOR_CYCLES = 32
 MAX_MODES_FOR_PLANES = 16
 _RUNGS = (FIRST_MODES, 12, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, MAX_MODES)
@@ -63,7 +64,8 @@ def converged_diagram(model: Model, compute: Callable[[Model], Diagram], toleran
             continue
         plane = len(fine.vary) > 1
         target = max(tolerance, min(1e-6, 100 * tolerance), _PLANE_TARGET * plane)
-        limit = MAX_MODES_FOR_CYCLES if any(s.kind == "cycle" for s in _states(fine)) else MAX_MODES
+        cycles = any(state.kind == "cycle" for state in _states(fine))
+        limit = MAX_MODES_FOR_CYCLES if cycles else MAX_MODES_FOR_EQUILIBRIA
         limit = MAX_MODES_FOR_PLANES if plane else limit
         shortfalls = list(_changes(fine, coarse, target))
         if not plane:
@@ -98,6 +100,10 @@ def converged_state(model: Model, compute: Callable[[Model], State]) -> State:
 def _equilibrium_error(state: State, modes: int, faint: float = FAINT) -> float:
     feedback = Feedback.of(state.model.parameters | state.parameters)
     return stationary_error(feedback, state.mean["r"], state.mean["a"], state.mean["b"], modes, faint)
+
+
+def _state_error(state: State) -> float:
+    return expected_error(state) if state.period else _equilibrium_error(state, modes_of(state.model))
 
 
 def converged(diagram: Diagram, kind: str) -> bool:
@@ -182,15 +188,12 @@ def _regular(branch: Branch, diagram: Diagram) -> list[State]:
 
 def _unsettled(diagram: Diagram, ladder: Ladder, target: float, limit: int) -> Iterator[Shortfall]:
     """Solve the states asked for, and the worst resolved of each branch, with ever more modes."""
-    worst = [max(states, key=expected_error) for b in diagram.branches if (states := _regular(b, diagram))]
+    worst = [max(states, key=_state_error) for b in diagram.branches if (states := _regular(b, diagram))]
     probes = [*((state, _BRANCH_SLACK * target) for state in worst), *((s, target) for s in diagram.states)]
     for start, allowed in probes:
         state, modes, errors = start, modes_of(start.model), []
         if start.kind == "equilibrium":  # these have a closed form to compare with
-            if (
-                start.mean["r"] > -FAINT * start.mean["a"]
-                and (error := _equilibrium_error(start, modes)) > allowed
-            ):
+            if (error := _equilibrium_error(start, modes)) > allowed:
                 enough = (m for m in _RUNGS if m > modes and _equilibrium_error(start, m) <= allowed / 2)
                 yield start.kind, error, next(enough, MAX_MODES)
             continue
@@ -217,12 +220,13 @@ def _finished(fine: Diagram, coarse: Diagram | None) -> Diagram:
         else:
             remaining = _BRANCH_SLACK * expected_error(point.state) * _sizes(point.state, fine)
         points.append(replace(point, error=point.error + float(remaining.max())))
-    blur = (
-        (s.mean["r"], s.mean["a"] * (tail(s) + 1e-15))
-        for s in _states(fine)
-        if tail(s) < 1e-5 and s.mean["a"] > 0
-    )
-    lost = [error for rate, error in blur if abs(rate) < 1000 * error]
+    resting = (s for b in fine.branches if b.kind == "equilibrium" for s in _regular(b, fine))
+    modes = modes_of(fine.model)
+    lost = [
+        FAINT * state.mean["a"] / math.pi * _equilibrium_error(state, modes)
+        for state in resting
+        if math.pi * state.mean["r"] < FAINT * state.mean["a"] and _equilibrium_error(state, modes, 0) > 1e-3
+    ]
     notes = (
         [f"The smallest rates of the exact mean field are known only to ±{max(lost):.0e}."] if lost else []
     )
@@ -243,6 +247,6 @@ def _words(error: float) -> str:
 
 def _warned(diagram: Diagram, faults: dict[str, str]) -> Diagram:
     modes = modes_of(diagram.model)
-    advice = "Narrow the range" + (", or set a higher order." if modes < MAX_MODES else ".")
+    advice = f"Narrow the range, or set a higher order (at most {MAX_MODES})."
     notes = (f"{_unconverged(kind)} at {modes} modes: {what}. {advice}" for kind, what in faults.items())
     return replace(diagram, warnings=(*diagram.warnings, *notes))

@@ -1,0 +1,89 @@
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+from qif_reference import NOISE_HYSTERESIS, SPARSE_ONSET
+from scipy.integrate import quad, solve_ivp
+
+import bifur
+from bifur.qif import convergence
+
+
+@pytest.mark.parametrize(
+    ("current", "sigma"), [(1, 0.3), (0, 1), pytest.param(-1, 0.6, marks=pytest.mark.slow)]
+)
+def test_uncoupled_neurons_fire_at_the_inverse_of_their_first_passage_time(current, sigma):
+    def integrand(x):
+        return 2 * math.sqrt(math.pi) * math.exp(-current * x**2 - sigma**4 * x**6 / 12)
+
+    period = quad(integrand, 0, 30, points=[1, 2, 3, 5], epsrel=1e-12)[0]
+    state = bifur.equilibrium(bifur.fokker_planck(bifur.QIFPopulation(I0=current, sigma=sigma)))
+    assert state.mean["r"] == approx(1 / period, rel=1e-6)
+    assert state.stable
+
+
+def test_a_transient_agrees_with_fourier_modes_in_a_fixed_frame():
+    """V = tan(θ/2), for a sparse excitatory population in which every term of the drive matters."""
+    I0, J0, eta, sigma, K, spread, modes = 0.6, 1.5, 0.1, 0.2, 10, 0.2, 80
+    m = np.arange(1, modes + 1)
+
+    def observed(z):
+        W = 1 + 2 * ((-1) ** m * z).sum()
+        return W.real / math.pi, -W.imag
+
+    def rates(t, z):
+        r = observed(z)[0]
+        current = I0 + J0 * r + 1j * (eta + J0 * spread * r)
+        noise = sigma**2 + J0**2 * r / (2 * K) * (1 + 1j * spread)
+        down2, down, _, up, up2 = (np.r_[0, 1, z, 0, 0][k : k + modes] for k in range(5))
+        diffusion = 1.5 * m * z + (m - 0.5) * down + (m + 0.5) * up + ((m - 1) * down2 + (m + 1) * up2) / 4
+        return m * (1j * ((current + 1) * z + (current - 1) * (down + up) / 2) - noise * diffusion)
+
+    start = (1 - (0.5 - 0.3j)) / (1 + (0.5 - 0.3j))
+    fixed = solve_ivp(rates, (0, 2), start**m, rtol=1e-9, atol=1e-11).y[:, -1]
+    population = bifur.QIFPopulation(
+        connectivity="sparse", I0=I0, J0=J0, delta_eta=eta, sigma=sigma, K=K, delta_0=spread
+    )
+    model = bifur.fokker_planck(population, 24)
+    moving = bifur.integrate(model, 2, start=dict.fromkeys(model.states, 0) | {"a": 0.5, "b": 0.3})
+    assert [moving["r"].values[-1], moving["v"].values[-1]] == approx(observed(fixed), abs=1e-6)
+
+
+def test_the_error_of_a_point_covers_the_missing_modes():
+    settings = {"vary": {"J0": (-4.3, -4)}, "cycles": False}
+    (point,) = bifur.diagram(bifur.fokker_planck(SPARSE_ONSET), **settings).points
+    assert abs(point.parameters["J0"] + 4.08815428) < 10 * point.error + 5e-9
+    assert point.error < 1e-5
+
+
+def test_too_few_modes_are_reported():
+    model = bifur.fokker_planck(bifur.QIFPopulation(I0=-0.5, delta_eta=0.05), 4)
+    diagram = bifur.diagram(model, {"sigma": (0.3, 1)}, cycles=False)
+    assert any("do not resolve" in warning for warning in diagram.warnings)
+
+
+def test_a_diagram_that_does_not_converge_says_so(monkeypatch):
+    monkeypatch.setattr(convergence, "MAX_MODES_FOR_EQUILIBRIA", 12)
+    model = bifur.fokker_planck(bifur.QIFPopulation(I0=-0.5, delta_eta=0.05))
+    diagram = bifur.diagram(model, {"sigma": (0.3, 1)}, cycles=False)
+    assert any("have not converged at 12 modes" in warning for warning in diagram.warnings)
+
+
+@pytest.mark.slow
+def test_a_rate_too_faint_to_resolve_is_noted():
+    state = bifur.equilibrium(bifur.fokker_planck(bifur.QIFPopulation(I0=-1, sigma=0.1)))
+    assert abs(state.mean["r"]) < 1e-6 * state.mean["a"]
+    assert "not converged" in state.model.notes[0]
+
+
+@pytest.mark.parametrize("order", [1, 129, 2.5, "8", True])
+def test_a_bad_order_is_refused(order):
+    with pytest.raises(bifur.InputError, match="order must be a whole number from 2 to 128"):
+        bifur.fokker_planck(NOISE_HYSTERESIS, order)
+
+
+@pytest.mark.parametrize("name", ["fokker_planck", "pseudo_cumulants", "stationary_chain"])
+def test_anything_but_a_population_is_refused(name):
+    with pytest.raises(bifur.InputError, match="QIFPopulation"):
+        getattr(bifur, name)({"I0": 1})
