@@ -79,8 +79,11 @@ class Validation(EqualByValue):
 
         return write_report(self, directory)
 
-    def plot(self, observable: str = "v", measure: str = "std", ax: "Axes | None" = None) -> "Axes":
-        """Draw the diagram with the network's sweeps, or a plane with the brackets along its cuts."""
+    def plot(self, observable: str = "v", measure: str | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the diagram with the network's sweeps, or a plane with the brackets along its cuts.
+
+        `measure` is "mean", "std" or "period"; by default "std" for v and "mean" for r.
+        """
         from network_check.report import plot_validation
 
         return plot_validation(self, observable, measure, ax)
