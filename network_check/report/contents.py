@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from bifur.plots.figures import default_settings, figure_bytes
 from bifur.results.summary import counted, point_rows, truncation_rows
@@ -67,8 +68,13 @@ class Part:
 
 
 def _picture(name: str, fig: Figure, caption: str) -> Picture:
+    # Typesetting plain tick labels as mathematics would take a third of the report's time.
+    for axis in (axis for ax in fig.axes for axis in (ax.xaxis, ax.yaxis)):
+        formatter = axis.get_major_formatter()
+        if isinstance(formatter, ScalarFormatter) and 1e-3 < np.ptp(axis.get_view_interval()) < 1e4:
+            formatter.set_useMathText(False)
     svg = figure_bytes(fig, "svg")
-    fig.set_layout_engine("none")  # the first drawing has laid it out
+    fig.set_layout_engine(None)  # the first drawing has laid it out
     return Picture(name, caption, fig.get_figwidth() > 5, svg, figure_bytes(fig, "pdf"))
 
 
@@ -166,7 +172,10 @@ def _diagram(part: Part) -> Blocks:
         yield part.picture(
             "quantities",
             overlay.other_quantities_figure(validation),
-            "The other measured quantities, drawn likewise. A network has a period only where it oscillates.",
+            "The means of r and v and the period, drawn likewise. A network has a period only where it "
+            "oscillates."
+            if overlay.main_quantity(validation) == "std_v"
+            else "The mean potential, drawn likewise.",
         )
     yield from _table("Special points of the diagram.", point_rows(validation.diagram.points))
 
@@ -193,9 +202,14 @@ def _truncation(part: Part) -> Blocks:
 
 def _discrepancies(part: Part) -> Blocks:
     yield from _table(
-        "Predicted less measured, as a sum of causes with their standard errors. For a branch, at the value "
-        "that decides its verdict. The methods define each cause; an empty cell was not measured.",
-        tables.split_rows(part.verdicts, part.parameter),
+        "The numbers behind the verdicts; for a branch, at the value that decides. The margin of a "
+        "measurement covers statistics, finite size and time step.",
+        tables.number_rows(part.verdicts, part.parameter),
+    )
+    yield from _table(
+        "Predicted less measured, as a sum of causes with their standard errors. "
+        "The methods define each cause; an empty cell was not measured.",
+        tables.split_rows(part.verdicts),
     )
     along = [(number, v) for number, v in part.verdicts.items() if len(v.comparisons) > 1]
     chosen = dict(sorted(sorted(along, key=lambda pair: pair[1].verdict != "refuted")[:_MOST_PANELS]))
@@ -214,12 +228,14 @@ def _discrepancies(part: Part) -> Blocks:
 def _scaling(part: Part) -> Blocks:
     validation = part.validation
     if not part.held:
-        yield part.picture(
-            "sizes",
-            evidence.size_figure(validation),
-            "std v in networks of several sizes. Finite-size ringing falls as 1/√N, so the curves part. "
-            "A collective oscillation does not, so they meet.",
-        )
+        quantity = overlay.main_quantity(validation)
+        caption = f"The sweeps of {QUANTITIES[quantity]} in networks of several sizes."
+        if quantity == "std_v":
+            caption += (
+                " Finite-size ringing falls as 1/√N, so there the curves part. A collective oscillation does "
+                "not, so there they meet."
+            )
+        yield part.picture("sizes", evidence.size_figure(validation, quantity), caption)
     if edges := [edge for edge in validation.edges if edge.brackets][:_MOST_PANELS]:
         yield part.picture(
             "edges",

@@ -52,24 +52,24 @@ def discrepancy_figure(validation: Validation, verdicts: dict[int, Verdict]) -> 
     return fig
 
 
-def size_figure(validation: Validation) -> Figure:
-    """std v at each size, on a logarithmic axis: ringing falls as 1/√N and an oscillation does not."""
-    groups = [("", _SIZES), (", unwired control", _CONTROL_SIZES)][: 2 if validation.population.K else 1]
+def size_figure(validation: Validation, quantity: str) -> Figure:
+    """The sweeps at each size. std v gets a logarithmic axis, on which 1/√N is a constant gap."""
+    groups = [("", _SIZES), (", unwired", _CONTROL_SIZES)][: 2 if validation.population.K else 1]
     fig, axes = marks.panels(2 * len(groups), 2, 2.2)
     cases = [(*group, direction) for group in groups for direction in marks.TRIANGLES]
     for ax, (remark, colours, direction) in zip(axes, cases, strict=True):
         for role, colour in colours.items():
             for sweep in marks.sweeps_of(validation, role):
-                if sweep.direction == direction and (positive := sweep.std_v > 0).any():
-                    marks.draw_sweep(ax, sweep, "std_v", colour, "", 3.0)
-                    label = f"$N$ = {sweep.neurons}" + (", unwired" if remark else "")
-                    ax.plot(sweep.values[positive], sweep.std_v[positive], color=colour, linewidth=0.5)
-                    legend_entry(ax, label, color=colour, linewidth=2)
+                if sweep.direction == direction:
+                    heights = getattr(sweep, quantity)
+                    marks.draw_sweep(ax, sweep, quantity, colour, "", 3.0)
+                    ax.plot(sweep.values, np.where(heights > 0, heights, np.nan), color=colour, linewidth=0.5)
+                    legend_entry(ax, f"$N$ = {sweep.neurons}{remark}", color=colour, linewidth=2)
         marks.caption(ax, text=f"sweep {direction}{remark}")
         marks.label_parameter(ax, validation)
-        ax.set_ylabel(marks.quantity_label("std_v"))
+        ax.set_ylabel(marks.quantity_label(quantity))
     heights = np.concatenate([[], *(s.std_v for s in (*validation.sweeps, *validation.other_sweeps))])
-    if (heights := heights[heights > 0]).size:
+    if quantity == "std_v" and (heights := heights[heights > 0]).size:
         for ax in axes:
             ax.set(ylim=(max(heights.min(), np.quantile(heights, 0.1) / 5) / 1.3, heights.max() * 1.3))
             ax.set_yscale("log")

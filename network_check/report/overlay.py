@@ -86,7 +86,7 @@ def main_figure(validation: Validation) -> Figure:
 
 def other_quantities_figure(validation: Validation) -> Figure:
     oscillates = main_quantity(validation) == "std_v"
-    quantities = ("mean_r", "mean_v", "period") if oscillates else ("mean_v", "std_v")
+    quantities = ("mean_r", "mean_v", "period") if oscillates else ("mean_v",)
     fig, axes = marks.panels(len(quantities), row_height=2.5)
     for ax, quantity in zip(axes, quantities, strict=True):
         _plot_sweeps(validation, quantity, ax)

@@ -6,7 +6,6 @@ import itertools
 import jinja2
 from markupsafe import Markup
 
-from bifur.errors import BifurError
 from bifur.results.cells import cell_text
 from bifur.results.summary import span_text
 from bifur.results.tables import html_table, latex_table
@@ -59,8 +58,6 @@ def html_text(validation: Validation, parts: list[Part], sections: list[Section]
         files=files,
         figure_numbers=itertools.count(1).__next__,
         table_numbers=itertools.count(1).__next__,
-        quantity_text=tables.quantity_text,
-        numbers_of=tables.numbers_of,
     )
 
 
@@ -69,10 +66,7 @@ def _equations(validation: Validation) -> str:
     model = validation.diagram.model
     if model.reduction and (model.reduction.method == "fokker-planck" or model.reduction.order > 4):
         return ""
-    try:
-        return str(model) if model._expressions else ""
-    except BifurError:
-        return ""
+    return str(model) if model._expressions else ""
 
 
 def latex_text(validation: Validation, parts: list[Part]) -> str:
@@ -80,13 +74,14 @@ def latex_text(validation: Validation, parts: list[Part]) -> str:
     found = []
     for part in parts:
         pages: list[tables.Rows] = [[]]
-        for row in tables.verdict_rows(part.verdicts):
+        for row in tables.claim_rows(part.verdicts):
             if pages[-1] and sum(len(r["claim"]) + 15 for r in (*pages[-1], row)) > _CLAIM_CHARACTERS:
                 pages.append([])
             pages[-1].append(row)
         caption = (
             f"{recipe.title_of(validation)}. {part.title + '. ' if part.title else ''}Claims of the diagram "
             f"({validation.diagram.model.name}) against networks of {validation.settings.neurons} neurons. "
+            "For a branch, the numbers are those at the value that decides. "
             "The margin of a measurement covers statistics, finite size and time step."
         )
         found += [latex_table(rows, "Claims, continued." if i else caption) for i, rows in enumerate(pages)]

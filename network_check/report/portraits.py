@@ -23,16 +23,31 @@ def distinct(portraits: Sequence[Portrait]) -> list[Portrait]:
     return list(kept.values())
 
 
-def aligned(orbit: Array, time: Array, v: Array) -> Array:
-    """r and v (2, times) of an `orbit` (3, phases), in the phase that fits the first period of `v` best."""
-    if orbit.shape[1] == 1:
-        return np.repeat(orbit[1:], len(time), axis=1)
-    period = orbit[0, -1]
+def best_shift(cycle_time: Array, cycle_v: Array, time: Array, v: Array) -> float:
+    """The time to add to `time` so that one period of a cycle fits the first period of `v` best."""
+    period = cycle_time[-1]
     first = time <= time[0] + period
     shifts = np.linspace(0, period, 200, endpoint=False)
-    tried = np.interp((time[first] + shifts[:, None]) % period, orbit[0], orbit[2])
-    shift = shifts[np.argmin(((tried - v[first]) ** 2).sum(axis=1))]
-    return np.array([np.interp((time + shift) % period, orbit[0], row) for row in orbit[1:]])
+    tried = np.interp((time[first] + shifts[:, None]) % period, cycle_time, cycle_v)
+    return float(shifts[np.argmin(((tried - v[first]) ** 2).sum(axis=1))])
+
+
+def rate_times(time: Array) -> Array:
+    """The middles of the intervals over which a trace counts spikes; they end at `time`, where v is taken."""
+    return time - (time[-1] - time[0]) / max(len(time) - 1, 1) / 2
+
+
+def simultaneous(time: Array, r: Array, v: Array) -> tuple[Array, Array]:
+    """r and v at the same times, for the r–v plane."""
+    return r[1:], np.interp(rate_times(time), time, v)[1:]
+
+
+def _aligned(orbit: Array, portrait: Portrait, time: Array) -> Array:
+    """r and v (2, times) of an `orbit` (3, phases), in step with the network."""
+    if orbit.shape[1] == 1:
+        return np.repeat(orbit[1:], len(time), axis=1)
+    phase = (time + best_shift(orbit[0], orbit[2], portrait.time, portrait.v)) % orbit[0, -1]
+    return np.array([np.interp(phase, orbit[0], row) for row in orbit[1:]])
 
 
 def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
@@ -61,19 +76,22 @@ def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
     )
     raster.set(ylabel="neuron", xlim=(0, end), ylim=(-1, portrait.raster_neurons))
 
-    seen = portrait.time <= end
-    time, measured = portrait.time[seen], np.array([portrait.r, portrait.v])
-    network = {"color": marks.NETWORK, "label": "network", "zorder": 1.5}
-    for row, ax in enumerate((rate, potential)):
-        ax.plot(time, measured[row, seen], linewidth=1.2 if periods else 0.5, **network)
+    seen, fine = portrait.time <= end, np.linspace(0, end, 600)
+    traces = ((rate, "r", rate_times(portrait.time)), (potential, "v", portrait.time))
+    for row, (ax, name, time) in enumerate(traces):
+        width = 1.4 if periods else 0.5
+        ax.plot(
+            time[seen], getattr(portrait, name)[seen], color=marks.NETWORK, linewidth=width, label="network"
+        )
         for orbit, look in orbits:
-            thin = look | {"linewidth": 0.6 * look["linewidth"]}
-            ax.plot(time, aligned(orbit, time, measured[1, seen])[row], **thin)
-        ax.set_ylabel(style.symbol("rv"[row]))
+            ax.plot(
+                fine, _aligned(orbit, portrait, fine)[row], **look | {"linewidth": 0.7 * look["linewidth"]}
+            )
+        ax.set_ylabel(style.symbol(name))
     potential.set_xlabel("time")
 
-    stride = 1 + measured.shape[1] // 600
-    plane.plot(*measured[:, ::stride], ".", markersize=2, markeredgewidth=0, color=marks.NETWORK)
+    dots = np.array(simultaneous(portrait.time, portrait.r, portrait.v))[:, :: 1 + len(portrait.time) // 600]
+    plane.plot(*dots, "o", markersize=1.8, markeredgewidth=0, color=marks.NETWORK)
     for orbit, look in orbits:
         dot = {"marker": "o", "markersize": 3.5 * look["linewidth"]} if orbit.shape[1] == 1 else {}
         plane.plot(*orbit[1:], **look | dot | {"label": None})

@@ -27,44 +27,47 @@ def _filled(rows: Rows) -> Rows:
     return [{key: value for key, value in row.items() if key in used} for row in rows]
 
 
-def quantity_text(verdict: Verdict, parameter: str) -> str:
-    """Such as "std v at sigma = 0.006"."""
-    name = QUANTITIES.get(verdict.quantity, verdict.quantity)
-    return f"{name} at {parameter} = {verdict.value:g}" if name and math.isfinite(verdict.value) else name
+def _quantity(verdict: Verdict) -> str:
+    return QUANTITIES.get(verdict.quantity, verdict.quantity)
 
 
-def numbers_of(verdict: Verdict) -> dict[str, Any]:
-    return {
-        "predicted": _rounded(verdict.predicted),
-        "exact": _rounded(verdict.exact),
-        "measured": _estimate(verdict.measured, verdict.uncertainty),
-    }
+def claim_rows(verdicts: Mapping[int, Verdict]) -> Rows:
+    """The verdicts for a table that stands alone."""
+    return [
+        {"": number, "claim": v.claim, "verdict": v.verdict}
+        | {"predicted": _rounded(v.predicted, 4), "measured": _estimate(v.measured, v.uncertainty)}
+        for number, v in verdicts.items()
+    ]
 
 
-def verdict_rows(verdicts: Mapping[int, Verdict]) -> Rows:
+def number_rows(verdicts: Mapping[int, Verdict], parameter: str) -> Rows:
     return _filled(
         [
-            {"": number, "claim": verdict.claim, "verdict": verdict.verdict}
-            | {key: value for key, value in numbers_of(verdict).items() if key != "exact"}
-            for number, verdict in verdicts.items()
+            {"claim": number, "quantity": _quantity(v), f"at {parameter}": _rounded(v.value)}
+            | {"predicted": _rounded(v.predicted), "exact": _rounded(v.exact)}
+            | {"measured": _estimate(v.measured, v.uncertainty), "verdict": v.verdict}
+            for number, v in verdicts.items()
+            if math.isfinite(v.measured)
         ]
     )
 
 
-def split_rows(verdicts: Mapping[int, Verdict], parameter: str) -> Rows:
+def split_rows(verdicts: Mapping[int, Verdict]) -> Rows:
     return _filled(
         [
-            {"claim": number, "quantity": quantity_text(verdict, parameter)}
-            | {"predicted − measured": _rounded(verdict.predicted - verdict.measured, 3)}
-            | {cause: _share(verdict, cause) for cause in CAUSES}
-            for number, verdict in verdicts.items()
-            if verdict.split
+            {"claim": number, "quantity": _quantity(v)}
+            | {"predicted − measured": _rounded(v.predicted - v.measured, 3)}
+            | {cause: _share(v, cause) for cause in CAUSES}
+            for number, v in verdicts.items()
+            if v.split
         ]
     )
 
 
 def _share(verdict: Verdict, cause: str) -> Estimate | float | None:
     share, error = verdict.split.get(cause, math.nan), verdict.split_error.get(cause, 0.0)
+    if abs(share) < 1e-9 * abs(verdict.predicted) and not error:
+        return 0.0  # rounding errors of two mean fields that agree
     # Beyond three digits a share says nothing more, however well it is known.
     return _estimate(share, error) if error > 1e-3 * abs(share) else _rounded(share, 3)
 
