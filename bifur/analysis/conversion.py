@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -106,16 +107,12 @@ def state_of(model: Model, point: Point, violations: dict[str, list[State]] | No
     mesh, nodes, statistics = measured(model, point)
     is_cycle = nodes.shape[1] > 1
     on_curve = isinstance(point.problem, CurveProblem)
+    mean, std, low, high = (dict(zip(model.observables, row, strict=False)) for row in statistics.tolist())
+    stable = not point.event and not on_curve and bool(point.known_signs().max() < 0)
+    period = math.exp(point.z[nodes.size]) if is_cycle else None
+    kind: Literal["cycle", "equilibrium"] = "cycle" if is_cycle else "equilibrium"
     state = State(
-        "cycle" if is_cycle else "equilibrium",
-        named(model, point),
-        not point.event and not on_curve and bool(point.known_signs().max() < 0),
-        math.exp(point.z[nodes.size]) if is_cycle else None,
-        *(dict(zip(model.observables, row, strict=False)) for row in statistics.tolist()),  # type: ignore[arg-type]
-        spectrum=point.spectrum,
-        model=model,
-        _mesh=mesh,
-        _nodes=nodes,
+        kind, named(model, point), stable, period, mean, std, low, high, point.spectrum, model, mesh, nodes
     )
     if violations is not None:
         for clause in violated(model, statistics):

@@ -54,6 +54,10 @@ def diagram(
         raise InputError(
             "compare needs a mean field of a QIF population; this model has no exact counterpart."
         )
+    if compare:
+        from bifur.qif import truncation
+
+        orders = truncation.checked_orders(() if compare is True else compare)
     compute = partial(
         _at_fixed_order,
         ranges=ranges,
@@ -71,9 +75,14 @@ def diagram(
     else:
         result = compute(model)
     if compare:
-        from bifur.qif.truncation import compare as compared
-
-        result = compared(result, () if compare is True else compare)
+        settings = {
+            "tolerance": tolerance,
+            "depth": depth,
+            "search": search,
+            "cycles": cycles,
+            "progress": progress,
+        }
+        result = truncation.compared(result, orders, partial(diagram, at=values, **settings))  # type: ignore[arg-type]
     return result
 
 

@@ -50,7 +50,7 @@ class RegimeMap:
             settled[box] |= inside
             kinds = np.unique(votes[cast & clear_of_curves])
             if not len(kinds) and cast.any():
-                kinds = np.bincount(votes[cast]).argmax(keepdims=True)
+                kinds = np.array([np.bincount(votes[cast]).argmax()])
             if len(kinds) == 0:
                 doubt[box][inside] = self.depth[box][inside]
             elif len(kinds) == 1:

@@ -76,7 +76,8 @@ def simulated_cycle(model: Model, family: Family) -> Point:
     # The nudge leaves an unstable equilibrium, should the guess be exactly one.
     solver = _solver(model, x + 1e-3 * scale * np.random.default_rng(0).normal(size=len(x)), np.inf, 1e-7)
     for steps in _SETTLING_STEPS:
-        times, path = [], []
+        times: list[float] = []
+        path: list[Array] = []
         while len(times) < steps and not _advance(solver) and solver.t < 1e100:
             times.append(solver.t)
             path.append(solver.y)

@@ -4,12 +4,14 @@ Indices are unsigned so that the inner loops carry no test for negative ones, an
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numba import uint64 as index
 
 from bifur.arrays import Array
 from bifur.kernels import REORDER, kernel
+
+index: Any = np.uint64
 
 
 @kernel(fastmath=REORDER)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -150,7 +151,7 @@ def _interpolated(arc: Arc, centre: float, spacing: float) -> tuple[Point, float
     # Each solve starts from the ends of the arc: points near the singularity make poor predictors.
     places = [Arc(*arc.known.values()).at(centre + spacing * offset).z for offset in _STENCIL]
     table = np.column_stack([_determinants(arc, places), places])
-    estimates = []
+    estimates: list[tuple[float, Any, Any]] = []
     for used in (slice(0, 6), slice(0, 5)):
         fit = np.linalg.solve(np.vander(_STENCIL[used], increasing=True), table[used] - table[2])
         fit[0] += table[2]

@@ -39,6 +39,7 @@ def hopf_form(problem: EquilibriumProblem, z: Array, frequency: float) -> HopfFo
     total, mode = float(terms.sum().real), q * problem.scale
     relative = total / (float(np.abs(terms).sum()) + omega)
     undecided = not abs(relative) > max(1e-10, 10 * max(problem.family.field.accuracy))
+    undecided |= np.abs(values).min() < 1e-7 * omega  # on a fold the coefficient has a pole
     criticality = "degenerate" if undecided else "subcritical" if total > 0 else "supercritical"
     return HopfForm(omega, mode, total / (2 * omega * float(np.vdot(mode, mode).real)), relative, criticality)
 

@@ -178,7 +178,7 @@ def separation(a: Point, b: Point) -> float:
 
 def same_event(a: Point, b: Point) -> bool:
     """Whether two located points are one. A state is less sharply defined there than the parameters."""
-    allowed = 10 * (a.error + b.error) + 1e-7 * a.problem.family.widths
+    allowed = 10 * (a.error + b.error) + (1e-9 + 3 * a.problem.margin) * a.problem.family.widths
     return (
         a.event == b.event
         and bool((np.abs(a.values - b.values) <= allowed).all())

@@ -22,7 +22,8 @@ def newton(field: VectorField, starts: Array, parameters: Array, scale: Array, i
     No update moves a state by more than its own size, and one that lands on NaN is halved.
     """
     x, alive = starts.copy(), np.arange(len(starts))
-    safe, last, found = x.copy(), np.full(len(x), np.inf), {}
+    safe, last = x.copy(), np.full(len(x), np.inf)
+    found: dict[int, Array] = {}
     for _ in range(iterations):
         units = scale + np.abs(x)
         matrices = field.jacobians(x, parameters, ()) * units[:, None, :]
