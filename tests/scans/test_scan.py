@@ -273,3 +273,17 @@ def test_a_scan_that_loses_its_scheduler_says_so_and_resumes(cluster, tmp_path):
         )
     assert len(stored(tmp_path)) >= 2
     assert_closed_form(bifur.scan(MODEL, VARY, over, out=tmp_path))
+
+
+@pytest.mark.slow
+def test_each_point_is_validated_in_a_real_network():
+    changes = {
+        "scan.over": {"J0": [5, 6]},
+        "scan.validate": True,
+        "network.neurons": 1000,
+        "network.dwell": 20,
+    }
+    result = bifur.load_study("bistable-rates", changes).scan()
+    assert result.reason.values.tolist() == ["", ""]
+    assert (result.confirmed + result.refuted + result.inconclusive > 0).all()
+    assert {"claim", "predicted", "measured"} <= json.loads(result.verdicts[0].item())[0].keys()
