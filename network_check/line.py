@@ -22,7 +22,7 @@ from network_check.results import Basin, Edge, Portrait, Settings, Sweep, Valida
 from network_check.simulation.limits import MAX_BYTES, check_size
 from network_check.verdicts.activity import classified
 from network_check.verdicts.basins import basin_of, is_artefact
-from network_check.verdicts.case import Case, distinct
+from network_check.verdicts.case import CHANGES, Case, distinct
 from network_check.verdicts.judgement import judge
 
 _MOST_BOUNDARIES = 4
@@ -48,7 +48,10 @@ def validate_line(
             f"The exact mean field failed, so no discrepancy is put down to truncation. {failure}"
         )
     case = Case(
-        Prediction(diagram), exact and Prediction(exact, span), [], "truncation" if is_own else "model"
+        Prediction(diagram),
+        Prediction(exact, span) if exact else None,
+        [],
+        "truncation" if is_own else "model",
     )
     plan = make_plan(case.claims, case.exact, population, settings, share)
     boundaries = _boundaries(case, plan)
@@ -171,9 +174,8 @@ def _doubts(case: Case, edges: list[Edge]) -> Iterator[str]:
     explained = {(e.direction, b.low, b.high) for e in edges for b in e.brackets[:1]}
     for sweep in case.mains[:2]:
         for t in (t for t in sweep.transitions if (sweep.direction, t.low, t.high) not in explained):
-            what = "oscillation" if t.change in ("onset", "offset") else "the rate"
             low, high = distinct(t.low, t.high)
             yield (
-                f"The sweep {sweep.direction} shows a{'n' * (what == 'oscillation')} {t.change} of {what} between "
-                f"{case.name} = {low} and {high} that matches no special point."
+                f"Swept {sweep.direction}, the network {CHANGES[t.change]} between {case.name} = {low} "
+                f"and {high}, where the diagram has no point to match."
             )

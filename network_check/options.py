@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from bifur.errors import InputError, suggestion, whole_number
+from bifur.errors import InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
 from bifur.qif.population import QIFPopulation, require_population
 from network_check.results import Settings
-from network_check.simulation.limits import MAX_NEURONS, check_size, positive_number
+from network_check.simulation.limits import MAX_NEURONS, check_size
+from network_check.simulation.scales import default_time_step
 
 Ranges = Mapping[str, Sequence[float]]
 
@@ -58,8 +59,9 @@ def checked_settings(
     if neurons is None:
         neurons = default_neurons(population, ranges)
     neurons = whole_number("neurons", neurons, FEWEST_NEURONS, MAX_NEURONS)
-    for end in (min, max):
-        check_size(population.with_parameters(**{name: end(span) for name, span in ranges.items()}), neurons)
+    ends = [population.with_parameters(**{name: span[k] for name, span in ranges.items()}) for k in (0, 1)]
+    for end in ends:
+        check_size(end, neurons)
     if neurons < 1.5 * (K := largest_degree(population, ranges)):
         raise InputError(
             f"neurons must be at least {math.ceil(1.5 * K)} for K = {K:g}, not {neurons}: "
@@ -70,11 +72,16 @@ def checked_settings(
     wirings = whole_number("wirings", wirings, 1, MAX_WIRINGS)
     if wirings > 1 and population.K is None:
         raise InputError("wirings needs a sparse population; a global network has only one.")
-    return Settings(
-        neurons,
-        whole_number("seed", seed, 0, 2**63 - 1),
-        thorough,
-        None if dwell is None else positive_number("dwell", dwell),
-        None if time_step is None else positive_number("time_step", time_step),
-        wirings,
-    )
+    usual = default_time_step(*ends)
+    if time_step is not None:
+        time_step = _between("time_step", time_step, usual / 1000, 5 * usual)
+    if dwell is not None:  # error bars need some hundred steps
+        dwell = _between("dwell", dwell, 200 * (time_step or usual), 1e9 * (time_step or usual))
+    return Settings(neurons, whole_number("seed", seed, 0, 2**63 - 1), thorough, dwell, time_step, wirings)
+
+
+def _between(name: str, value: object, low: float, high: float) -> float:
+    number = finite_number(name, value)
+    if not low * (1 - 1e-9) <= number <= high * (1 + 1e-9):
+        raise InputError(f"{name} must be from {low:g} to {high:g} for this population, not {number:g}.")
+    return number

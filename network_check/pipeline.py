@@ -35,7 +35,7 @@ def validate(
         neurons: 32000 by default; for a sparse population 16000, or three times K if that is more.
         seed: of the wirings and the noise. It fixes the result, whatever the number of threads.
         thorough: more sweep values, longer dwells and more wirings, for about eight times the work.
-        population: what to simulate, if not the model's own. Any model with observables r and v can be tested.
+        population: what to simulate, if not the model's own; the model then needs observables r and v.
         dwell: the least time at each sweep value; by default it follows from the slowest relaxation.
         time_step: by default it follows from the population.
         wirings: how many wirings of a sparse population to average: 4, or 8 if thorough.

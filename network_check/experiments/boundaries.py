@@ -33,18 +33,18 @@ def boundary_on(stretch: Stretch, claims: Prediction, values: Array) -> Boundary
     """The experiment for an unstable stretch, or the reason why it is no basin boundary."""
     shared = [x for x in values.tolist() if stretch.low < x < stretch.high and len(claims.attractors(x)) > 1]
     if not shared:
-        return "No sweep value beside it has two attractors, so it parts no basins, and no network can rest on it."
+        return "No network can rest on them, and no sweep value there has two attractors for them to part."
     at = [state.parameters[claims.name] for state in claims.diagram.states]
     low, high = shared[0], shared[-1]
     # Near the ends of a loop the unstable state is too close to an attractor.
     value = min(shared, key=lambda x: abs(x - (low + high) / 2) - 0.35 * (high - low) * (x in at))
     state = stretch.at(value)
     if state is None:
-        return f"It could not be solved for at {claims.name} = {value:g}."
+        return f"They could not be solved for at {claims.name} = {value:g}."
     if (directions := int((growth_rates(state) > 0).sum())) != 1:
-        return f"It has {directions} unstable directions, and only a state with one can part two basins."
+        return f"They have {directions} unstable directions, and only a state with one can part two basins."
     if state.period and state.spectrum[1].real < 0:
-        return "A perturbation changes sides on each turn of this cycle, so it parts no basins."
+        return "A perturbation changes sides on each turn of these cycles, so they part no basins."
     solved = [(s, found) for s in claims.attractors(value) if (found := s.at(value))]
     peak = state.max["r"]
     below = sorted((pair for pair in solved if pair[1].max["r"] < peak), key=lambda pair: -pair[1].max["r"])
@@ -52,7 +52,7 @@ def boundary_on(stretch: Stretch, claims: Prediction, values: Array) -> Boundary
     # The outside of a cycle may lead to an attractor of any rate.
     others = above or (below[1:] if state.period else [])
     if not below or not others:
-        return "It does not lie between two attractors, so there is no path across it to start networks on."
+        return "They do not lie between two attractors, so there is no path across to start networks on."
     (inner, inner_state), (outer, outer_state) = below[0], others[0]
     middle = np.r_[peak, potentials_of(state)]
     inwards = np.r_[inner_state.max["r"], potentials_of(inner_state)] - middle
@@ -62,7 +62,7 @@ def boundary_on(stretch: Stretch, claims: Prediction, values: Array) -> Boundary
 
 
 class BoundaryJob:
-    """A stage for each start. The record holds `time` (pieces,), and `mean_r` and `std_v` (starts, pieces)."""
+    """A stage for each start. The record holds `time` (pieces,), `mean_r` and `std_v` (starts, pieces)."""
 
     def __init__(self, plan: Plan, variant: Variant, boundary: Boundary, number: int) -> None:
         self.plan, self.variant, self.boundary, self._number = plan, variant, boundary, number

@@ -1,4 +1,4 @@
-"""Keeps the state of every unfinished network in a folder, so that an interrupted validation loses nothing."""
+"""Keeps each network's state in a folder, so that an interrupted validation can resume."""
 
 import contextlib
 import io

@@ -1,4 +1,4 @@
-"""Runs independent networks side by side. What a job returns does not depend on the others or on the threads."""
+"""Runs independent networks side by side. A job's result does not depend on the threads."""
 
 import contextlib
 import os

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.errors import InputError
 from bifur.qif.population import QIFPopulation
 from network_check.experiments.values import Track, sweep_values, tracks
 from network_check.options import default_neurons, largest_degree
@@ -21,7 +20,6 @@ _BUDGET = {"global": 1.15e11, "sparse": 1.9e11}
 _VALUES = {"global": 30, "sparse": 22}
 _RELAXATIONS = 8  # a dwell should last this many relaxation times of a typical stable state
 _USUAL_STEPS, _FEWEST_STEPS = 10_000, 3000  # in a dwell, if the budget allows and whatever it says
-_DWELL_STEPS = (256, 10**9)  # the limits for a dwell that is given
 _MOST_PORTRAITS = 4
 
 
@@ -83,7 +81,7 @@ def make_plan(
     values = sweep_values(claims.low, claims.high, [claims.edges(), guide.edges()], at, count)
     visited = [(value, stretch) for value in values for stretch in guide.attractors(value)]
     peaks = [s.max["r"] for stretch in guide.stable if stretch.kind == "cycle" for s in stretch.states]
-    step = settings.time_step or default_time_step(
+    step = default_time_step(
         *(population.with_parameters(**{name: float(value)}) for value in values),
         peak_rate=float(np.quantile(peaks or [0], 0.9)),
     )
@@ -95,7 +93,7 @@ def make_plan(
     K = largest_degree(population, claims.diagram.vary)
     dwell = settings.dwell
     if dwell is None:
-        # The budget is that of the default size, so that the dwell does not change with `neurons`.
+        # The budget is for the default size and step, so that the dwell does not change with either.
         usual = replace(settings, neurons=default_neurons(population, claims.diagram.vary))
         stops = sum(len(track.values) for track in plan.tracks)
         per_time = stops * sum(v.repeats * plan.cost(v) for v in _variants(usual, K, step, 1.0))
@@ -104,11 +102,7 @@ def make_plan(
         decay = float(np.median([s.decay_rate(value) for value, s in visited] or [0]))
         wanted = effort * max(_RELAXATIONS / decay if decay else math.inf, _USUAL_STEPS * step)
         dwell = float(f"{max(min(wanted, affordable), _FEWEST_STEPS * step):.2g}")
-    elif not _DWELL_STEPS[0] <= dwell / step <= _DWELL_STEPS[1]:
-        raise InputError(
-            f"dwell must lie between {_DWELL_STEPS[0] * step:g} and {_DWELL_STEPS[1] * step:g} "
-            f"at the time step {step:g}, but is {dwell:g}."
-        )
+    step = settings.time_step or step
     settings = replace(settings, dwell=dwell, time_step=step)
     return replace(plan, settings=settings, variants=_variants(settings, K, step, dwell))
 

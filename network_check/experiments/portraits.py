@@ -26,7 +26,7 @@ def close_look(network: Network, dwell: Measurement, heartbeat: Progress) -> Rec
     """The measured arrays of a `Portrait`. It runs on copies, so the sweep goes on as without it."""
     period, rate = dwell.period.value, dwell.mean_r.value
     period = period if math.isfinite(period) else 1 / rate if rate > 0 else 0.0
-    duration = float(np.clip(_PERIODS * period, *(steps * network.time_step for steps in _STEPS)))
+    duration = float(np.clip(_PERIODS * period, _STEPS[0] * network.time_step, _STEPS[1] * network.time_step))
     run = network.copy().run(duration, traces=True, spikes=RASTER_NEURONS, progress=heartbeat)
     assert run.traces and run.spikes
     twin, samples = network.copy(), []

@@ -34,7 +34,8 @@ def drifts(run: Measurement) -> bool:
     weights /= weights.sum(axis=1, keepdims=True)
     width, amplitude = math.pi * weights @ blocks["mean_r"], np.sqrt(weights @ blocks["std_v"] ** 2)
     scale = math.hypot(width.mean(), run.mean_v.value)
-    if abs(amplitude[-1] - amplitude[0]) > scale:  # a noisy escape is neither smooth nor sudden
+    # An escape may be neither smooth nor sudden, but it goes far.
+    if abs(amplitude[-1] - amplitude[0]) > scale or abs(width[-1] - width[0]) > 0.3 * scale:
         return True
     for x, slight in (
         (width, 0.01 * width.mean() + 1e-3 * scale),
@@ -60,7 +61,7 @@ def _dwell(network: Network, dwell: float, heartbeat: Progress) -> tuple[Measure
 
 
 class SweepJob:
-    """A stage for each value. A row of the record's `readings` holds the estimates, the time and `settled`."""
+    """A stage for each value. A row of `readings` holds the estimates, the time spent and `settled`."""
 
     def __init__(self, plan: Plan, variant: Variant, track: int, repeat: int, start: Array | None) -> None:
         self.plan, self.variant, self.track, self.repeat, self._start = plan, variant, track, repeat, start

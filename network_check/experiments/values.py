@@ -24,7 +24,7 @@ class Track(NamedTuple):
 def sweep_values(
     low: float, high: float, edges: Sequence[Sequence[float]], at: Sequence[float], count: int
 ) -> Array:
-    """About `count` rising values that crowd round each diagram's edges, with the ends and `at` among them."""
+    """About `count` rising values that crowd round each diagram's edges, and include the ends and `at`."""
     width, marks = high - low, [mark for diagram_edges in edges for mark in diagram_edges]
     offsets = width * np.geomspace(1e-6, 1, 200)
     x = np.concatenate(

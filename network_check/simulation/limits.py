@@ -2,19 +2,12 @@
 
 import math
 
-from bifur.errors import InputError, finite_number, whole_number
+from bifur.errors import InputError, whole_number
 from bifur.qif.population import QIFPopulation
 
 MAX_BYTES = 8 * 10**9
 MAX_NEURONS = 10**8
 _BYTES_PER_NEURON = 80  # at the peak, while the quantiles are paired
-
-
-def positive_number(name: str, value: object) -> float:
-    number = finite_number(name, value)
-    if number <= 0:
-        raise InputError(f"{name} must be positive, but is {number:g}.")
-    return number
 
 
 def _mean_in_degree(K: float, delta_0: float, neurons: int) -> float:

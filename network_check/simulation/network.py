@@ -16,7 +16,7 @@ from bifur.qif.population import QIFPopulation
 from network_check.estimators.measurement import Measurement
 from network_check.estimators.recorder import Recorder
 from network_check.simulation.heterogeneity import draw_heterogeneity, in_degrees
-from network_check.simulation.limits import MAX_BYTES, check_size, positive_number
+from network_check.simulation.limits import MAX_BYTES, check_size
 from network_check.simulation.neurons import firing_threshold
 from network_check.simulation.scales import default_time_step, lorentzian_states
 from network_check.simulation.stepping import COUNTERS, STEPS_PER_SAMPLE, advance, new_scratch, scaled_inputs
@@ -25,6 +25,13 @@ from network_check.simulation.wiring import Wiring, wire
 _UPDATES_PER_CALL = 2**26  # some hundredths of a second: Ctrl-C and `progress` act between kernel calls
 _SPIKES_PER_CALL = 2**21
 _HETEROGENEITY, _WIRING, _NOISE = range(3)
+
+
+def _positive(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, but is {number:g}.")
+    return number
 
 
 class Network:
@@ -52,9 +59,7 @@ class Network:
         self.neurons, self.seed = int(neurons), whole_number("seed", seed, 0, 2**63 - 1)
         self.wired = bool(wired) and population.connectivity == "sparse"
         self._automatic_step = time_step is None
-        self._step = (
-            default_time_step(population) if time_step is None else positive_number("time_step", time_step)
-        )
+        self._step = default_time_step(population) if time_step is None else _positive("time_step", time_step)
         self._stream = 0
         random = np.random.default_rng([_HETEROGENEITY, self.seed])
         self._heterogeneity = draw_heterogeneity(self.neurons, random)
@@ -118,7 +123,7 @@ class Network:
         called many times a second, and may raise to stop a run in another thread.
         """
         interval = STEPS_PER_SAMPLE * self._step
-        length = positive_number("duration", duration) / interval
+        length = _positive("duration", duration) / interval
         spikes = min(whole_number("spikes", spikes, 0, 2**63 - 1), self.neurons)
         if length > (MAX_BYTES / 48 if traces else 2**50):
             what = "keep as traces" if traces else "simulate"
@@ -154,7 +159,7 @@ class Network:
         if time_step is not None:
             twin._automatic_step = False
             if time_step != self._step:
-                twin._place(self.potentials, positive_number("time_step", time_step))
+                twin._place(self.potentials, _positive("time_step", time_step))
         return twin
 
     def snapshot(self) -> dict[str, Any]:
@@ -180,7 +185,7 @@ class Network:
                 raise InputError(f"The snapshot has {name} = {snapshot[name]}, but this network has {value}.")
             if np.shape(snapshot[name]) != np.shape(value) or not np.isfinite(snapshot[name]).all():
                 raise InputError(f"The snapshot's {name!r} is damaged.")
-        step = positive_number("time_step", float(snapshot["time_step"]))
+        step = _positive("time_step", float(snapshot["time_step"]))
         parameters: dict[str, Any] = {name: float(snapshot[name]) for name in self._population.parameters}
         self._adopt(dataclasses.replace(self._population, **parameters))
         self._step, self._automatic_step = step, bool(snapshot["automatic_step"])

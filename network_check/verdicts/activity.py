@@ -30,25 +30,33 @@ def classified(sweep: Sweep, smaller: Sweep) -> Sweep:
     for i, j in zip(known[:-1].tolist(), known[1:].tolist(), strict=True):
         if signs[i] != signs[j]:
             changes.append(("onset" if signs[j] > 0 else "offset", *_narrowed(sweep.std_v, i, j)))
-    # An unclear value between like neighbours is like them, unless its amplitude stands out.
-    for i, j in zip([0, *known], [*known, len(signs) - 1], strict=True):
-        ends = [k for k in (i, j) if signs[k]]
-        if ends and signs[ends[0]] == signs[ends[-1]]:
-            amplitudes, between = sweep.std_v[ends], sweep.std_v[i : j + 1]
-            like = between < 2 * amplitudes.max() if signs[ends[0]] < 0 else between > amplitudes.min() / 1.5
-            if len(ends) == 2 or (signs[ends[0]] < 0):
-                signs[i : j + 1][like & (signs[i : j + 1] == 0)] = signs[ends[0]]
-    changes += [
-        (change, i, j)
-        for change, i, j in _jumps(sweep)
-        if signs[i] * signs[j] >= 0 and not any(i < b and a < j for _, a, b in changes)
-    ]
+    signs = _filled(signs, sweep.std_v)
+    for change, i, j in _jumps(sweep):
+        if any(i < b and a < j for _, a, b in changes):
+            continue
+        # Strong ringing may be unclear, and a jump from it to a larger oscillation is still an onset.
+        quiet, loud = sorted((i, j), key=lambda k: sweep.std_v[k])
+        if signs[loud] > 0 >= signs[quiet] and sweep.std_v[loud] > 1.5 * sweep.std_v[quiet]:
+            change = "onset" if loud == j else "offset"
+        changes.append((change, i, j))
     words = {-1: "asynchronous", 0: "unclear", 1: "oscillating"}
     transitions = (
         Transition(change, *sorted(sweep.values[[i, j]].tolist()))
         for change, i, j in sorted(changes, key=lambda found: found[1])
     )
     return replace(sweep, activity=tuple(words[sign] for sign in signs), transitions=tuple(transitions))
+
+
+def _filled(signs: Array, amplitude: Array) -> Array:
+    """An unclear value (0) between like neighbours is like them, unless its amplitude stands out."""
+    filled, known = signs.copy(), np.flatnonzero(signs)
+    for i in np.flatnonzero(signs == 0):
+        sides = np.r_[known[known < i][-1:], known[known > i][:1]]
+        if sides.size and (signs[sides] < 0).all() and amplitude[i] < 2 * amplitude[sides].max():
+            filled[i] = -1
+        elif sides.size == 2 and (signs[sides] > 0).all() and amplitude[i] > amplitude[sides].min() / 1.5:
+            filled[i] = 1
+    return filled
 
 
 def _narrowed(amplitude: Array, i: int, j: int) -> tuple[int, int]:
@@ -61,17 +69,24 @@ def _narrowed(amplitude: Array, i: int, j: int) -> tuple[int, int]:
 
 
 def _jumps(sweep: Sweep) -> list[tuple[str, int, int]]:
-    """Steps of the rate, between settled values, that its slope on either side does not account for."""
+    """Changes of the rate that its slope on either side does not account for.
+
+    One takes a step between settled values, or two if the network was on its way at the value between.
+    """
     settled = np.flatnonzero(sweep.settled)
-    r, error = sweep.mean_r[settled], sweep.mean_r_error[settled]
-    steps, gaps = np.diff(r), abs(np.diff(sweep.values[settled]))
-    slopes = np.r_[0, abs(steps) / gaps, 0]
-    jumps = (
-        (slopes[1:-1] > _JUMP * np.maximum(slopes[:-2], slopes[2:]))
-        & (abs(steps) > 0.1 * np.maximum(r[:-1], r[1:]))
-        & (abs(steps) > 6 * np.hypot(error[:-1], error[1:]))
-    )
-    return [("rise" if steps[k] > 0 else "fall", settled[k], settled[k + 1]) for k in np.flatnonzero(jumps)]
+    x, r, error = sweep.values[settled], sweep.mean_r[settled], sweep.mean_r_error[settled]
+    slopes, found = np.r_[0, abs(np.diff(r) / np.diff(x)), 0], list[tuple[str, int, int]]()
+    for length in (1, 2):
+        for i in range(len(r) - length):
+            j = i + length
+            change = r[j] - r[i]
+            steep = abs(change / (x[j] - x[i])) > _JUMP * max(slopes[i], slopes[j + 1])
+            large = abs(change) > max(0.1 * max(r[i], r[j]), 6 * math.hypot(error[i], error[j]))
+            inner = i > 0 and j < len(r) - 1  # at an end, a rate that sets in looks the same
+            fresh = not any(settled[i] < b and a < settled[j] for _, a, b in found)
+            if steep and large and fresh and (inner or (length == 1 and len(r) > 2)):
+                found.append(("rise" if change > 0 else "fall", settled[i], settled[j]))
+    return found
 
 
 def bracket_of(sweep: Sweep, low: float, high: float) -> Bracket:

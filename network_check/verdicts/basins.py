@@ -20,6 +20,7 @@ BASIN_RULE = (
     "between the two outcomes than the uncertainty: half the bracket and half a step of the path, plus the "
     "shifts with fewer neurons and a doubled time step. No other unstable state can be tested."
 )
+_PRECISION = 0.5  # of the rate, or of the path if that is shorter: a wider margin confirms nothing
 _PLURAL = {"equilibrium": "equilibria", "cycle": "cycles"}
 
 
@@ -87,12 +88,11 @@ def unstable_verdict(case: Case, stretch: Stretch, evidence: Basin | str) -> Ver
         return verdict_on(Comparison(), "inconclusive", **words, reason=evidence)
     basin, main = evidence, evidence.brackets[0]
     words["quantity"] = "starting r"
-    words["claim"] += (
-        f" At {number(basin.value)} one parts two basins, with {'a peak of ' * (basin.kind == 'cycle')}r = {number(basin.predicted)}."
-    )
+    rate = f"{'a peak of ' * (basin.kind == 'cycle')}r = {number(basin.predicted)}"
+    words["claim"] += f" At {number(basin.value)} one parts two basins, with {rate}."
     readings = {bracket.role: bracket_reading(bracket) for bracket in basin.brackets}
     if "main" not in finite(readings):
-        reason = "The networks that started on one side did not reach its attractor, or escaped from it; more neurons may decide."
+        reason = "Networks started on one side did not stay there; more neurons may decide."
         return verdict_on(
             Comparison(basin.value, basin.predicted, basin.exact), "inconclusive", **words, reason=reason
         )
@@ -112,7 +112,7 @@ def unstable_verdict(case: Case, stretch: Stretch, evidence: Basin | str) -> Ver
     )
     if excess(comparison) > 1:
         return verdict_on(comparison, "refuted", **words, reason=f"{reason} {case.attribution(comparison)}")
-    if margin > 0.4 * np.ptp(basin.starts):
+    if margin > _PRECISION * min(np.ptp(basin.starts), basin.predicted):
         return verdict_on(
             comparison, "inconclusive", **words, reason=f"{reason} That is too wide; more neurons may decide."
         )

@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from bifur.results.cells import Estimate, cell_text
+from bifur.results.comparison import counterparts
+from bifur.results.point import SpecialPoint
 from network_check.prediction import Prediction, Stretch
 from network_check.results import Comparison, Sweep, Verdict
 from network_check.verdicts.margins import main_cause
@@ -13,6 +16,12 @@ ARTEFACT_RULE = (
     "What the exact mean field lacks is refuted, if that diagram is complete and has converged: it is the "
     "limit of large networks, and a finite one near by may do something similar for another reason."
 )
+CHANGES = {
+    "onset": "starts to oscillate",
+    "offset": "stops oscillating",
+    "rise": "jumps to a higher rate",
+    "fall": "drops to a lower rate",
+}
 
 
 @dataclass(frozen=True)
@@ -47,8 +56,19 @@ class Case:
     def roles(self, track: int) -> dict[str, Sweep]:
         return {sweep.role: sweep for sweep in self.sweeps if sweep.track == track}
 
+    def twin(self, point: SpecialPoint) -> SpecialPoint | None:
+        """The exact mean field's version of a point of the diagram."""
+        return self._twins.get(id(point))
+
+    @cached_property
+    def _twins(self) -> dict[int, SpecialPoint]:
+        if self.exact is None:
+            return {}
+        ours, theirs = self.claims.diagram, self.exact.diagram
+        return {id(ours.points[i]): theirs.points[j] for i, j in counterparts(ours, theirs).items()}
+
     def exact_version(self, stretch: Stretch, value: float) -> Stretch | None:
-        return self.exact and self.exact.counterpart(stretch, value, self.claims)
+        return self.exact.counterpart(stretch, value, self.claims) if self.exact else None
 
     def exact_lacks(self, stretch: Stretch, value: float) -> bool:
         """Whether the exact mean field surely has no such state, or has it with the other stability."""
@@ -61,19 +81,33 @@ class Case:
             return f"at {self.name} = {number(low)}"
         return f"for {self.name} from {' to '.join(distinct(low, high))}"
 
+    def extent(self, values: list[float]) -> str:
+        if len(values) == 1:
+            return f"{self.name} = {number(values[0])}"
+        return f"{len(values)} values {self.span(min(values), max(values))}"
+
     def attribution(self, comparison: Comparison) -> str:
         """Why a refuted prediction is off."""
         exact = f"the exact mean field gives {number(comparison.exact)}"
         control = number(comparison.exact - comparison.split.get("unexplained", math.nan))
+        too = ""
+        if abs(comparison.exact - comparison.measured) > comparison.uncertainty:
+            too = f", which is off too{poisson_clause(comparison)}"
         return {
-            "truncation": f"The cause is truncation error: {exact}.",
-            "model": f"The model is at fault: for this population {exact}.",
+            "truncation": f"The cause is truncation error: {exact}{too}.",
+            "model": f"The model is at fault: for this population {exact}{too}.",
             "Poisson assumption": "The cause is the assumption of Poisson input: the unwired control, which "
             f"has such input, gives {control} in the limit, and {exact}.",
             "unexplained": "The exact mean field has no number to explain it by."
             if math.isnan(comparison.exact)
             else f"The cause is not known: {exact}, and finite size and time step do not make up the rest.",
         }[main_cause(comparison)]
+
+
+def poisson_clause(comparison: Comparison) -> str:
+    """Words for an exact mean field that is off, if the control accounts for most of that."""
+    poisson, rest = (abs(comparison.split.get(cause, 0)) for cause in ("Poisson assumption", "unexplained"))
+    return " because it assumes Poisson input" if poisson > rest else ""
 
 
 def number(value: float) -> str:

@@ -4,11 +4,10 @@ import itertools
 import math
 
 from bifur.results.point import SpecialPoint
-from bifur.results.summary import counted
 from network_check.results import Comparison, Verdict
 from network_check.verdicts.activity import coexisting
 from network_check.verdicts.case import Case, measured, number, verdict_on
-from network_check.verdicts.points import Exit, exact_points
+from network_check.verdicts.points import Exit
 
 LOOP_RULE = (
     "A bistable interval is confirmed if two sweeps settle on different states inside it and neither of its "
@@ -17,7 +16,8 @@ LOOP_RULE = (
 CRITICALITY_RULE = (
     "A Hopf point is subcritical if another sweep is on a different state at two or more of the last four "
     "values before the network leaves the equilibrium. It is supercritical if the oscillation starts and "
-    "stops with no such loop. Noise can close a narrow loop, so none counts only if the exact mean field agrees."
+    "stops with no such loop. Noise can close a narrow loop, so seeing none counts only where the "
+    "exact mean field is supercritical too."
 )
 
 
@@ -34,8 +34,13 @@ def loop_verdict(case: Case, low: float, high: float, points: list[Verdict]) -> 
     }
     ends: list[Comparison] = []
     for end in (low, high):
-        there = [v for v in points if abs(v.predicted - end) <= 1e-9 * case.width]
-        ends.append(there[0] if there else Comparison(math.nan, end, end, end, 0.0))
+        if min(end - case.claims.low, case.claims.high - end) <= 1e-9 * case.width:
+            ends.append(Comparison(math.nan, end, end, end, 0.0))
+            continue
+        there = [v for v in points if abs(v.predicted - end) <= 1e-4 * case.width]
+        ends.append(
+            min(there, key=lambda v: (math.isnan(v.measured), abs(v.predicted - end)), default=Comparison())
+        )
     first, last = ends
     causes = [
         c for c in first.split | last.split if all(c in e.split or not isinstance(e, Verdict) for e in ends)
@@ -53,15 +58,15 @@ def loop_verdict(case: Case, low: float, high: float, points: list[Verdict]) -> 
         split,
         {c: math.hypot(*(end.split_error.get(c, 0) for end in ends)) for c in causes},
     )
-    for end in ends:
-        if isinstance(end, Verdict) and end.verdict == "refuted":
-            reason = f"Its end at {number(end.predicted)} is refuted. {end.reason}"
-            return verdict_on(comparison, "refuted", **words, reason=reason, cause=end.cause)
+    for point in ends:
+        if isinstance(point, Verdict) and point.verdict == "refuted":
+            reason = f"Its end at {number(point.predicted)} is refuted. {point.reason}"
+            return verdict_on(comparison, "refuted", **words, reason=reason, cause=point.cause)
     values = sorted(value for value in _coexisting(case) if low <= value <= high)
     if not values:
         reason = "The sweeps never settled on different states there. Finite-size noise can close a loop."
         return verdict_on(comparison, "inconclusive", **words, reason=reason)
-    reason = f"Sweeps settle on different states at {counted(len(values), 'value')} {case.span(values[0], values[-1])}"
+    reason = f"Sweeps settle on different states at {case.extent(values)}"
     if not abs(comparison.predicted - width) <= comparison.uncertainty:
         return verdict_on(
             comparison, "inconclusive", **words, reason=f"{reason}, but an end was not located."
@@ -78,7 +83,7 @@ def criticality_verdict(case: Case, point: SpecialPoint, exits: list[Exit], loca
         "rule": CRITICALITY_RULE,
     }
     ways = {way.stretch.kind: way for way in exits if way.point is point and way.transition}
-    way, twin = ways.get("equilibrium"), exact_points(case).get(id(point))
+    way, twin = ways.get("equilibrium"), case.twin(point)
     if claimed == "degenerate":
         return verdict_on(
             Comparison(), "inconclusive", **words, reason="A sweep cannot resolve a degenerate point."

@@ -82,7 +82,7 @@ def compared(
     if math.isfinite(predicted - main.value + error):
         parts["unexplained"] = predicted - main.value - sum(share for share, _ in parts.values()), error
     split, errors = ({cause: float(part[k]) for cause, part in parts.items()} for k in (0, 1))
-    return Comparison(*map(float, (value, predicted, exact, main.value, uncertainty)), split, errors)
+    return Comparison(value, predicted, exact, float(main.value), float(uncertainty), split, errors)
 
 
 def excess(comparison: Comparison) -> float:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifur.results.comparison import counterparts
 from bifur.results.point import SpecialPoint
 from bifur.results.summary import kind_name
 from network_check.prediction import Prediction, Stretch
 from network_check.results import Bracket, Comparison, Edge, Sweep, Transition, Verdict
 from network_check.verdicts.activity import bracket_of, crossing
-from network_check.verdicts.case import ARTEFACT_RULE, Case, distinct, measured, number, verdict_on
+from network_check.verdicts.case import ARTEFACT_RULE, CHANGES, Case, distinct, measured, number, verdict_on
 from network_check.verdicts.margins import Reading, bracket_reading, compared, excess, finite
 
 PRECISION = 0.3  # of the range: a wider margin confirms nothing
@@ -23,12 +22,6 @@ POINT_RULE = (
     "shifts with fewer neurons (scaled as N^(−1/2)), a shorter dwell and a doubled time step. Otherwise it "
     "is confirmed, if that uncertainty is below 30% of the range."
 )
-_DOES = {
-    "onset": "starts to oscillate",
-    "offset": "stops oscillating",
-    "rise": "jumps to a higher rate",
-    "fall": "drops to a lower rate",
-}
 
 
 @dataclass
@@ -42,14 +35,6 @@ class Exit:
     changes: list[str]  # those that would fit; none if the attractor just gives way to a similar one
     sweep: Sweep | None = None
     transition: Transition | None = None
-
-
-def exact_points(case: Case) -> dict[int, SpecialPoint]:
-    """The id of a point of the diagram → its counterpart in the exact mean field."""
-    if case.exact is None:
-        return {}
-    ours, theirs = case.claims.diagram, case.exact.diagram
-    return {id(ours.points[i]): theirs.points[j] for i, j in counterparts(ours, theirs).items()}
 
 
 def _ways_off(prediction: Prediction, point: SpecialPoint) -> list[tuple[Stretch, str, list[str]]]:
@@ -71,9 +56,9 @@ def _ways_off(prediction: Prediction, point: SpecialPoint) -> list[tuple[Stretch
 
 def find_exits(case: Case) -> list[Exit]:
     """Each is matched with a transition of its own, the nearest pairs first."""
-    exits, exact = [], exact_points(case)
+    exits = []
     for point in (p for p in case.claims.diagram.points if not p.artefact):
-        ways, twin = _ways_off(case.claims, point), exact.get(id(point))
+        ways, twin = _ways_off(case.claims, point), case.twin(point)
         # An artefact may have taken the stability that this point should end.
         exact_ways = _ways_off(case.exact, twin) if case.exact and twin else []
         for stretch, direction, changes in ways or exact_ways:
@@ -87,10 +72,10 @@ def find_exits(case: Case) -> list[Exit]:
         if sweep.direction == way.direction and t.change in way.changes
     ]
     for _, way, sweep, transition in sorted(pairs, key=lambda pair: pair[0]):
-        twin = exact.get(id(way.point))
-        if way.transition is None and not any(other.transition is transition for other in exits):
-            if not _belongs_elsewhere(case, way, twin, transition):
-                way.sweep, way.transition = sweep, transition
+        twin = case.twin(way.point)
+        free = way.transition is None and not any(other.transition is transition for other in exits)
+        if free and not _belongs_elsewhere(case, way, twin, transition):
+            way.sweep, way.transition = sweep, transition
     return exits
 
 
@@ -114,7 +99,7 @@ def _nearest_transition(sweep: Sweep | None, way: Exit, value: float) -> Transit
 
 
 def edge_of(case: Case, way: Exit) -> Edge:
-    twin = exact_points(case).get(id(way.point))
+    twin = case.twin(way.point)
     exact = twin.parameters[case.name] if twin else math.nan
     brackets: list[Bracket] = []
     if way.sweep and (found := way.transition):
@@ -161,7 +146,7 @@ def _located(case: Case, way: Exit) -> tuple[Comparison, bool]:
 
 
 def point_verdict(case: Case, point: SpecialPoint, exits: list[Exit]) -> Verdict:
-    value, twin = point.parameters[case.name], exact_points(case).get(id(point))
+    value, twin = point.parameters[case.name], case.twin(point)
     blank = Comparison(predicted=value, exact=twin.parameters[case.name] if twin else math.nan)
     words = {
         "claim": f"There is a {kind_name(point.kind)} at {case.name} = {number(value)}.",
@@ -183,7 +168,7 @@ def point_verdict(case: Case, point: SpecialPoint, exits: list[Exit]) -> Verdict
     comparison, hidden = _located(case, way)
     low, high = distinct(way.transition.low, way.transition.high)
     reason = (
-        f"Swept {way.direction}, the network {_DOES[way.transition.change]} between {low} and {high}; "
+        f"Swept {way.direction}, the network {CHANGES[way.transition.change]} between {low} and {high}; "
         f"allowing for size, dwell and time step, at {measured(comparison)}."
     )
     if excess(comparison) > 1 and not hidden:
@@ -213,7 +198,7 @@ def _unseen(case: Case, ways: list[Exit], blank: Comparison, words: dict[str, st
     else:
         way = next(way for way in ways if way.changes)
         reason = (
-            f"In no sweep {way.direction} is there a clear value at which the network {_DOES[way.changes[0]]}. "
+            f"No sweep {way.direction} shows clearly that the network {CHANGES[way.changes[0]]}. "
             "Finite-size noise may hide it; more neurons may decide."
         )
         controls = (s for s in case.sweeps if s.role == "control" and s.direction == way.direction)

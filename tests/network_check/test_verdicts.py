@@ -1,0 +1,208 @@
+"""The rules, on sweeps that are made up from a known truth: no network is simulated here."""
+
+import functools
+import math
+
+import numpy as np
+import pytest
+
+import bifur
+from network_check.experiments.boundaries import boundary_on
+from network_check.experiments.plan import make_plan
+from network_check.options import checked_settings
+from network_check.prediction import Prediction, nearest
+from network_check.results import Sweep
+from network_check.verdicts.activity import best_split, classified, coexisting
+from network_check.verdicts.basins import basin_of, unstable_verdict
+from network_check.verdicts.case import Case
+from network_check.verdicts.judgement import judge
+from network_check.verdicts.margins import Reading, compared, main_cause, value_margin
+
+NOISY = bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01)
+RATES = bifur.QIFPopulation(J0=15, delta_eta=1, eta0=-8)
+SPARSE = bifur.QIFPopulation(connectivity="sparse", I0=0.19, J0=-3, K=4000, delta_0=0.01)
+
+
+@functools.cache
+def predicted(population, order, name, low, high, at=()):
+    model = bifur.pseudo_cumulants(population, order) if order else bifur.fokker_planck(population, 6)
+    return Prediction(bifur.diagram(model, {name: (low, high)}, at=at, search=False))
+
+
+def noisy(order, population=NOISY):
+    return predicted(population, order, "sigma", 0, 0.01, (0.006,))
+
+
+def made_up(truth, variant, track, number, random):
+    """A network that follows the attractors of `truth`, rings as N^(−1/2) and has a bias of order 1/N."""
+    stretch, rows, scatter = None, [], variant.neurons**-0.5
+    for value in track.values.tolist():
+        if stretch is None:
+            pick = min if track.direction == "up" else max
+            stretch = pick(truth.attractors(value), key=lambda s: abs(s.signature(value)))
+        elif value not in stretch:
+            stretch = nearest(truth.attractors(value), value, stretch.signature(value))
+        state, bias = stretch.at(value), 1 + 20 / variant.neurons
+        r, ringing = state.mean["r"], 10 * scatter * state.mean["r"]
+        means = [
+            r * bias,
+            state.mean["v"],
+            math.hypot(state.std["v"], ringing),
+            (state.period or 7) * bias,
+            0.1,
+        ]
+        errors = [0.1 * r * scatter, r * scatter, 0.1 * ringing, 0.3 * scatter, 0.01]
+        rows.append([x for m, e in zip(means, errors, strict=True) for x in (random.normal(m, e), e)])
+    count = len(rows)
+    head = (track.direction, variant.role, number, *variant[1:], track.values)
+    return Sweep(*head, *np.array(rows).T, np.full(count, variant.dwell), np.full(count, True))
+
+
+def case_of(claims, exact, truth, population, shortfall="truncation", seed=0):
+    plan = make_plan(claims, exact, population, checked_settings(population, claims.diagram.vary), 1)
+    random, sweeps = np.random.default_rng(seed), []
+    for number, track in enumerate(plan.tracks):
+        roles = {
+            v.role: made_up(truth if v.wired else exact, v, track, number, random) for v in plan.variants
+        }
+        for role, smaller in (("main", "smaller"), ("control", "smaller control")):
+            if role in roles:
+                roles[role] = classified(roles[role], roles[smaller])
+        sweeps += roles.values()
+    return Case(claims, exact, sweeps, shortfall), plan
+
+
+def verdicts_of(claims, exact, truth, population, **options):
+    return judge(case_of(claims, exact, truth, population, **options)[0], population, {})[0]
+
+
+def only(verdicts, subject, words=""):
+    (found,) = (v for v in verdicts if v.subject == subject and words in v.claim)
+    return found
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_true_diagram_is_confirmed_throughout(seed):
+    verdicts = verdicts_of(noisy(0), noisy(0), noisy(0), NOISY, seed=seed)
+    assert {v.subject for v in verdicts} == {"point", "criticality", "loop", "branch", "state"}
+    assert [str(v) for v in verdicts if v.verdict != "confirmed"] == []
+
+
+def test_a_truncation_is_refuted_only_where_it_is_off():
+    verdicts = verdicts_of(noisy(2), noisy(0), noisy(0), NOISY)
+    amplitude = only(verdicts, "state", "std v")
+    assert (amplitude.verdict, amplitude.cause) == ("refuted", "truncation")
+    assert amplitude.split["truncation"] == pytest.approx(0.7232 - 0.5063, abs=1e-3)
+    assert sum(amplitude.split.values()) == pytest.approx(amplitude.predicted - amplitude.measured)
+    assert only(verdicts, "point", "Hopf").verdict == "confirmed"
+    assert only(verdicts, "branch", "Mean r follows the equilibrium").verdict == "confirmed"
+
+
+def test_a_verdict_fails_even_if_both_mean_fields_agree():
+    elsewhere = noisy(0, NOISY.with_parameters(delta_J=0.02))
+    verdicts = verdicts_of(noisy(0), noisy(0), elsewhere, NOISY)
+    for verdict in (only(verdicts, "point", "Hopf"), only(verdicts, "loop")):
+        assert (verdict.verdict, verdict.cause) == ("refuted", "unexplained")
+
+
+def test_folds_between_equilibria_and_a_wrong_coupling():
+    truth, wrong = (predicted(RATES.with_parameters(J0=J0), 1, "eta0", -8, 0) for J0 in (15, 13))
+    assert {v.verdict for v in verdicts_of(truth, truth, truth, RATES)} == {"confirmed"}
+    verdicts = verdicts_of(wrong, truth, truth, RATES, shortfall="model")
+    folds = [v for v in verdicts if v.subject == "point"]
+    assert [(v.verdict, v.cause) for v in folds] == [("refuted", "model")] * 2
+    assert [v.measured for v in folds] == pytest.approx([-5.7435, -3.1361], abs=0.15)
+
+
+def test_a_loop_that_the_population_lacks_is_refuted():
+    weak = RATES.with_parameters(J0=5)
+    truth = predicted(weak, 1, "eta0", -8, 0)
+    verdicts = verdicts_of(predicted(RATES, 1, "eta0", -8, 0), truth, truth, weak, shortfall="model")
+    assert {v.verdict for v in verdicts if v.subject in ("point", "loop")} == {"refuted"}
+
+
+def test_a_loop_that_noise_has_closed_is_not_refuted():
+    claims = predicted(RATES.with_parameters(J0=8.2), 1, "eta0", -8, 0)
+    smooth = predicted(RATES.with_parameters(J0=7), 1, "eta0", -8, 0)
+    verdicts = verdicts_of(claims, claims, smooth, RATES)
+    assert {v.verdict for v in verdicts if v.subject in ("point", "loop")} == {"inconclusive"}
+
+
+def test_the_control_puts_a_difference_down_to_the_poisson_assumption():
+    exact, second = (predicted(SPARSE, order, "J0", -4, -2, (-3.7,)) for order in (0, 2))
+    verdicts = verdicts_of(second, exact, second, SPARSE)
+    assumption, amplitude = only(verdicts, "assumption"), only(verdicts, "state", "std v")
+    assert (assumption.verdict, assumption.cause) == ("refuted", "Poisson assumption")
+    assert amplitude.verdict == "confirmed"
+    assert "Errors cancel" in amplitude.reason
+    assert amplitude.split["Poisson assumption"] == pytest.approx(0.1886 - 0.2660, abs=3e-3)
+    assert only(verdicts, "criticality").verdict == "confirmed"
+    assert only(verdicts_of(exact, exact, exact, SPARSE), "assumption").verdict == "confirmed"
+
+
+def test_sweep_values_crowd_round_edges_and_hold_the_listed_ones():
+    _, plan = case_of(noisy(2), noisy(0), noisy(0), NOISY)
+    values, gaps = plan.values, np.diff(plan.values)
+    assert {0, 0.006, 0.01} <= set(values.tolist())
+    for edge in (0.000949, 0.005435):
+        assert gaps[np.searchsorted(values, edge) - 1] < gaps.max() / 3
+
+
+@pytest.mark.parametrize(
+    ("boundary", "expected"), [(0.3876, "confirmed"), (0.9, "refuted"), (9, "inconclusive")]
+)
+def test_a_basin_boundary(boundary, expected):
+    claims = predicted(RATES, 1, "eta0", -8, 0, (-4.5,))
+    case, plan = case_of(claims, claims, claims, RATES)
+    (saddle,) = (s for s in claims.stretches if not s.stable)
+    path = boundary_on(saddle, claims, plan.values)
+    rates = np.where(path.starts > boundary, path.starts[-1], path.starts[0])[:, None] * np.ones(32)
+    record = {"time": np.arange(32), "mean_r": rates, "std_v": 0 * rates}
+    basin = basin_of(case, path, dict.fromkeys(plan.variants[:2], record))
+    assert (path.value, basin.predicted) == (-4.5, pytest.approx(0.38762, abs=1e-5))
+    assert unstable_verdict(case, saddle, basin).verdict == expected
+
+
+def test_an_unstable_focus_is_no_basin_boundary():
+    case, plan = case_of(noisy(2), noisy(0), noisy(0), NOISY)
+    (focus,) = (s for s in case.claims.stretches if s.kind == "equilibrium" and not s.stable)
+    verdict = unstable_verdict(case, focus, boundary_on(focus, case.claims, plan.values))
+    assert verdict.verdict == "inconclusive"
+    assert "two attractors" in verdict.reason
+
+
+def flat_sweep(neurons, std_v, relative_error):
+    std_v, ones = np.array(std_v), np.ones(len(std_v))
+    arrays = (0.05 * ones, 1e-4 * ones, 0 * ones, ones, std_v, relative_error * std_v, *[ones] * 5, ones > 0)
+    return Sweep("up", "main", 0, neurons, 0.1, 1000, 1, np.arange(len(ones), dtype=float), *arrays)
+
+
+def test_ringing_is_told_from_oscillation_by_its_scaling_and_not_its_size():
+    ringing = classified(flat_sweep(4000, [0.2] * 4, 0.02), flat_sweep(1000, [0.4] * 4, 0.02))
+    faint = classified(flat_sweep(4000, [0.02] * 4, 0.02), flat_sweep(1000, [0.021] * 4, 0.02))
+    assert (set(ringing.activity), set(faint.activity)) == ({"asynchronous"}, {"oscillating"})
+    assert coexisting(ringing, ringing) == []
+
+
+def test_the_best_split_spans_a_mixed_zone():
+    assert best_split(np.array([0, 0, 1, 1], bool)) == (2, 2)
+    assert best_split(np.array([0, 1, 0, 1], bool)) == (1, 3)
+    assert best_split(np.array([1, 1], bool)) == (0, 0)
+
+
+def test_the_split_recovers_known_biases():
+    def reading(neurons, step, wired=True):
+        return Reading(1 + 80 / neurons + 3 * step**2 + 0.25 * wired, 0.0, neurons)
+
+    readings = {
+        "main": reading(8000, 0.1),
+        "smaller": reading(2000, 0.1),
+        "double step": reading(8000, 0.2),
+        "control": reading(32000, 0.1, wired=False),
+        "smaller control": reading(8000, 0.1, wired=False),
+    }
+    comparison = compared(0, 1.05, 1, readings, value_margin(readings, 0), shortfall="truncation", exponent=1)
+    parts = {"truncation": 0.05, "finite size": -0.01, "time step": -0.03, "Poisson assumption": -0.25}
+    assert comparison.split == pytest.approx(parts | {"unexplained": 0})
+    assert main_cause(comparison) == "Poisson assumption"
+    assert comparison.uncertainty >= 0.04
