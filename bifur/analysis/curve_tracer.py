@@ -177,18 +177,17 @@ def _cycle_fold_at(bautin: Point) -> Point:
 
 def _collapse(point: Point, surface: CycleProblem) -> End | None:
     """Where the cycles on a curve shrink to nothing: for a curve of folds, at a Bautin point."""
-    swing = surface.swing(point.z)
-    amplitude, shrinking = surface.norm(swing), -surface.dot(swing, point.tangent)
-    if amplitude > 0.03 or shrinking < 0.3 * amplitude:
+    amplitude, growth = surface.swing(point)
+    if amplitude > 0.03 or growth > -0.3:
         return None
     if isinstance(point.problem, CycleFoldCurve):
-        x, frequency = surface.states(point.z - swing)[0], 2 * np.pi / surface.period(point.z)
+        x, frequency = surface.mean(point.z), 2 * np.pi / surface.period(point.z)
         guess = EquilibriumProblem(surface.family, x, surface.natural, x).guess(np.append(x, point.values))
         try:
             bautin = polish(curve_point("hopf", guess, frequency), indicator(_BAUTIN))
             # Near a Bautin point the parameters move with the square of the amplitude.
             remaining = (bautin.values - point.values) / surface.family.widths
-            predicted = 0.5 * amplitude**2 * point.tangent[-2:] / shrinking / surface.family.widths
+            predicted = -0.5 * amplitude * point.tangent[-2:] / growth / surface.family.widths
             if np.abs(predicted - remaining).max() < 0.3 * np.abs(remaining).max() + 1e-7:
                 return End("bautin", point=replace(bautin, event="bautin"))
         except StepFailed:

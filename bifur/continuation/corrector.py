@@ -19,14 +19,14 @@ def correct(problem: Problem, z: Array, row: Array, *, patience: int = 3) -> Poi
     The chord method: the Jacobian is renewed, up to `patience` times, only when convergence is slow.
     """
     rows = row[None]
-    linear, age, last, moved = problem.linearize(z, rows), 0, math.inf, 0.0
+    linear, age, last = problem.linearize(z, rows), 0, math.inf
     while True:
         update = linear.correction(z)
         size = problem.norm(update)
         if not size < 1e3:
             finite = math.isfinite(size)
             raise StepFailed("Newton's method diverges" if finite else "the equations give NaN or overflow")
-        z, rate, age, moved = z + update, size / last, age + 1, moved + size
+        z, rate, age = z + update, size / last, age + 1
         if size < problem.precision or (age > 2 and size * rate < 0.3 * problem.precision):
             break
         if rate > 0.25 or age > 8:
@@ -35,9 +35,10 @@ def correct(problem: Problem, z: Array, row: Array, *, patience: int = 3) -> Poi
             patience -= 1
             if patience < 0 or (rate > 2 and patience < 3):
                 raise StepFailed("Newton's method does not converge")
-            linear, age, size, moved = problem.linearize(z, rows), 0, math.inf, 0.0
+            linear, age, size = problem.linearize(z, rows), 0, math.inf
         last = size
-    return examined(problem, z, linear if moved < 0.1 * problem.precision else problem.linearize(z, rows))
+    fresh = problem.norm(z - linear.z) < 0.1 * problem.precision
+    return examined(problem, z, linear if fresh else problem.linearize(z, rows))
 
 
 def examined(problem: Problem, z: Array, linear: Linear) -> Point:

@@ -15,13 +15,16 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.corrector import correct
-from bifur.continuation.cycles import CycleLinear, CycleProblem
+from bifur.continuation.cycle_linear import CycleLinear
+from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.equilibria import EquilibriumLinear, EquilibriumProblem
 from bifur.continuation.normal_forms import fold_coefficient, fold_vectors, hopf_form
 from bifur.continuation.problem import NOTHING, Carry, Findings, Linear, Point, Problem, StepFailed
 
 
 class CurveProblem(Problem):
+    slope = math.nan  # of the condition across the curve: the latest estimate
+
     def __init__(self, surface: Problem, across: Array, spectrum: Array) -> None:
         """`across` points along the surface and off the curve; `spectrum` is that of a point on the curve."""
         self.rate = float(np.abs(spectrum).max()) or 1.0  # makes the indicators pure numbers
@@ -87,7 +90,6 @@ class CurveLinear:
         self.problem, self.z = problem, z
         self.rows = np.array([rows[0], problem.weights * problem.across])
         self.inner = problem.surface.linearize(z, self.rows)
-        self.slope = math.nan
         self.last_move = self.last_value = 0.0
 
     def _slope(self, value: float, direction: Array) -> float:
@@ -98,15 +100,19 @@ class CurveLinear:
         return (self.problem.condition(shifted) - value) / step
 
     def correction(self, z: Array) -> Array:
-        self.z = z + self.inner.correction(z)
-        self.inner = self.problem.surface.linearize(self.z, self.rows)
-        value, off_curve = self.problem.condition(self.inner), self.inner.direction(1)
-        if math.isnan(self.slope):
-            self.slope = self._slope(value, off_curve)
-        elif abs(self.last_move) > 1e-6 and abs(value) < 0.5 * abs(self.last_value):
-            self.slope = (value - self.last_value) / self.last_move
-        self.last_move, self.last_value = -value / self.slope if self.slope else math.nan, value
-        return self.z - z + self.last_move * off_curve
+        problem, moved = self.problem, z
+        for _ in range(2):  # updates with the old Jacobian are cheap, and sharpen the secants below
+            moved = moved + self.inner.correction(moved)
+        self.z, self.inner = moved, problem.surface.linearize(moved, self.rows)
+        value, off_curve = problem.condition(self.inner), self.inner.direction(1)
+        if math.isnan(problem.slope) or (
+            abs(self.last_move) > 1e-8 and abs(value) > 0.7 * abs(self.last_value)
+        ):
+            problem.slope = self._slope(value, off_curve)
+        elif abs(self.last_move) > 1e-8:
+            problem.slope = (value - self.last_value) / self.last_move
+        self.last_move, self.last_value = -value / problem.slope if problem.slope else math.nan, value
+        return moved - z + self.last_move * off_curve
 
     def slopes(self) -> tuple[Array, float, float]:
         """The first direction along the surface, and the condition's slope along it and along `off_curve`."""
@@ -116,6 +122,7 @@ class CurveLinear:
 
     def direction(self, row: int) -> Array:
         along, first, second = self.slopes()
+        self.problem.slope = second
         return along - (first / second if second else math.nan) * self.off_curve
 
     def null_vector(self) -> Array:
@@ -217,11 +224,11 @@ class _RealMultiplierCurve(CurveProblem):
 
     def condition(self, linear: Linear) -> float:
         assert isinstance(linear, CycleLinear)
-        values, logs, _ = linear.multipliers()
-        if len(values) == 1:  # in a canard explosion the logarithm is the smoother of the two
+        spectrum, logs = linear.multipliers()
+        if len(logs) == 1:  # in a canard explosion the logarithm is the smoother of the two
             return float(logs[0])
-        offsets = values - self.target
-        return float(np.prod(offsets[np.abs(offsets).argsort()[: self.critical]]).real)
+        offsets = sorted((value - self.target for value in spectrum.tolist()[1:]), key=abs)
+        return float(math.prod(offsets[: self.critical]).real)
 
 
 class CycleFoldCurve(_RealMultiplierCurve):
@@ -248,7 +255,7 @@ class TorusCurve(CurveProblem):
 
     def condition(self, linear: Linear) -> float:
         assert isinstance(linear, CycleLinear)
-        return self.pair(linear.multipliers()[0])[1] - 1
+        return self.pair(linear.multipliers()[0][1:])[1] - 1
 
     def indicators(self, z: Array, spectrum: Array) -> Array:
         return np.array([1 - self.pair(spectrum[1:])[0] ** 2 / 4])

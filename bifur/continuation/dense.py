@@ -7,8 +7,10 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dgeev
 
 from bifur.arrays import Array
+from bifur.continuation.problem import StepFailed
 from bifur.kernels import REORDER, kernel
 
 index: Any = np.uint64
@@ -67,62 +69,21 @@ def substitute(a: Array, pivots: Array, x: Array) -> None:
         x[k] = total / a[k, k]
 
 
-@kernel(fastmath=REORDER)
-def triangularize(a: Array, n: int, heads: Array, work: Array) -> None:
-    """Householder QR of the first n columns of the first 2n rows, then Gauss elimination of the rows below.
-
-    a (2n + extra, width) keeps the reflectors and multipliers below its diagonal; heads (n,) takes each
-    reflector's first entry; work (width,). A reflector u acts as I − u uᵀ.
-    """
-    rows, width, one = index(2 * n), index(a.shape[1]), index(1)
-    for column in range(n):
-        k = index(column)
-        squares = 0.0
-        for i in range(k, rows):
-            squares += a[i, k] * a[i, k]
-        diagonal = -math.copysign(math.sqrt(squares), a[k, k])
-        unit = 1 / math.sqrt(squares - diagonal * a[k, k])
-        a[k, k] -= diagonal
-        for j in range(k + one, width):
-            work[j] = 0.0
-        for i in range(k, rows):
-            a[i, k] *= unit
-            entry = a[i, k]
-            for j in range(k + one, width):
-                work[j] += entry * a[i, j]
-        for i in range(k, rows):
-            entry = a[i, k]
-            for j in range(k + one, width):
-                a[i, j] -= entry * work[j]
-        heads[k], a[k, k] = a[k, k], diagonal
-        for i in range(rows, index(a.shape[0])):
-            multiple = a[i, k] / diagonal
-            a[i, k] = multiple
-            for j in range(k + one, width):
-                a[i, j] -= multiple * a[k, j]
-
-
-@kernel(fastmath=REORDER)
-def transform(a: Array, n: int, heads: Array, x: Array) -> None:
-    """Do to x (2n + extra,) what `triangularize` did to the columns of a."""
-    rows, one = index(2 * n), index(1)
-    for column in range(n):
-        k = index(column)
-        total = heads[k] * x[k]
-        for i in range(k + one, rows):
-            total += a[i, k] * x[i]
-        x[k] -= total * heads[k]
-        for i in range(k + one, rows):
-            x[i] -= total * a[i, k]
-        for i in range(rows, index(a.shape[0])):
-            x[i] -= a[i, k] * x[k]
-
-
-def determinant(diagonals: list[Array], pivots: list[Array]) -> tuple[float, float]:
-    """The sign and log modulus of a determinant, from the diagonals and pivots of its triangular factors."""
+def determinant(diagonals: list[Array], pivots: Array) -> tuple[float, float]:
+    """The sign and log modulus of a determinant, from the diagonals of its factors and the pivots of `factor`."""
     entries = np.concatenate([diagonal.ravel() for diagonal in diagonals])
-    swaps = sum(np.count_nonzero(p != np.arange(p.shape[-1])) for p in pivots)
-    return (-1.0) ** int(swaps + np.count_nonzero(entries < 0)), float(np.log(np.abs(entries)).sum())
+    flips = np.count_nonzero(pivots != np.arange(len(pivots))) + np.count_nonzero(entries < 0)
+    return (-1.0) ** int(flips), float(np.log(np.abs(entries)).sum())
+
+
+def eigenvalues(matrix: Array) -> Array:
+    """Straight from LAPACK: NumPy's checks take longer than a small problem."""
+    if not math.isfinite(matrix.sum()):
+        raise StepFailed("the Jacobian is not finite")
+    real, imaginary, _, _, failed = dgeev(matrix, 0, 0)
+    if failed:
+        raise StepFailed("the eigenvalues do not converge")
+    return real + 1j * imaginary
 
 
 @kernel()

@@ -68,12 +68,11 @@ def _collapse(points: list[Point]) -> End | None:
     point, problem = points[-1], _problem(points[-1])
     if (problem.amplitude / problem.scale).max() > 0.35:
         return None
-    swing = problem.swing(point.z)
-    amplitude = problem.norm(swing)
-    if amplitude > 0.05 or problem.dot(swing, point.tangent) > -0.3 * amplitude:
+    amplitude, growth = problem.swing(point)
+    if amplitude > 0.05 or growth > -0.3:
         return None
     frequency = 2 * math.pi / problem.period(point.z)
-    guess = _equilibrium_guess(point, problem.states(point.z - swing)[0])[0]
+    guess = _equilibrium_guess(point, problem.mean(point.z))[0]
     try:
         near = settle(guess, guess.problem.unit_row(-1))
         hopf = polish(near, indicator(int(np.abs(near.spectrum - 1j * frequency).argmin())))
@@ -87,7 +86,7 @@ def _collapse(points: list[Point]) -> End | None:
         )
     # Near a Hopf point the parameter moves with the square of the amplitude.
     remaining = hopf.z[-1] - point.z[-1]
-    predicted = -0.5 * amplitude**2 * point.tangent[-1] / problem.dot(swing, point.tangent)
+    predicted = -0.5 * amplitude * point.tangent[-1] / growth
     plain = abs(predicted - remaining) < 0.2 * abs(remaining) and (expected == point.known_signs()).all()
     family = problem.family
     inside = family.low[-1] <= hopf.z[-1] <= family.high[-1]
@@ -108,9 +107,11 @@ def _halving(points: list[Point]) -> End | None:
     doubled cycle's growth rate is −4 times the single cycle's.
     """
     point, before = points[-1], points[-2]
+    if not point.event and min(abs(value - 1) for value in point.spectrum.tolist()[1:]) > 0.1:
+        return None
     k = int(np.abs(point.spectrum[1:] - 1).argmin())
     growth, arrived = point.indicators[k], point.event == "branching"
-    closing_in = abs(point.spectrum[k + 1] - 1) < 0.1 and abs(growth) < 0.9 * np.abs(before.indicators).min()
+    closing_in = abs(growth) < 0.9 * np.abs(before.indicators).min()
     half = _first_turn(point) if arrived or (closing_in and not point.event) else None
     if half is None:
         return None
@@ -148,9 +149,16 @@ def _first_turn(point: Point) -> Point | None:
     """The orbit up to its return about half a period on, as a guess for a cycle; None if it does not return."""
     problem = _problem(point)
     mesh, nodes = problem.mesh_at(point.z), problem.nodes(point.z)
+    units = problem.reach[0] + 0.01 * problem.natural
+    if (
+        np.abs((nodes[np.abs(mesh[1:] + mesh[:-1] - 1) < 0.4] - nodes[0, 0]) / units)
+        .max(axis=2)
+        .min(initial=1)
+        > 0.3
+    ):
+        return None
     phases = meshes.node_times(meshes.subdivided(mesh, 4))
     phases = phases[np.abs(phases - 0.5) < 0.15]
-    units = problem.reach[0] + 0.01 * problem.natural
     misses = np.abs((meshes.interpolate(mesh, nodes, phases) - nodes[0, 0]) / units).max(axis=1)
     if not len(misses) or misses.min() > 0.15:
         return None

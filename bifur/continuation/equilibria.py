@@ -8,7 +8,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation import dense
-from bifur.continuation.problem import Carry, Family, Findings, Linear, Point, Problem, StepFailed, same_event
+from bifur.continuation.problem import Carry, Family, Findings, Linear, Point, Problem, same_event
 from bifur.continuation.scales import state_scales
 
 _RESCALE_EVERY = 16  # steps
@@ -47,7 +47,7 @@ class EquilibriumProblem(Problem):
         assert isinstance(linear, EquilibriumLinear)
         eigenvalues = linear.eigenvalues()
         noise = 200 * self.family.field.accuracy[0] * float(np.abs(eigenvalues).max())
-        return Findings(eigenvalues, eigenvalues.real, noise)
+        return Findings(eigenvalues, eigenvalues.real.copy(), noise)
 
     def event_kind(self, point: Point, indicator: int) -> str:
         return "hopf" if abs(point.spectrum[indicator].imag) > 100 * point.noise else "zero"
@@ -58,10 +58,7 @@ class EquilibriumProblem(Problem):
             fresh = EquilibriumProblem.around(self.family, point.z).natural
             natural, offset = np.clip(fresh, self.scale / 5, 5 * self.scale), x
         problem = EquilibriumProblem(self.family, x, natural, offset, self.age + 1)
-        length = problem.norm(point.tangent)
-        tangent, bend = point.tangent / length, point.bend / length**2
-        bend -= problem.dot(bend, tangent) * tangent
-        return replace(point, problem=problem, tangent=tangent, bend=bend), lambda vector: vector
+        return point.in_problem(problem, point.z, point.tangent, point.bend), lambda vector: vector
 
     def repeats(self, a: Point, b: Point) -> bool:
         aligned = abs(self.dot(a.tangent, b.tangent)) > 0.95 * self.norm(a.tangent) * self.norm(b.tangent)
@@ -95,7 +92,7 @@ class EquilibriumLinear:
 
     def __init__(self, problem: EquilibriumProblem, z: Array, rows: Array) -> None:
         family, n = problem.family, problem.n
-        self.problem = problem
+        self.problem, self.z = problem, z
         self.derivatives = family.field.jacobians(z[None, :n], family.at(z), family.free)[0]
         self.matrix = np.concatenate([self.derivatives, rows]) * problem.units
         self.row_sizes = np.abs(self.matrix).max(axis=1) + 1e-300
@@ -123,12 +120,8 @@ class EquilibriumLinear:
         return self._solve(right)
 
     def determinant(self) -> tuple[float, float]:
-        return dense.determinant([self.matrix.diagonal(), self.row_sizes], [self.pivots])
+        return dense.determinant([self.matrix.diagonal(), self.row_sizes], self.pivots)
 
     def eigenvalues(self) -> Array:
         """By falling real part; of a complex pair, the upper one first."""
-        try:
-            eigenvalues = np.linalg.eigvals(self.derivatives[:, : self.problem.n]).astype(complex)
-        except np.linalg.LinAlgError:
-            raise StepFailed("the Jacobian is not finite") from None
-        return np.sort(eigenvalues)[::-1]
+        return np.sort(dense.eigenvalues(self.derivatives[:, : self.problem.n]))[::-1]

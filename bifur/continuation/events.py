@@ -13,6 +13,7 @@ from bifur.arrays import Array
 from bifur.continuation.corrector import Arc
 from bifur.continuation.location import indicator, locate_branch_point, locate_zero, real_crossing
 from bifur.continuation.problem import Point, StepFailed
+from bifur.kernels import kernel
 
 _HUGE_LOG = 5.0
 _SHARP = 300.0  # a multiplier's change per unit length, past which its crossing counts as sharp
@@ -26,9 +27,10 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     `trend` is the slope of the indicators over the step before, which was `last_length` long.
     Raises StepFailed if a shorter step is needed to be sure.
     """
-    before, seen = a.known_signs(), b.known_signs()
-    b.signs = np.where(seen == 0, before, seen)
-    crossed = np.flatnonzero(before * seen < 0).tolist()
+    before, seen = a.known_signs().tolist(), b.known_signs().tolist()
+    if 0 in seen:
+        b.signs = np.array([new or old for old, new in zip(before, seen, strict=True)])
+    crossed = [k for k, sign in enumerate(seen) if sign * before[k] < 0]
     short = length <= a.problem.finest_look
     if a.singular and any(a.indicators[k] == 0 for k in crossed):
         if not short:
@@ -51,9 +53,10 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     if not short:
         if any(kind != a.problem.event_kind(a, k) for k, kind in kinds.items()):
             raise StepFailed("several eigenvalues are near the stability boundary")
+        noise = 4 * (a.noise + b.noise + a.problem.margin)
         if (
             trend is not None
-            and _may_hide_crossings(a, b, length * trend, length / (length + last_length)) > pitchfork
+            and _may_hide_crossings(a.indicators, b.indicators, trend, length, last_length, noise) > pitchfork
         ):
             raise StepFailed("a growth rate changes too quickly")
         flash = huge and len(unseen) > 1
@@ -100,12 +103,13 @@ def _unseen_crossings(a: Point, b: Point, crossings: dict[int, str]) -> list[str
 
     Real eigenvalues join into complex pairs only in twos, so an odd one out has crossed.
     """
-    if not a.known_signs().all():
+    signs = a.known_signs().tolist()
+    if 0 in signs or (not crossings and 1 not in signs):
         return []
     counts = Counter(crossings.values())
     for point in (a, b):
         counts.update(
-            a.problem.event_kind(point, k) for k, sign in enumerate(point.known_signs()) if sign > 0
+            a.problem.event_kind(point, k) for k, sign in enumerate(point.known_signs().tolist()) if sign > 0
         )
     return [kind for kind in a.problem.real_crossings if counts[kind] % 2]
 
@@ -127,16 +131,20 @@ def _orientation_changes(a: Point, b: Point) -> bool:
     return first != second
 
 
-def _may_hide_crossings(a: Point, b: Point, expected: Array, share: float) -> int:
+@kernel()
+def _may_hide_crossings(
+    old: Array, new: Array, trend: Array, length: float, last: float, noise: float
+) -> int:
     """How many indicators may have crossed zero and come back, judging by a parabola through three points."""
-    change = b.indicators - a.indicators
-    bulge = np.abs(change - expected) * share  # four times the parabola's distance from its chord
-    clearance = np.minimum(np.abs(a.indicators), np.abs(b.indicators)) * (a.indicators * b.indicators > 0)
-    noise = 4 * (a.noise + b.noise + a.problem.margin)
-    bulging = bulge > np.maximum(clearance, 0.7 * np.abs(change)) + noise
-    # Where two sorted rates trade places, an indicator heads through zero and rebounds.
-    rebounding = (clearance > noise) & ((a.indicators + expected) * b.indicators < -0.5 * b.indicators**2)
-    return int(np.count_nonzero(bulging | rebounding))
+    count = 0
+    for k in range(len(old)):
+        change, expected = new[k] - old[k], length * trend[k]
+        bulge = abs(change - expected) * length / (length + last)  # four times its distance from the chord
+        clearance = min(abs(old[k]), abs(new[k])) if old[k] * new[k] > 0 else 0.0
+        # Where two sorted rates trade places, an indicator heads through zero and rebounds.
+        rebounds = clearance > noise and (old[k] + expected) * new[k] < -0.5 * new[k] ** 2
+        count += rebounds or bulge > max(clearance, 0.7 * abs(change)) + noise
+    return count
 
 
 def _progress(a: Point, b: Point, point: Point) -> float:

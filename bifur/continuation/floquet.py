@@ -11,8 +11,9 @@ from numpy.polynomial import legendre
 
 from bifur.arrays import Array
 from bifur.continuation.collocation import integration_matrix
+from bifur.continuation.dense import eigenvalues
 from bifur.continuation.mesh import DEGREE
-from bifur.kernels import REORDER, kernel
+from bifur.kernels import kernel
 
 # Radau IIA damps the stiff directions that Gauss collocation would carry on unchanged.
 RADAU_NODES = np.concatenate([[0.0], (1 + legendre.legroots([0] * (DEGREE - 1) + [-1, 1])) / 2])
@@ -23,21 +24,22 @@ _GROUP_GROWTH = 1e4  # a product is closed at this size, before it swamps its mu
 _LARGEST_LOG = 700.0
 
 
-def multipliers(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, Array, float]:
+def multipliers(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, Array]:
     """From transfer matrices (N, n, ≥ n) and the flow (N, n) at their left ends, in the same units.
 
-    Where the flow is not `trusted` (N,), the direction carried from the block before may replace it.
-    Returns the nontrivial multipliers by falling modulus, their log moduli, and the trivial multiplier.
+    Where the flow is not `trusted` (N,), the direction carried from the block before may replace it; an empty
+    array trusts it everywhere. Returns the trivial multiplier followed by the others by falling modulus,
+    and the others' log moduli.
     """
     groups, trivial = _transverse_products(blocks, flow, trusted)
     if len(groups) == 1:
-        values = np.linalg.eigvals(groups[0]).astype(complex)
-        logs = np.log(np.abs(values) + 1e-300)
-    else:
-        logs, phases = _product_eigenvalues(groups)
-        values = phases * np.exp(np.minimum(logs, _LARGEST_LOG))
-    order = np.lexsort((-values.imag, -logs))
-    return values[order], logs[order], trivial
+        values = sorted(
+            eigenvalues(groups[0]).tolist(), key=lambda value: (abs(value), value.imag), reverse=True
+        )
+        return np.array([trivial, *values]), np.array([math.log(abs(value) + 1e-300) for value in values])
+    logs, phases = _product_eigenvalues(groups)
+    order = np.lexsort((-phases.imag, -logs))
+    return np.append(trivial, (phases * np.exp(np.minimum(logs, _LARGEST_LOG)))[order]), logs[order]
 
 
 def _product_eigenvalues(groups: Array) -> tuple[Array, Array]:
@@ -61,13 +63,13 @@ def _product_eigenvalues(groups: Array) -> tuple[Array, Array]:
             product = product @ triangle[cluster, cluster]
             size = np.abs(product).max() + 1e-300
             product, log_size = product / size, log_size + math.log(size)
-        values = np.linalg.eigvals(product)
+        values = eigenvalues(product)
         moduli = np.abs(values) + 1e-300
         logs[cluster], phases[cluster] = np.log(moduli) + log_size, values / moduli
     return logs, phases
 
 
-@kernel(fastmath=REORDER)
+@kernel(fastmath={"contract"})
 def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, float]:
     """Products (groups, n − 1, n − 1) of the blocks across the flow, in time order, and the growth along it."""
     intervals, n = flow.shape
@@ -75,9 +77,9 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Ar
     frame, moved, mirror = np.empty((n, n)), np.empty((n, n)), np.empty(n)  # rows: the flow, then across it
     across = np.eye(n - 1)
     for i in range(intervals + 1):
-        size, overlap, carried = 0.0, 0.0, 0.0
+        here, size, overlap, carried = i if i < intervals else 0, 0.0, 0.0, 0.0
         for a in range(n):
-            mirror[a] = flow[i % intervals, a]
+            mirror[a] = flow[here, a]
             size += mirror[a] ** 2
         for c in range(n if i else 0):
             for a in range(n):
@@ -88,7 +90,7 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Ar
         for a in range(n if i else 0):
             overlap += moved[0, a] * mirror[a]
             carried += moved[0, a] ** 2
-        if not trusted[i % intervals] and overlap > (1 - 1e-7) * math.sqrt(size * carried):
+        if len(trusted) and not trusted[here] and overlap > (1 - 1e-7) * math.sqrt(size * carried):
             size = overlap = carried
             for a in range(n):
                 mirror[a] = moved[0, a]
@@ -123,7 +125,7 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Ar
     return groups[:count], trivial
 
 
-@kernel(fastmath=REORDER)
+@kernel(fastmath={"contract"})
 def stiffness(jacobians: Array, durations: Array) -> Array:
     """Each interval's duration times the fastest rate at its middle node → (N,).
 

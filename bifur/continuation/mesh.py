@@ -23,7 +23,6 @@ TO_SLOPES = np.vander(NODES, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)
 # The error within an interval is this constant times h⁶ |u⁽⁶⁾|: the largest ∫₀^τ Π(s − c_j) ds / DEGREE!.
 _ERROR_CONSTANT = 1.2e-6
 _TOP_DERIVATIVE = math.factorial(DEGREE) * TO_POWERS[DEGREE]
-_LOCAL_GAIN = 30.0  # only a component this many times below its range is judged by its local size
 _GRADING = 2.0  # neighbouring intervals differ in length by at most about this factor
 
 
@@ -78,98 +77,78 @@ def interpolate(mesh: Array, nodes: Array, times: Array) -> Array:
     return values
 
 
-@kernel()
-def demand(mesh: Array, nodes: Array, allowed: Array, least: Array) -> Array:
+@kernel(fastmath={"contract"})
+def demand(lengths: Array, nodes: Array, allowed: Array, least: Array) -> Array:
     """Into how many parts each interval should be cut, for errors of `allowed` (intervals, n) → (intervals,).
 
     The sixth derivative comes from the jumps of the fifth between intervals (de Boor's estimate).
     No interval gets less than `least` (intervals,).
     """
     intervals, _, n = nodes.shape
-    top, density = np.empty((intervals, n)), np.empty(intervals)
+    top, spacing = np.empty((intervals, n)), np.empty(intervals)
     for i in range(intervals):
+        unit = 1 / lengths[i] ** DEGREE
         for a in range(n):
             total = 0.0
             for j in range(1, DEGREE + 1):
                 total += _TOP_DERIVATIVE[j] * (nodes[i, j, a] - nodes[i, 0, a])
-            top[i, a] = total / (mesh[i + 1] - mesh[i]) ** DEGREE
+            top[i, a] = total * unit
     for i in range(intervals):
-        before, after, h = (i - 1) % intervals, (i + 1) % intervals, mesh[i + 1] - mesh[i]
-        largest = 0.0
+        after, largest = i + 1 - intervals, 1e-300
+        left, right = 1 / (lengths[i] + lengths[i - 1]), 1 / (lengths[i] + lengths[after])
         for a in range(n):
-            left = abs(top[i, a] - top[before, a]) / (h + mesh[before + 1] - mesh[before])
-            right = abs(top[after, a] - top[i, a]) / (h + mesh[after + 1] - mesh[after])
-            largest = max(largest, (left + right) / allowed[i, a])
-        density[i] = max((_ERROR_CONSTANT * largest) ** (1 / (DEGREE + 1)), least[i] / h)
-    for sweep in range(4 * intervals):  # twice round each way: the wanted length may grow only gradually
-        i = sweep % intervals if sweep < 2 * intervals else (-sweep) % intervals
-        other = (i - 1) % intervals if sweep < 2 * intervals else (i + 1) % intervals
-        apart = 0.5 * (mesh[i + 1] - mesh[i] + mesh[other + 1] - mesh[other])
-        density[i] = max(density[i], 1 / (1 / density[other] + 0.7 * (_GRADING - 1) * apart))
+            jumps = left * abs(top[i, a] - top[i - 1, a]) + right * abs(top[after, a] - top[i, a])
+            largest = max(largest, jumps / allowed[i, a])
+        spacing[i] = min((_ERROR_CONSTANT * largest) ** (-1 / (DEGREE + 1)), lengths[i] / least[i])
+    growth = 0.35 * (_GRADING - 1)
+    for i in range(1 - intervals, intervals):  # twice round each way: the spacing may grow only gradually
+        spacing[i] = min(spacing[i], spacing[i - 1] + growth * (lengths[i] + lengths[i - 1]))
+    for i in range(intervals - 1, -intervals, -1):
+        spacing[i - 1] = min(spacing[i - 1], spacing[i] + growth * (lengths[i] + lengths[i - 1]))
     for i in range(intervals):
-        density[i] *= mesh[i + 1] - mesh[i]
-    return density
+        spacing[i] = lengths[i] / spacing[i]
+    return spacing
 
 
-@kernel()
-def extents(lengths: Array, nodes: Array) -> tuple[Array, Array]:
-    """Each component's range (n,), and the part of it that counts on each interval (intervals, n).
-
-    Between tall spikes an orbit is sensitive to changes far smaller than the spikes.
-    """
-    intervals, _, n = nodes.shape
-    ranges, reach, local = np.empty(n), np.empty((intervals, n)), np.empty(intervals)
-    for a in range(n):
-        mean, lowest, highest = 0.0, np.inf, -np.inf
-        for i in range(intervals):
-            for j in range(DEGREE + 1):
-                mean += lengths[i] * QUADRATURE[j] * nodes[i, j, a]
-                lowest, highest = min(lowest, nodes[i, j, a]), max(highest, nodes[i, j, a])
-        ranges[a] = highest - lowest
-        for i in range(intervals):
-            size, swing = 0.0, 0.0
-            for j in range(DEGREE + 1):
-                size, swing = max(size, abs(nodes[i, j, a])), max(swing, abs(nodes[i, j, a] - mean))
-            local[i] = min(size, swing)
-        for i in range(intervals):
-            reach[i, a] = min(
-                ranges[a], _LOCAL_GAIN * max(local[i - 1], local[i], local[(i + 1) % intervals])
-            )
-    return ranges, reach
-
-
-@kernel()
+@kernel(fastmath={"contract"})
 def statistics(mesh: Array, nodes: Array) -> Array:
     """The mean, standard deviation, minimum and maximum of each component → (4, n)."""
     intervals, _, n = nodes.shape
-    result, powers = np.empty((4, n)), np.empty(DEGREE + 1)
+    result, powers, column = np.empty((4, n)), np.empty(DEGREE + 1), np.empty(intervals * (DEGREE + 1))
     for a in range(n):
         offset, mean, variance, lowest, highest = nodes[0, 0, a], 0.0, 0.0, np.inf, -np.inf
         for i in range(intervals):
+            total = 0.0
             for j in range(DEGREE + 1):
-                mean += (mesh[i + 1] - mesh[i]) * QUADRATURE[j] * (nodes[i, j, a] - offset)
-                lowest, highest = min(lowest, nodes[i, j, a]), max(highest, nodes[i, j, a])
-        near = 0.05 * (highest - lowest)
-        result[0, a], result[2, a], result[3, a] = offset + mean, lowest, highest
+                value = column[i * (DEGREE + 1) + j] = nodes[i, j, a] - offset
+                total += QUADRATURE[j] * value
+                lowest, highest = min(lowest, value), max(highest, value)
+            mean += (mesh[i + 1] - mesh[i]) * total
         for i in range(intervals):
+            total = 0.0
             for j in range(DEGREE + 1):
-                value = nodes[i, j, a]
-                variance += (mesh[i + 1] - mesh[i]) * QUADRATURE[j] * (value - offset - mean) ** 2
-                if j % 2 == 0 or not (value < lowest + near or value > highest - near):
-                    continue
+                total += QUADRATURE[j] * (column[i * (DEGREE + 1) + j] - mean) ** 2
+            variance += (mesh[i + 1] - mesh[i]) * total
+        low, high = lowest + 0.05 * (highest - lowest), highest - 0.05 * (highest - lowest)
+        for k in range(len(column)):
+            value = column[k]
+            if low <= value <= high or (value - column[k - 1]) * (value - column[k + 1 - len(column)]) < 0:
+                continue
+            # An extreme node: Newton's method for a zero of the slope, in the intervals beside it.
+            for side in range(2 if k % (DEGREE + 1) == 0 else 1):
+                i, tau = k // (DEGREE + 1) - side, 1.0 if side else NODES[k % (DEGREE + 1)]
                 for power in range(DEGREE + 1):
                     powers[power] = 0.0
-                    for k in range(1, DEGREE + 1):
-                        powers[power] += TO_POWERS[power, k] * (nodes[i, k, a] - nodes[i, 0, a])
-                tau = NODES[j]
-                for _ in range(4):  # Newton's method for a zero of the slope, kept within the interval
+                    for j in range(DEGREE + 1):
+                        powers[power] += TO_POWERS[power, j] * column[i * (DEGREE + 1) + j]
+                for _ in range(4):
                     value, slope, curvature = 0.0, 0.0, 0.0
                     for power in range(DEGREE, -1, -1):
                         curvature, slope = curvature * tau + 2 * slope, slope * tau + value
                         value = value * tau + powers[power]
-                    value += nodes[i, 0, a]
-                    result[2, a], result[3, a] = min(result[2, a], value), max(result[3, a], value)
+                    lowest, highest = min(lowest, value), max(highest, value)
                     if curvature != 0:
                         tau = min(max(tau - slope / curvature, 0.0), 1.0)
-        result[1, a] = math.sqrt(variance)
+        result[0, a], result[1, a] = offset + mean, math.sqrt(variance)
+        result[2, a], result[3, a] = offset + lowest, offset + highest
     return result

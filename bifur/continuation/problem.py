@@ -11,6 +11,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.field import VectorField
+from bifur.kernels import REORDER, kernel
 
 NOTHING = np.empty(0)
 Carry = Callable[[Array], Array]  # takes a vector of unknowns from one discretisation to the next
@@ -49,6 +50,8 @@ class Family:
 
 class Linear(Protocol):
     """A problem's Jacobian at one place, made square by border rows and factored."""
+
+    z: Array  # that place
 
     def correction(self, z: Array) -> Array:
         """The Newton update of z, at right angles to the border rows."""
@@ -93,10 +96,15 @@ class Point:
 
     def known_signs(self) -> Array:
         if self.signs is None:
-            self.signs = np.where(
-                np.abs(self.indicators) > self.noise + self.problem.margin, np.sign(self.indicators), 0.0
-            )
+            least = self.noise + self.problem.margin
+            self.signs = np.array([(x > least) - (x < -least) for x in self.indicators.tolist()], float)
         return self.signs
+
+    def in_problem(self, problem: "Problem", z: Array, tangent: Array, bend: Array) -> "Point":
+        """The same point with its vectors as given, made unit and orthogonal in another problem's norm."""
+        vectors = _normalised(problem.weights, tangent, bend)
+        findings = self.spectrum, self.indicators, self.noise, self.signs, self.singular
+        return Point(problem, z, *vectors, *findings, event=self.event, error=self.error)
 
     def reversed(self) -> "Point":
         return replace(self, tangent=-self.tangent)
@@ -151,10 +159,10 @@ class Problem(ABC):
         return separation(a, b) < 1e-4
 
     def dot(self, u: Array, v: Array) -> float:
-        return float((self.weights * u).dot(v))
+        return _weighted_dot(self.weights, u, v)
 
     def norm(self, u: Array) -> float:
-        return math.sqrt(self.dot(u, u))
+        return math.sqrt(_weighted_dot(self.weights, u, u))
 
     def unit_row(self, index: int) -> Array:
         """The border row that holds one unknown fixed."""
@@ -166,6 +174,24 @@ class Problem(ABC):
         """A point that is not yet corrected or examined."""
         unit = np.zeros(len(z)) if tangent is None else tangent / self.norm(tangent)
         return Point(self, z, unit, np.zeros(len(z)), NOTHING, NOTHING, 0.0)
+
+
+@kernel(fastmath=REORDER)
+def _weighted_dot(weights: Array, u: Array, v: Array) -> float:
+    total = 0.0
+    for k in range(len(weights)):
+        total += weights[k] * u[k] * v[k]
+    return total
+
+
+@kernel()
+def _normalised(weights: Array, tangent: Array, bend: Array) -> tuple[Array, Array]:
+    squares = _weighted_dot(weights, tangent, tangent) or 1.0
+    along, unit = _weighted_dot(weights, bend, tangent) / squares, 1 / math.sqrt(squares)
+    new_tangent, new_bend = np.empty(len(tangent)), np.empty(len(tangent))
+    for k in range(len(tangent)):
+        new_tangent[k], new_bend[k] = unit * tangent[k], unit * unit * (bend[k] - along * tangent[k])
+    return new_tangent, new_bend
 
 
 def separation(a: Point, b: Point) -> float:

@@ -110,7 +110,7 @@ def resolved_cycle(guess: Point) -> Point:
         point = correct(guess.problem, guess.z, guess.problem.unit_row(-1), patience=12)
         problem = point.problem
         assert isinstance(problem, CycleProblem)
-        if problem.norm(problem.swing(point.z)) < 1e-6:
+        if problem.swing(point)[0] < 1e-6:
             raise StepFailed("the orbit shrinks to an equilibrium")
         demand = problem.demand(point.z)
         if demand.max() < 1.2:

@@ -114,8 +114,8 @@ class Auto:
         flags = ["-O3", "-march=native", "-fopenmp", "-o", "auto"]
         subprocess.run(["gfortran", *flags, "model.f90", *_objects()], cwd=folder, check=True)
 
-    def run(self, after: Run | None = None, **constants: Any) -> Run | None:
-        """One continuation, from a solution of the run `after`. None if AUTO crashes or hangs."""
+    def run(self, after: Run | None = None, patience: float = 20, **constants: Any) -> Run | None:
+        """One continuation, from a solution of the run `after`. None if AUTO crashes or outlasts `patience` seconds."""
         quiet = {
             "NDIM": self.size,
             "NPAR": 14,
@@ -143,7 +143,7 @@ class Auto:
                 env={"OMP_NUM_THREADS": "1"},
                 capture_output=True,
                 text=True,
-                timeout=20,
+                timeout=patience,
             )
         except subprocess.TimeoutExpired:
             return None

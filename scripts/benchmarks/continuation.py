@@ -33,15 +33,15 @@ def _cheapest(
 ) -> dict[str, Any]:
     """The quickest accurate settings on a grid of degrees, meshes, longest steps and Newton tolerances."""
     timed = []
-    for degree, longest, (newton, location) in itertools.product((4, 5, 6), steps, _TOLERANCES):
+    for degree, longest, (newton, location) in itertools.product((6, 5, 7, 4), steps, _TOLERANCES):
         for intervals in meshes:
             settings = {"NTST": intervals, "NCOL": degree, "DSMAX": longest}
             settings |= {"EPSL": newton, "EPSU": newton, "EPSS": location}
-            result = run(**settings)
+            result = run(**settings, patience=0.05 + 1.3 * min(timed)[0] if timed else 5)
             if result and accurate(result):
                 timed.append((result.seconds, len(timed), settings))
                 break
-            if result and timed and result.seconds > 2 * min(timed)[0]:
+            if timed and intervals > 11 and (result is None or result.seconds > 1.2 * min(timed)[0]):
                 break
     if not timed:
         raise RuntimeError("AUTO-07p reached the accuracy with none of the settings tried.")
@@ -97,7 +97,7 @@ def _start(model: bifur.Model) -> tuple[bifur.SpecialPoint, bifur.State]:
     return hopf, equilibria.states_at(hopf.parameters["sigma"] - 4e-5)[0]
 
 
-def cycle_branch(model: bifur.Model, end: float, target: float) -> Row:
+def cycle_branch(model: bifur.Model, end: float, target: float, *, fold_only: bool = False) -> Row:
     (hopf, before), vary = _start(model), {"sigma": (0, end)}
 
     def measures(branch: bifur.Branch) -> tuple[float, float]:
@@ -121,11 +121,14 @@ def cycle_branch(model: bifur.Model, end: float, target: float) -> Row:
             kind, _, last = result.solutions[-1]
             # AUTO stops near the bound, not on it.
             period = last[PERIOD - 1] - slope * (last[auto.index["sigma"] - 1] - end)
-            return len(folds) == 1 and kind == STOP and all(map(_close, (folds[0], period), exact))
+            reached = len(folds) == 1 and kind == STOP
+            return reached and _close(folds[0], exact[0]) and (fold_only or _close(period, exact[1]))
 
         run = _from_hopf(auto, end)
         settings = _cheapest(run, accurate, (6, 8, 11, 15, 20, 28, 40, 56, 80), (0.1, 0.5))
-        work = f"cycle branch to σ = {end}, {model.name}"
+        work = (
+            f"cycles to σ = {end}, {model.name}, {'fold alone' if fold_only else 'fold and period'} to 1e-8"
+        )
         return _race(work, target, lambda: bifur.follow_cycles(hopf, vary), run, settings)
 
 
@@ -170,6 +173,7 @@ def fold_curve() -> Row:
 def rows() -> list[Row]:
     return [
         cycle_branch(bifur.pseudo_cumulants(POPULATION, 2), 0.01, 2),
+        cycle_branch(bifur.pseudo_cumulants(POPULATION, 2), 0.01, 2, fold_only=True),
         fold_curve(),
         cycle_branch(bifur.pseudo_cumulants(POPULATION, 4), 0.0055, 1),
         cycle_branch(bifur.fokker_planck(POPULATION, 8), 0.01, 1),

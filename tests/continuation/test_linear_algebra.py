@@ -17,7 +17,7 @@ def test_elimination_agrees_with_lapack(n):
     dense.factor(work, pivots)
     dense.substitute(work, pivots, x)
     assert work[:, n:] == approx(np.linalg.solve(matrix, rights)) and x == approx(work[:, n])
-    assert dense.determinant([work.diagonal()], [pivots]) == approx(np.linalg.slogdet(matrix))
+    assert dense.determinant([work.diagonal()], pivots) == approx(np.linalg.slogdet(matrix))
 
 
 @pytest.mark.parametrize("warped", [False, True])
@@ -32,7 +32,7 @@ def test_condensation_solves_the_full_jacobian(warped):
 
     def residual(z):
         rates = problem.family.field.rates(problem.states(z), problem.family.at(z))
-        return collocation.defects(problem.nodes(z), rates, problem.durations(z)).ravel()
+        return collocation.defects(z, rates, problem.lengths_at(z)).ravel()
 
     row = problem.unit_row(-1)
     tangent = problem.linearize(z, row[None]).direction(0)
@@ -49,7 +49,7 @@ def test_multipliers_far_apart_in_size_keep_their_accuracy():
     step[0, 1:] = 0.1
     blocks = np.array([frames[(i + 1) % count] @ step @ frames[i].T for i in range(count)])
     flow = np.array([frame[:, 0] for frame in frames])
-    _, found, trivial = floquet.multipliers(blocks, flow, np.ones(count, bool))
+    (trivial, *_), found = floquet.multipliers(blocks, flow, np.ones(count, bool))
     assert found[:3] == approx(logs[:3], rel=1e-8) and trivial == approx(1)
     assert np.exp(found[3]) == approx(np.exp(logs[3]), rel=1e-4, abs=0)
 

@@ -1,0 +1,89 @@
+"""The Jacobian of the cycle equations at one orbit: Newton updates, tangents and multipliers."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation import collocation, dense, floquet
+from bifur.continuation import mesh as meshes
+from bifur.continuation.mesh import DEGREE
+
+if TYPE_CHECKING:
+    from bifur.continuation.cycles import CycleProblem
+
+_NO_DEFECTS = np.empty((0, 0, 0))
+_ALL_TRUSTED = np.empty(0, bool)
+
+
+class CycleLinear:
+    """The collocation Jacobian with the phase condition and border rows, condensed and factored."""
+
+    def __init__(self, problem: "CycleProblem", z: Array, rows: Array) -> None:
+        family, states, scale = problem.family, problem.states(z), problem.scale
+        self.problem, self.z, parameters = problem, z, family.at(z)
+        self.rates = family.field.rates(states, parameters)
+        self.jacobians = family.field.jacobians(states, parameters, family.free)
+        self.durations = problem.durations(z)
+        inverses, slopes, self.blocks, self.diagonal = collocation.eliminate_stages(
+            self.jacobians,
+            self.rates,
+            self.durations,
+            problem.stretch(z),
+            scale,
+            collocation.GAUSS,
+            meshes.TO_END,
+        )
+        cyclic = collocation.eliminate_mesh(slopes, self.blocks, problem.phase_row, rows, scale)
+        self.factors = (inverses, slopes, *cyclic, scale)
+        self._multipliers: tuple[Array, Array] | None = None
+
+    def correction(self, z: Array) -> Array:
+        problem, family = self.problem, self.problem.family
+        rates = self.rates if z is self.z else family.field.rates(problem.states(z), family.at(z))
+        right = collocation.defects(z, rates, problem.lengths_at(z))
+        return collocation.solve(self.factors, right, 0, problem.phase_row.dot(problem.reference - z))
+
+    def direction(self, row: int) -> Array:
+        return collocation.solve(self.factors, _NO_DEFECTS, row + 1, 1.0)
+
+    def null_vector(self) -> Array:
+        right = np.zeros(self.problem.nodes(self.z).shape)
+        right[:, 0] = np.random.default_rng(0).normal(size=right[:, 0].shape) * self.problem.scale
+        return collocation.solve(self.factors, right, 0, 0.0)
+
+    def determinant(self) -> tuple[float, float]:
+        sweeps, last, pivots = (self.factors[k] for k in (2, 5, 6))
+        triangles = sweeps.reshape(len(self.blocks), -1, sweeps.shape[1])[1:, : self.problem.n]
+        return dense.determinant(
+            [self.diagonal, triangles.diagonal(axis1=1, axis2=2), last.diagonal()], pivots
+        )
+
+    def multipliers(self) -> tuple[Array, Array]:
+        """The trivial multiplier and the others by falling modulus (n,), and the others' log moduli."""
+        if self._multipliers is None:
+            problem = self.problem
+            if problem.n == 2:  # Liouville's formula is exact however stiff the cycle
+                trace = (self.jacobians[:, 0, 0] + self.jacobians[:, 1, 1]).reshape(-1, DEGREE + 1)
+                log = float(self.durations @ trace @ meshes.QUADRATURE)
+                self._multipliers = np.array([1, math.exp(min(log, 700.0))], complex), np.array([log])
+            elif problem.substeps is None:
+                flow = self.rates[:: DEGREE + 1] / problem.scale
+                self._multipliers = floquet.multipliers(self.blocks, flow, _ALL_TRUSTED)
+            else:
+                self._multipliers = self._stiff_multipliers(problem.substeps)
+        return self._multipliers
+
+    def _stiff_multipliers(self, substeps: Array) -> tuple[Array, Array]:
+        problem, mesh = self.problem, self.problem.mesh_at(self.z)
+        fine, slopes = meshes.subdivided(mesh, substeps), meshes.slopes(mesh, problem.nodes(self.z))
+        # On a stiff interval f magnifies the orbit's error, and the polynomial's slope is the better guide.
+        flow, trusted = meshes.interpolate(mesh, slopes, fine[:-1]), np.zeros(len(fine) - 1, bool)
+        trusted[(np.cumsum(substeps) - substeps)[problem.smooth]] = True
+        flow[trusted] = self.rates[:: DEGREE + 1][problem.smooth]
+        flow /= problem.scale
+        first = int((np.abs(flow).max(axis=1) * (trusted + 1e-3)).argmax())
+        trusted[first] = True
+        blocks = problem.linearised_flow(self.z, fine)
+        return floquet.multipliers(*(np.roll(part, -first, axis=0) for part in (blocks, flow, trusted)))

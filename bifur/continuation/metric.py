@@ -1,0 +1,101 @@
+"""How the size of a change to a cycle is measured: for steps, for the phase, and for the mesh."""
+
+import math
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation.mesh import DEGREE, QUADRATURE, TO_SLOPES, demand
+from bifur.kernels import kernel
+
+STIFF = 3.0  # rate × duration up to which one interval also resolves the linearised flow
+_STIFF_INTERVALS = 60  # the most that the mesh spends on that; beyond, the multipliers get substeps
+_MIN_INTERVALS = 7
+_MESH_ERROR = 2e-6  # between nodes, relative to the amplitude; about 1e-9 in the period and parameters
+_LOCAL_GAIN = 30.0  # only a component this many times below its range is judged by its local size
+
+
+@kernel(fastmath={"contract"})
+def measure(lengths: Array, nodes: Array, natural: Array, widths: Array) -> tuple[Array, Array, Array, Array]:
+    """Each state's range (n,) and mean (n,), its reach (intervals, n), and the weights of all the unknowns.
+
+    The reach is the part of the range that counts on an interval: between tall spikes an orbit is sensitive
+    to changes far smaller than the spikes. The weights integrate over the period.
+    """
+    intervals, _, n = nodes.shape
+    ranges, means, reach, local = np.empty(n), np.empty(n), np.empty((intervals, n)), np.empty(intervals)
+    weights = np.ones(nodes.size + 1 + len(widths))
+    for a in range(n):
+        mean, lowest, highest = 0.0, np.inf, -np.inf
+        for i in range(intervals):
+            total = 0.0
+            for j in range(DEGREE + 1):
+                total += QUADRATURE[j] * nodes[i, j, a]
+                lowest, highest = min(lowest, nodes[i, j, a]), max(highest, nodes[i, j, a])
+            mean += lengths[i] * total
+        ranges[a], means[a] = highest - lowest, mean
+        for i in range(intervals):
+            size, swing = 0.0, 0.0
+            for j in range(DEGREE + 1):
+                size, swing = max(size, abs(nodes[i, j, a])), max(swing, abs(nodes[i, j, a] - mean))
+            local[i] = min(size, swing)
+        for i in range(intervals):
+            reach[i, a] = min(ranges[a], _LOCAL_GAIN * max(local[i - 1], local[i], local[i + 1 - intervals]))
+            share = lengths[i] / ((natural[a] + reach[i, a]) ** 2 * max(1, n / 2))
+            for j in range(DEGREE + 1):
+                weights[(i * (DEGREE + 1) + j) * n + a] = share * QUADRATURE[j]
+    for k in range(len(widths)):
+        weights[nodes.size + 1 + k] = 1 / widths[k] ** 2
+    return ranges, means, reach, weights
+
+
+@kernel(fastmath={"contract"})
+def phase_condition(lengths: Array, nodes: Array, weights: Array) -> tuple[Array, Array]:
+    """The orbit's derivative as a vector of unknowns, and the unit row that measures a shift along it."""
+    intervals, _, n = nodes.shape
+    velocity, row, squares = np.zeros(len(weights)), np.empty(len(weights)), 0.0
+    for i in range(intervals):
+        unit = 1 / lengths[i]
+        for a in range(n):
+            for j in range(DEGREE + 1):
+                total, place = 0.0, (i * (DEGREE + 1) + j) * n + a
+                for k in range(1, DEGREE + 1):
+                    total += TO_SLOPES[j, k] * (nodes[i, k, a] - nodes[i, 0, a])
+                velocity[place] = total * unit
+                squares += weights[place] * velocity[place] ** 2
+    unit = 1 / math.sqrt(squares) if squares else 1.0
+    for place in range(len(row)):
+        row[place] = unit * weights[place] * velocity[place]
+    return velocity, row
+
+
+@kernel()
+def mesh_demand(
+    lengths: Array, nodes: Array, natural: Array, ranges: Array, reach: Array, stiffness: Array
+) -> Array:
+    """Into how many parts each interval should be cut, to resolve the orbit and the flow around it."""
+    intervals, n = reach.shape
+    allowed, least, relative, total = np.empty((intervals, n)), np.empty(intervals), 1e-2, 1e-300
+    for a in range(n):
+        relative = max(relative, ranges[a] / (ranges[a] + natural[a]))
+    for i in range(intervals):
+        total += stiffness[i]
+    for i in range(intervals):
+        least[i] = max(stiffness[i] * min(1 / STIFF, _STIFF_INTERVALS / total), _MIN_INTERVALS * lengths[i])
+        for a in range(n):
+            allowed[i, a] = _MESH_ERROR * (
+                min(ranges[a], natural[a] + reach[i, a]) + 0.03 * relative * natural[a]
+            )
+    return demand(lengths, nodes, allowed, least)
+
+
+@kernel(fastmath={"contract"})
+def swing_change(z: Array, tangent: Array, means: Array, weights: Array, size: int) -> tuple[float, float]:
+    """The norm of the orbit less its mean, and the rate at which that grows along the tangent."""
+    squares, product = 1e-300, 0.0
+    for start in range(0, size, len(means)):
+        for a in range(len(means)):
+            weighted = weights[start + a] * (z[start + a] - means[a])
+            squares += weighted * (z[start + a] - means[a])
+            product += weighted * tangent[start + a]
+    return math.sqrt(squares), product / math.sqrt(squares)
