@@ -128,7 +128,8 @@ class Atlas:
 
         if any(point.unlisted for point in points):
             self.warn(
-                "Folds and period doublings of strongly unstable cycles pile up at one parameter value, as they do near a homoclinic orbit to a saddle-focus. Only the first few are listed."
+                "Folds and period doublings of strongly unstable cycles pile up at one parameter value, "
+                "as they do near a homoclinic orbit to a saddle-focus. Only the first few are listed."
             )
         opening = self._explain(backward, states[0], kind) if backward else None
         if origin and not backward:

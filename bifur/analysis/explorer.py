@@ -34,7 +34,10 @@ logger = logging.getLogger(__name__)
 
 MAX_BRANCHES = 60
 MAX_SWITCHED_WORK = 100_000  # steps × mesh intervals, past which no more branches start from cycles
-SEARCH_NOTE = "The search for equilibria and stable cycles that are not connected to the first branch is not exhaustive."
+SEARCH_NOTE = (
+    "The search for equilibria and stable cycles not connected to the first branch is not exhaustive."
+)
+_SWITCHES = ("branch_point", "cycle_branch_point", "period_doubling")
 _ROUGH_TRIES = 2  # at each value, for loops that close only roughly
 _SEARCHED_SHARES = (0.0, 1.0, 0.52, 0.23, 0.79)  # of the range; uneven, to miss bifurcations at round values
 
@@ -118,9 +121,6 @@ class Explorer:
         self.progress("branches", len(self.atlas.branches), None)
         return branch
 
-    def _work(self) -> int:
-        return sum(len(state._mesh) for branch in self.atlas.branches for state in branch.states)
-
     def _full(self) -> bool:
         if len(self.atlas.branches) >= MAX_BRANCHES:
             self.atlas.warn(
@@ -135,45 +135,42 @@ class Explorer:
             self._branch_out()
 
     def _branch_out(self) -> None:
+        """Start every branch that is born at a known point, those fewest switches away first."""
         visited: set[Special] = set()
-        while special := min(
-            (s for s in self.atlas.specials if s not in visited), key=lambda s: s.depth, default=None
-        ):
+        while waiting := [special for special in self.atlas.specials if special not in visited]:
+            special = min(waiting, key=lambda special: special.depth)
             visited.add(special)
             kind = special.result.kind
             if not special.passes and kind in ("hopf", "period_doubling", "snic"):
                 self._complete(special)
-            wanted = kind in ("branch_point", "cycle_branch_point", "period_doubling") or (
-                kind == "hopf" and self.cycles
-            )
-            if not wanted or special in self._done or special.passes > 1:
+            fertile = self.cycles if kind == "hopf" else kind in _SWITCHES
+            if not fertile or special in self._done or special.passes > 1 or self._full():
                 continue
             where = f"the {KINDS[kind][1]} at {place(special.result.parameters)}"
-            if kind != "hopf" and special.depth >= (
-                self.depth if kind == "branch_point" else self.cycle_depth
-            ):
+            if objection := kind != "hopf" and self._objection(special, where):
+                self.atlas.warn(objection)
+                continue
+            critical = np.count_nonzero(np.abs(special.point.indicators) <= 100 * special.point.noise)
+            if critical > 1 + (kind == "hopf"):
                 self.atlas.warn(
-                    f"The branch born at {where} lies beyond depth {self.depth}, and was not followed."
+                    f"Several modes turn unstable at once at {where}; one new branch is followed."
                 )
-            elif special.point.sharp:
-                self.atlas.warn(
-                    "Branches born amid strongly unstable cycles were not followed. follow_cycles starts one from its point."
-                )
-            elif kind in ("cycle_branch_point", "period_doubling") and self._work() > MAX_SWITCHED_WORK:
-                self.atlas.warn(
-                    "The limit on steps was reached: not every branch born on a branch of cycles was followed. Narrow the range, or use follow_cycles."
-                )
-            elif not self._full():
-                if np.count_nonzero(np.abs(special.point.indicators) <= 100 * special.point.noise) > 1 + (
-                    kind == "hopf"
-                ):
-                    self.atlas.warn(
-                        f"Several modes turn unstable at once at {where}; only one new branch is followed."
-                    )
-                try:
-                    self.born_at(special)
-                except StepFailed as failure:
-                    self.atlas.warn(f"No branch could be started from {where}: {failure}.")
+            try:
+                self.born_at(special)
+            except StepFailed as failure:
+                self.atlas.warn(f"No branch could be started from {where}: {failure}.")
+
+    def _objection(self, special: Special, where: str) -> str | None:
+        """Why not to switch at a branch point or period doubling."""
+        on_cycle, remedy = special.result.kind != "branch_point", "follow_cycles starts one from its point."
+        if special.depth >= (self.cycle_depth if on_cycle else self.depth):
+            return f"The branch born at {where} lies beyond depth {self.depth}, and was not followed."
+        if special.point.sharp:
+            return f"Branches born amid strongly unstable cycles were not followed; {remedy}"
+        work = sum(len(state._mesh) for branch in self.atlas.branches for state in branch.states)
+        if on_cycle and work > MAX_SWITCHED_WORK:
+            return f"The limit on steps was reached before every branch of cycles was followed; {remedy}"
+        return None
 
     def _complete(self, special: Special) -> None:
         """A branch has ended on another that is not yet known: follow that one from beside the point."""

@@ -1,5 +1,6 @@
 """What the path follower follows: a problem, and points on its solution curve."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -72,7 +73,7 @@ class Findings(NamedTuple):
     noise: float  # an indicator smaller than this has no sign
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Point:
     """A solution. `z` ends with the free parameters; every vector is on the problem's discretisation."""
 
@@ -102,9 +103,10 @@ class Point:
 
     def in_problem(self, problem: "Problem", z: Array, tangent: Array, bend: Array) -> "Point":
         """The same point with its vectors as given, made unit and orthogonal in another problem's norm."""
-        vectors = _normalised(problem.weights, tangent, bend)
-        findings = self.spectrum, self.indicators, self.noise, self.signs, self.singular
-        return Point(problem, z, *vectors, *findings, event=self.event, error=self.error)
+        point = copy.copy(self)
+        point.problem, point.z = problem, z
+        point.tangent, point.bend = _normalised(problem.weights, tangent, bend)
+        return point
 
     def reversed(self) -> "Point":
         return replace(self, tangent=-self.tangent)

@@ -5,16 +5,17 @@ before a vectorised loop cost more than the loop, so rows are padded to a multip
 Arrays must be two-dimensional, C-contiguous and equally wide.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from bifur.kernels import kernel
 
 LANES = 4
+intrinsic: Callable[..., Any] = extending.intrinsic
 
 
 @kernel()
