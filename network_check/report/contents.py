@@ -15,6 +15,7 @@ from network_check.results import Validation, Verdict
 from network_check.results.evidence import QUANTITIES
 
 _MOST_PANELS, _MOST_ROWS = 12, 60
+_COUNTERPARTS = "Each special point beside its exact counterpart. An artefact has none."
 _BLAME = {
     "truncation": "the truncation of the mean field",
     "model": "the model, which differs from the exact mean field of this population",
@@ -154,7 +155,8 @@ def _plane(validation: Validation) -> Section:
     )
     picture = _picture("diagram", overlay.main_figure(validation), caption)
     points = _table("Special points of codimension two.", point_rows(validation.diagram.points))
-    return Section("The plane and the network", [picture, *points])
+    shifts = _table(_COUNTERPARTS, truncation_rows(validation.diagram))
+    return Section("The plane and the network", [picture, *points, *shifts])
 
 
 def _diagram(part: Part) -> Blocks:
@@ -195,9 +197,7 @@ def _truncation(part: Part) -> Blocks:
             "The truncation and the exact mean field: equilibria, and the extremes of cycles, in (a) the "
             "firing rate and (b) the mean potential.",
         )
-    yield from _table(
-        "Each special point beside its exact counterpart. An artefact has none.", truncation_rows(diagram)
-    )
+    yield from _table(_COUNTERPARTS, truncation_rows(diagram))
 
 
 def _discrepancies(part: Part) -> Blocks:
@@ -207,7 +207,7 @@ def _discrepancies(part: Part) -> Blocks:
         tables.number_rows(part.verdicts, part.parameter),
     )
     yield from _table(
-        "Predicted less measured, as a sum of causes with their standard errors. "
+        "The discrepancy, predicted less measured, as a sum of causes with their standard errors. "
         "The methods define each cause; an empty cell was not measured.",
         tables.split_rows(part.verdicts),
     )

@@ -16,6 +16,7 @@ from network_check.results import Sweep, Validation
 # A triangle points the way that its sweep goes.
 TRIANGLES = {"up": ">", "down": "<"}
 NETWORK = style.VERMILION
+_UNSETTLED = "not settled"
 _LETTERS = "abcdefghijklmnopqrstuvwxyz"
 
 
@@ -80,8 +81,12 @@ def draw_sweep(ax: Axes, sweep: Sweep, quantity: str, colour: str, label: str, s
             ax.errorbar(x, y, errors[kept], elinewidth=0.6, markerfacecolor=face, zorder=4, **look)
             if label:
                 legend_entry(ax, label, **look)
-            if face == "white":
-                legend_entry(ax, "not settled", **look | {"color": style.GREY, "markerfacecolor": "white"})
+    # This entry stays behind those of the sweeps.
+    earlier = [line for line in ax.lines if line.get_label() == _UNSETTLED]
+    for line in earlier:
+        line.remove()
+    if earlier or (~settled & shown(sweep, quantity)).any():
+        legend_entry(ax, _UNSETTLED, **look | {"color": style.GREY, "markerfacecolor": "white"})
 
 
 def panels(count: int, most_columns: int = 3, row_height: float = 2.1) -> tuple[Figure, list[Axes]]:

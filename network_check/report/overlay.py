@@ -136,7 +136,7 @@ def _plot_plane(validation: Validation, ax: Axes | None) -> Axes:
                 ax.plot(*(ends, (held, held))[::order], markeredgewidth=0.8, zorder=7, **bar)
                 ax.plot(*(middle, held)[::order], marker=marker, markersize=4.5, zorder=8, **look)
                 label = f"network, {sweep.direction}"
-                legend_entry(ax, label, linestyle="none", marker=marks.TRIANGLES[sweep.direction], **look)
+                legend_entry(ax, label, linestyle="none", marker=marker, **look)
     ax.set(xlim=view[0], ylim=view[1])
     legend(ax, inside=False)
     return ax

@@ -56,7 +56,7 @@ def split_rows(verdicts: Mapping[int, Verdict]) -> Rows:
     return _filled(
         [
             {"claim": number, "quantity": _quantity(v)}
-            | {"predicted − measured": _rounded(v.predicted - v.measured, 3)}
+            | {"discrepancy": _rounded(v.predicted - v.measured, 3)}
             | {cause: _share(v, cause) for cause in CAUSES}
             for number, v in verdicts.items()
             if v.split
@@ -92,7 +92,7 @@ def bracket_rows(items: Sequence[Edge | Basin], parameter: str) -> Rows:
             {"network": b.role, "neurons": b.neurons, "dwell": b.dwell, "step": b.time_step}
             | {"bracket": _between(b.low, b.high)}
             for b in item.brackets
-        ] or [{"network": "main", "bracket": "no change seen"}]
+        ] or [dict.fromkeys(("network", "neurons", "dwell", "step")) | {"bracket": "no change seen"}]
         rows += [head | found[0], *found[1:]]
     return _filled(rows)
 
