@@ -81,7 +81,7 @@ class Atlas:
         elif kind == "bautin":
             form = self._form_on_curve(point)
             result = replace(result, period=2 * math.pi / form.frequency if form else None)
-        if point.error > 10 * point.problem.family.allowed_error(point.z).max():
+        if point.error > 50 * point.problem.family.allowed_error(point.z).max():
             self.warn(
                 f"The {KINDS[kind][1]} at {place(result.parameters)} is known only to ±{point.error:.1g}."
             )

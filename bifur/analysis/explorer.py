@@ -16,7 +16,7 @@ from bifur.continuation.corrector import correct
 from bifur.continuation.endings import follow_cycles
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, follow
-from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.problem import Family, Point, StepFailed, separation
 from bifur.continuation.switching import (
     cycle_at_hopf,
     cycle_from_orbit,
@@ -99,6 +99,14 @@ class Explorer:
             return End("known") if known and known.passes else None
 
         path = (follow_cycles if kind_of(start) == "cycle" else follow)(start, watch)
+        if path.end.reason == "failed":  # where several branches cross, no step gets through
+            crossings = (
+                special.point for special in self.atlas.specials if special.point.event == "branching"
+            )
+            if crossing := next((c for c in crossings if separation(c, path.points[-1]) < 0.02), None):
+                path.end = (
+                    End("branching", "the branch point", crossing) if len(path.points) > 3 else path.end
+                )
         # A path may run onto a known branch, past a branch point or where that one gave up: keep what is new.
         regular = [k for k, point in enumerate(path.points) if not point.event]
         if path.end.reason == "known" or (
@@ -116,7 +124,11 @@ class Explorer:
         if any(path.end.reason == "known" for path in paths):
             return None
         branch = self.atlas.add(kind_of(forward.points[0]), forward, backward, origin, depth)
-        self._done.update(self.atlas.special(path.end.point) for path in paths if path.end.point)
+        self._done.update(
+            self.atlas.special(path.end.point)
+            for path in paths
+            if path.end.point and path.end.reason != "branching"
+        )
         logger.debug("%s branch, %d points: %s", branch.kind, len(branch.states), branch.stopped)
         self.progress("branches", len(self.atlas.branches), None)
         return branch

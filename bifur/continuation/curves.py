@@ -91,6 +91,7 @@ class CurveLinear:
         self.rows = np.array([rows[0], problem.weights * problem.across])
         self.inner = problem.surface.linearize(z, self.rows)
         self.last_move = self.last_value = 0.0
+        self.secants = False
 
     def _slope(self, value: float, direction: Array) -> float:
         step = (
@@ -110,18 +111,21 @@ class CurveLinear:
         ):
             problem.slope = self._slope(value, off_curve)
         elif abs(self.last_move) > 1e-8:
-            problem.slope = (value - self.last_value) / self.last_move
+            problem.slope, self.secants = (value - self.last_value) / self.last_move, True
         self.last_move, self.last_value = -value / problem.slope if problem.slope else math.nan, value
         return moved - z + self.last_move * off_curve
 
-    def slopes(self) -> tuple[Array, float, float]:
+    def slopes(self, across: float | None = None) -> tuple[Array, float, float]:
         """The first direction along the surface, and the condition's slope along it and along `off_curve`."""
         along, self.off_curve = self.inner.direction(0), self.inner.direction(1)
         value = self.problem.condition(self.inner)
-        return along, self._slope(value, along), self._slope(value, self.off_curve)
+        return along, self._slope(value, along), across or self._slope(value, self.off_curve)
 
     def direction(self, row: int) -> Array:
-        along, first, second = self.slopes()
+        # On cycles a difference costs a factorisation, and the secant left by Newton's method is good enough.
+        along, first, second = self.slopes(
+            self.problem.slope if self.problem.margin and self.secants else None
+        )
         self.problem.slope = second
         return along - (first / second if second else math.nan) * self.off_curve
 

@@ -17,6 +17,7 @@ from bifur.continuation.search import newton
 from bifur.continuation.switching import critical_form, cycle_at_hopf, resolved_cycle, taken_twice
 
 MAX_WORK = 120_000  # steps × mesh intervals on one path
+_WIDEST_CENTRE = 1e3  # in natural scales: neutral cycles are not followed further
 LONGEST_PERIOD = 2000  # times the shortest on the branch
 
 
@@ -35,6 +36,8 @@ def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
             return end
         if point.event:
             return watch(points) if watch else None
+        if 0 in point.known_signs().tolist() and (problem.amplitude > _WIDEST_CENTRE * problem.natural).any():
+            return End("unbounded")
         growth = problem.period(point.z) / shortest
         end = _collapse(points) or (_divergence(points, last=False) if growth > 1.5 else None)
         return end or (End("period") if growth > LONGEST_PERIOD else watch(points) if watch else None)

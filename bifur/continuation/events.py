@@ -15,6 +15,7 @@ from bifur.continuation.location import indicator, locate_branch_point, locate_z
 from bifur.continuation.problem import Point, StepFailed
 from bifur.kernels import kernel
 
+_NEUTRAL = 1e-3
 _HUGE_LOG = 5.0
 _SHARP = 300.0  # a multiplier's change per unit length, past which its crossing counts as sharp
 _CASCADE = 1e-3  # where huge multipliers meet a parameter as slow as this, folds pile up without end
@@ -27,6 +28,8 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     `trend` is the slope of the indicators over the step before, which was `last_length` long.
     Raises StepFailed if a shorter step is needed to be sure.
     """
+    if _is_centre(a) and _is_centre(b):
+        b.signs = np.where(np.abs(b.indicators) < _NEUTRAL, 0, b.known_signs())
     before, seen = a.known_signs().tolist(), b.known_signs().tolist()
     if 0 in seen:
         b.signs = np.array([new or old for old, new in zip(before, seen, strict=True)])
@@ -91,6 +94,12 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     for point in found:
         point.sharp = huge or _is_sharp(a, b, length)
     return sorted(found, key=lambda point: _progress(a, b, point)) if len(found) > 1 else found
+
+
+def _is_centre(point: Point) -> bool:
+    """Whether a cycle is one of a family at a single parameter value, whose stability only rounding decides."""
+    still = abs(point.tangent[-1]) < 1e-9 * point.problem.family.widths[-1] and len(point.values) == 1
+    return still and bool(point.problem.margin) and np.abs(point.indicators).min() < _NEUTRAL
 
 
 def _is_sharp(a: Point, b: Point, length: float) -> bool:

@@ -126,7 +126,7 @@ class _Stepper:
                     a, settled = replace(settle(a), signs=a.signs), True
         self.trend, self.last_length = (b.indicators - a.indicators) / length, length
         self.length = length * min(
-            _AIMED_TURN / max(turn, 1e-3), 1.0 if retried else 2.0 if h > 1e-3 else 3.0
+            _AIMED_TURN / max(turn, 1e-3), 1.0 if retried else 2.0 if h > 0.03 else 3.0
         )
         self.length = max(self.length, 0.5 * length)
         if turn < _SHARPEST_TURN:

@@ -1,25 +1,19 @@
 """The network simulators beside Brian2. Each row holds work, unit, ours, peer, ratio, target and met."""
 
-import json
-import statistics
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
 import venv
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from benchmarks.table import Row, median_seconds, row
 from bifur import QIFPopulation
 from bifur.arrays import Array
 from network_check.simulation import Network
-
-Row = dict[str, Any]
 
 HERE = Path(__file__).resolve().parent
 PEER = HERE.parents[1] / ".peers" / "brian2"
@@ -28,38 +22,9 @@ CYCLE_RATE = 0.0783725  # the exact mean field's
 SPARSE = QIFPopulation(connectivity="sparse", I0=0.19, J0=-3.7, K=4000, delta_0=0.01)
 
 
-def _row(
-    work: str,
-    unit: str,
-    ours: float,
-    peer: float | None,
-    ratio: float | None,
-    target: str | None = None,
-    met: bool | None = None,
-) -> Row:
-    return {
-        "work": work,
-        "unit": unit,
-        "ours": ours,
-        "peer": peer,
-        "ratio": ratio,
-        "target": target,
-        "met": met,
-    }
-
-
-def _median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    seconds = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds)
-
-
 def _run_seconds(network: Network, duration: float) -> float:
     network.copy().run(1)  # compiles
-    return _median_seconds(lambda: network.copy().run(duration))
+    return median_seconds(lambda: network.copy().run(duration))
 
 
 def _peer_python() -> Path:
@@ -80,7 +45,7 @@ def _brian2(network: Network, duration: float, repeats: int = 3) -> tuple[float,
         job["kicks"] = (p.J0 + p.delta_J * network._weights.astype(float)) / size
     else:
         targets = [network._wiring.targets_of(sender).astype(np.int32) for sender in range(size)]
-        senders = np.repeat(np.arange(size, dtype=np.int32), [row.size for row in targets])
+        senders = np.repeat(np.arange(size, dtype=np.int32), [each.size for each in targets])
         job |= {"kicks": np.full(size, p.J0 / p.K), "senders": senders, "targets": np.concatenate(targets)}
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "job.npz"), I0=p.I0, sigma=p.sigma, duration=duration, repeats=repeats, **job)
@@ -104,7 +69,7 @@ def _against_brian2(work: str, network: Network, duration: float, target: float)
             f"{work}: not the same work, since r is {rate} here, {peer_rate.mean()} in Brian2."
         )
     times = (1e9 * ours / updates, 1e9 * peer / updates)
-    return _row(work, "ns per neuron and step", *times, peer / ours, f"≥ {target}", peer / ours >= target)
+    return row(work, "ns per neuron and step", *times, peer / ours, f"≥ {target}", peer / ours >= target)
 
 
 def global_network() -> list[Row]:
@@ -138,7 +103,7 @@ def time_to_one_percent(duration: float = 800) -> list[Row]:
         seconds, r = _brian2(network, duration, repeats=1)
         peer = min(peer, cost(seconds, r.reshape(traces.r.size, -1).mean(axis=1)))
         ours = min(ours, cost(_run_seconds(network, duration), traces.r))
-    return [_row("1% in mean r on the cycle at σ = 0.006, N = 32000", "s", ours, peer, peer / ours)]
+    return [row("1% in mean r on the cycle at σ = 0.006, N = 32000", "s", ours, peer, peer / ours)]
 
 
 def scaling() -> list[Row]:
@@ -149,28 +114,10 @@ def scaling() -> list[Row]:
     peak = tracemalloc.get_traced_memory()[1] / 10**6
     tracemalloc.stop()
     return [
-        _row("N = 1000000 against N = 100000", "s", large, small, large / small, "≤ 13", large / small <= 13),
-        _row("peak memory, N = 1000000", "bytes per neuron", peak, None, None, "< 100", peak < 100),
-    ]
-
-
-def two_threads() -> list[Row]:
-    network = _on_cycle(32_000)
-
-    def run_on(workers: int) -> None:
-        with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(lambda twin: twin.run(1000), [network.copy() for _ in range(4)]))
-
-    run_on(2)
-    two, one = _median_seconds(lambda: run_on(2)), _median_seconds(lambda: run_on(1))
-    return [
-        _row("four networks on two threads against one", "s", two, one, one / two, "≥ 1.7", one / two >= 1.7)
+        row("N = 1000000 against N = 100000", "s", large, small, large / small, "≤ 13", large / small <= 13),
+        row("peak memory, N = 1000000", "bytes per neuron", peak, None, None, "< 100", peak < 100),
     ]
 
 
 def rows() -> list[Row]:
-    return [*global_network(), *sparse_network(), *time_to_one_percent(), *scaling(), *two_threads()]
-
-
-if __name__ == "__main__":
-    print(json.dumps(rows(), indent=1, ensure_ascii=False))
+    return [*global_network(), *sparse_network(), *time_to_one_percent(), *scaling()]

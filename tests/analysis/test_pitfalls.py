@@ -199,3 +199,25 @@ def test_the_limit_on_branches_is_reported(monkeypatch):
     monkeypatch.setattr("bifur.analysis.explorer.MAX_BRANCHES", 2)
     diagram = bifur.diagram(system("lorenz"), {"R": (0, 30)})
     assert len(diagram.branches) == 2 and any("limit of 2 branches" in w for w in diagram.warnings)
+
+
+def test_van_der_pol_cycles_branch_off_the_centre():
+    diagram = bifur.diagram(equations("x' = y; y' = m*(1 - x^2)*y - x", m=-1), {"m": (-1, 2)})
+    assert kinds(diagram) == ["cycle_branch_point", "hopf"]
+    assert diagram.points[1].state.max["x"] == approx(2, rel=1e-6)
+    (cycle,) = cycles_at(diagram, 1)
+    assert cycle.stable and shoot(cycle, start_of(cycle), cycle.period).y[:, -1] == approx(start_of(cycle))
+
+
+def test_a_hopf_point_on_a_fold_is_degenerate():
+    diagram = bifur.diagram(
+        equations("x' = -y - z; y' = x + 0.2*y; z' = 0.2 + z*(x - c)", c=1), {"c": (0.3, 2)}
+    )
+    assert sorted((p.kind, p.criticality) for p in diagram.points) == [("fold", None), ("hopf", "degenerate")]
+    assert [p.parameters["c"] for p in diagram.points] == approx([0.4, 0.4])
+
+
+def test_a_state_may_span_many_decades():
+    branch = bifur.follow_equilibria(equations("x' = a - log(x)", {"x": 1}, a=0), {"a": (-30, 30)})
+    assert np.log(branch.values("x")) == approx(branch.values("a"), abs=1e-9)
+    assert branch.values("a")[[0, -1]].tolist() == [-30, 30]

@@ -1,0 +1,1 @@
+"""The parts of scripts/benchmark. Each module's `rows()` measures one group."""
