@@ -13,6 +13,8 @@ from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.problem import Family, Point
 from bifur.continuation.scales import state_scales
+from bifur.continuation.search import equilibrium_point
+from bifur.continuation.switching import resolved_cycle
 from bifur.errors import InputError, finite_number
 from bifur.models.model import Model
 from bifur.results.state import State
@@ -133,6 +135,18 @@ def point_of(state: State, family: Family) -> Point:
         natural = state_scales(family.field, mean, family.at(z), family.free, family.widths)
         point = CycleProblem.start(family, np.ascontiguousarray(state._mesh), natural, z)
     point.spectrum = state.spectrum
+    return point
+
+
+def regular_point(state: State, family: Family) -> Point:
+    """A state, solved for again in a family with one free parameter."""
+    guess = point_of(state, family)
+    point = (
+        resolved_cycle(guess)
+        if state.kind == "cycle"
+        else equilibrium_point(family, guess.z[:-1], guess.values)
+    )
+    point.z[-1] = guess.z[-1]
     return point
 
 

@@ -1,12 +1,11 @@
 """Diagrams in one parameter along lines through a plane, which share what they find where they cross."""
 
-from bifur.analysis.conversion import Ranges, family_of, point_of
+from bifur.analysis.conversion import Ranges, family_of, regular_point
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.sampling import states_on_branches
 from bifur.analysis.stability import stable_intervals
+from bifur.analysis.survey import survey
 from bifur.continuation.problem import StepFailed
-from bifur.continuation.search import equilibrium_point
-from bifur.continuation.switching import resolved_cycle
 from bifur.errors import ComputationError
 from bifur.models.model import Model
 
@@ -33,7 +32,7 @@ class Cut:
         family = family_of(model, {self.name: ranges[self.name]}, 1e-6)
         self._explorer = Explorer(model, family, depth=depth, cycle_depth=min(depth, 1), cycles=cycles)
         self.atlas = self._explorer.atlas
-        self._explorer.explore(searching=search)
+        survey(self._explorer, searching=search)
 
     def _share(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)
@@ -66,13 +65,7 @@ class Cut:
             try:
                 for state in states_on_branches([branch], self.value):
                     if state.stable:
-                        guess = point_of(state, family)
-                        is_cycle = state.kind == "cycle"
-                        self._explorer.adopt(
-                            resolved_cycle(guess)
-                            if is_cycle
-                            else equilibrium_point(family, guess.z[:-1], guess.values)
-                        )
+                        self._explorer.adopt(regular_point(state, family))
             except (StepFailed, ComputationError):  # the regime there then stays unknown
                 continue
         return len(self.atlas.branches) > known

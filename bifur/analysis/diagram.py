@@ -10,6 +10,7 @@ from bifur.analysis.conversion import Ranges, checked_ranges, checked_tolerance,
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.seeds import no_equilibrium
 from bifur.analysis.stability import bistable_intervals
+from bifur.analysis.survey import survey
 from bifur.errors import ComputationError, InputError, finite_number, whole_number
 from bifur.models.model import Model
 from bifur.progress import Progress, silent
@@ -105,7 +106,7 @@ def _at_fixed_order(
             model, ranges, tolerance, depth=depth, search=search, cycles=cycles, progress=progress
         ).diagram()
     family = family_of(model, ranges, tolerance)
-    atlas = Explorer(model, family, depth=depth, cycles=cycles, progress=progress).explore(searching=search)
+    atlas = survey(Explorer(model, family, depth=depth, cycles=cycles, progress=progress), searching=search)
     if not atlas.branches:
         raise no_equilibrium(model)
     branches, points = tuple(atlas.branches), tuple(special.result for special in atlas.specials)

@@ -1,4 +1,4 @@
-"""Finds all the branches in one parameter: from the first equilibria, from special points, and by search."""
+"""Follows the branch through a solution in one parameter, and every branch that is born on it."""
 
 import bisect
 import logging
@@ -7,11 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from bifur.analysis.atlas import Atlas, Special, kind_of
-from bifur.analysis.conversion import measured, place, violated
+from bifur.analysis.conversion import place
 from bifur.analysis.sampling import solution_between, straddling
-from bifur.analysis.seeds import first_equilibria
 from bifur.arrays import Array
-from bifur.continuation import search
 from bifur.continuation.corrector import correct
 from bifur.continuation.endings import follow_cycles
 from bifur.continuation.equilibria import EquilibriumProblem
@@ -19,10 +17,7 @@ from bifur.continuation.follower import End, Path, follow
 from bifur.continuation.problem import Family, Point, StepFailed, separation
 from bifur.continuation.switching import (
     cycle_at_hopf,
-    cycle_from_orbit,
-    resolved_cycle,
     side_branch,
-    single_turn,
     taken_twice,
 )
 from bifur.models.model import Model
@@ -34,12 +29,7 @@ logger = logging.getLogger(__name__)
 
 MAX_BRANCHES = 60
 MAX_SWITCHED_WORK = 100_000  # steps × mesh intervals, past which no more branches start from cycles
-SEARCH_NOTE = (
-    "The search for equilibria and stable cycles not connected to the first branch is not exhaustive."
-)
 _SWITCHES = ("branch_point", "cycle_branch_point", "period_doubling")
-_ROUGH_TRIES = 2  # at each value, for loops that close only roughly
-_SEARCHED_SHARES = (0.0, 1.0, 0.52, 0.23, 0.79)  # of the range; uneven, to miss bifurcations at round values
 
 
 class Explorer:
@@ -64,14 +54,6 @@ class Explorer:
         self.atlas = Atlas(model)
         self.name = list(model.parameters)[family.free[0]]
         self._done: set[Special] = set()  # points whose new branch is known
-
-    def explore(self, *, searching: bool) -> Atlas:
-        for point in first_equilibria(self.model, self.family):
-            self.adopt(point)
-        if searching:
-            self._search()
-            self.atlas.warn(SEARCH_NOTE)
-        return self.atlas
 
     def both_ways(self, start: Point, origin: Special | None = None, depth: int = 0) -> Branch | None:
         """Follow and record the branch through a point; None if it proves to be a known one."""
@@ -133,7 +115,7 @@ class Explorer:
         self.progress("branches", len(self.atlas.branches), None)
         return branch
 
-    def _full(self) -> bool:
+    def is_full(self) -> bool:
         if len(self.atlas.branches) >= MAX_BRANCHES:
             self.atlas.warn(
                 f"The limit of {MAX_BRANCHES} branches was reached. Narrow the range or lower depth."
@@ -142,7 +124,7 @@ class Explorer:
 
     def adopt(self, seed: Point) -> None:
         """Follow the branch through a solution, unless it is known, and every branch that this leads to."""
-        if not self._is_known(seed) and not self._full():
+        if not self._is_known(seed) and not self.is_full():
             self.both_ways(seed)
             self._branch_out()
 
@@ -156,7 +138,7 @@ class Explorer:
             if not special.passes and kind in ("hopf", "period_doubling", "snic"):
                 self._complete(special)
             fertile = self.cycles if kind == "hopf" else kind in _SWITCHES
-            if not fertile or special in self._done or special.passes > 1 or self._full():
+            if not fertile or special in self._done or special.passes > 1 or self.is_full():
                 continue
             where = f"the {KINDS[kind][1]} at {place(special.result.parameters)}"
             if objection := kind != "hopf" and self._objection(special, where):
@@ -194,10 +176,10 @@ class Explorer:
         except StepFailed:
             return
         inside = self.family.low[0] <= beside.z[-1] <= self.family.high[0]
-        if inside and not self._is_known(beside) and not self._full():
+        if inside and not self._is_known(beside) and not self.is_full():
             self.both_ways(beside, depth=special.depth)
 
-    def _nearby(self, kind: str, value: float) -> Iterable[tuple[Point, Point, Array, Array, Array]]:
+    def nearby(self, kind: str, value: float) -> Iterable[tuple[Point, Point, Array, Array, Array]]:
         """Each step of a known branch that spans `value`: its ends, and a signature there, its change, its sizes."""
         for branch, track in zip(self.atlas.branches, self.atlas.tracks, strict=True):
             if branch.kind == kind:
@@ -208,7 +190,7 @@ class Explorer:
 
     def _is_known(self, seed: Point) -> bool:
         signature, problem = seed.problem.signature(seed.z)[0], seed.problem
-        for a, b, rough, change, sizes in self._nearby(kind_of(seed), seed.z[-1]):
+        for a, b, rough, change, sizes in self.nearby(kind_of(seed), seed.z[-1]):
             near = np.abs((signature - rough) / sizes).max() < 1e-3 + np.abs(change / sizes).max()
             if near or isinstance(problem, EquilibriumProblem):
                 try:
@@ -220,74 +202,3 @@ class Explorer:
                 if problem.coincide(there, seed):
                     return True
         return False
-
-    def _search(self) -> None:
-        family, rng = self.family, np.random.default_rng(0)
-        own = self.model.parameters[self.name]
-        values = [float(family.low[0] + share * family.widths[0]) for share in _SEARCHED_SHARES]
-        values = [own] * int(family.low[0] < own < family.high[0]) + values
-        for searcher in (self._search_equilibria, self._search_cycles)[: 1 + self.cycles]:
-            for value in values:
-                if not self._full():
-                    searcher(value, rng)
-
-    def _surroundings(self, value: float) -> tuple[Array, Array, Array, Array]:
-        """The known equilibria at a value, the model's guesses there, the scales, and all the parameters."""
-        n, nearby = len(self.model.states), list(self._nearby("equilibrium", value))
-        guesses = np.array(self.model._guesses({self.name: value}))
-        known = np.array([rough[:n] for _, _, rough, _, _ in nearby]).reshape(-1, n)
-        z = np.append(guesses[0], value)
-        scales = [sizes[:n] for *_, sizes in nearby] or [EquilibriumProblem.around(self.family, z).scale]
-        return known, guesses, np.exp(np.log(scales).mean(axis=0)), self.family.at(z)
-
-    def _admissible(self, point: Point) -> bool:
-        return not violated(self.model, measured(self.model, point)[2])
-
-    def _search_equilibria(self, value: float, rng: np.random.Generator) -> None:
-        known, guesses, scale, parameters = self._surroundings(value)
-        field, centres = self.family.field, np.concatenate([known, guesses])
-        # A model that can guess its own equilibria knows the physical ones; random starts would add the others.
-        starts = (
-            guesses
-            if self.model._guesser
-            else np.concatenate([centres, search.scattered(centres, scale, 40, rng)])
-        )
-        roots = search.newton(field, starts, parameters, scale)
-        seen: list[Array] = []
-        for x in roots:
-            if any((np.abs(x - other) <= 1e-6 * (scale + np.abs(x))).all() for other in seen):
-                continue
-            seen.append(x)
-            try:
-                seed = search.equilibrium_point(self.family, x, np.array([value]))
-            except StepFailed:
-                continue
-            if seed.known_signs().all():
-                self.adopt(seed)
-
-    def _search_cycles(self, value: float, rng: np.random.Generator) -> None:
-        if len(self.model.states) < 2:
-            return
-        known, guesses, scale, parameters = self._surroundings(value)
-        centres = np.concatenate([known, guesses])
-        starts = centres[np.arange(8) % len(centres)]
-        starts += scale * rng.normal(size=starts.shape) * np.geomspace(0.05, 5, 8)[:, None]
-        starts[0] = guesses[0] + 1e-3 * scale * rng.normal(size=len(scale))
-        tried: list[Array] = []
-        for loop in search.simulated_loops(self.family.field, starts, parameters, scale):
-            guess = cycle_from_orbit(self.family, scale, loop, loop.period, np.array([value]), loop.phases)
-            signature, sizes = guess.problem.signature(guess.z)
-            stable = [
-                rough for a, b, rough, _, _ in self._nearby("cycle", value) if b.known_signs().max() < 0
-            ]
-            if any(np.abs((signature - other) / sizes).max() < 0.01 for other in (*stable, *tried)):
-                continue
-            if len(tried) >= _ROUGH_TRIES and loop.miss > 0.02:
-                break
-            tried.append(signature)
-            try:
-                seed = single_turn(resolved_cycle(guess))
-            except StepFailed:
-                continue
-            if seed.known_signs().max() < 0 and self._admissible(seed):
-                self.adopt(seed)

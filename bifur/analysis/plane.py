@@ -8,9 +8,10 @@ from bifur.analysis.atlas import Special
 from bifur.analysis.conversion import Ranges, family_of, place
 from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.cuts import Cut
-from bifur.analysis.explorer import MAX_BRANCHES, SEARCH_NOTE
+from bifur.analysis.explorer import MAX_BRANCHES
 from bifur.analysis.regime_map import RegimeMap
 from bifur.analysis.seeds import no_equilibrium
+from bifur.analysis.survey import SEARCH_NOTE
 from bifur.arrays import Array
 from bifur.continuation.problem import StepFailed
 from bifur.errors import ComputationError

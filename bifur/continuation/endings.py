@@ -43,8 +43,12 @@ def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
         return end or (End("period") if growth > LONGEST_PERIOD else watch(points) if watch else None)
 
     path = follow(start, ending)
-    if path.end.reason in ("failed", "steps", "period") and len(path.points) > 3:
-        path.end = _divergence(path.points, last=True) or path.end
+    if path.end.reason in ("failed", "steps", "period"):
+        # The last points before a failure are the least sound, so judge from before them too.
+        for count in range(len(path.points), max(len(path.points) - 12, 3), -1):
+            if not path.points[count - 1].event and (end := _divergence(path.points[:count], last=True)):
+                path = Path(path.points[:count], end)
+                break
     if path.end.reason == "hopf" and path.end.point:
         path.points.append(cycle_at_hopf(path.end.point, critical_form(path.end.point)))
     elif path.end.point and path.end.reason == "period_doubling" and not path.points[-1].event:

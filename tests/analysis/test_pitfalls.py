@@ -221,3 +221,12 @@ def test_a_state_may_span_many_decades():
     branch = bifur.follow_equilibria(equations("x' = a - log(x)", {"x": 1}, a=0), {"a": (-30, 30)})
     assert np.log(branch.values("x")) == approx(branch.values("a"), abs=1e-9)
     assert branch.values("a")[[0, -1]].tolist() == [-30, 30]
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.002, 0.01), (0, 0.005), (0.002, 0.005)])
+def test_a_loop_is_found_when_its_ends_lie_outside_the_range(low, high):
+    model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01))
+    diagram = bifur.diagram(model, {"sigma": (low, high)})
+    assert diagram.bistable == (approx((max(low, 0.00090579425), min(high, 0.00544253773))),)
+    periods = sorted(cycle.period for cycle in cycles_at(diagram, 0.004))
+    assert periods == approx([6.128335398, 6.83038956], rel=1e-8)
