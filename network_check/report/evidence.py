@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from bifur.plots import style
 from bifur.plots.points import legend_entry
@@ -24,7 +25,7 @@ _CAUSES = {
     "Poisson assumption": (style.PURPLE, "D"),
     "unexplained": (style.VERMILION, "x"),
 }
-_SIZES = {"main": style.BLACK, "smaller": style.BLUE, "smallest": style.SKY}
+_SIZES = {"main": style.BLACK, "half size": style.GREEN, "smaller": style.BLUE, "smallest": style.SKY}
 _CONTROL_SIZES = {"control": style.PURPLE, "smaller control": style.ORANGE}
 _OUTCOMES = {-1: (style.BLUE, "to the low state"), 1: (style.VERMILION, "to the high state")}
 
@@ -73,6 +74,9 @@ def size_figure(validation: Validation, quantity: str) -> Figure:
         for ax in axes:
             ax.set(ylim=(max(heights.min(), np.quantile(heights, 0.1) / 5) / 1.3, heights.max() * 1.3))
             ax.set_yscale("log")
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.yaxis.set_minor_formatter(NullFormatter())
     marks.shared_legend(fig)
     return fig
 

@@ -16,6 +16,7 @@ from network_check.results import Sweep, Validation
 # A triangle points the way that its sweep goes.
 TRIANGLES = {"up": ">", "down": "<"}
 NETWORK = style.VERMILION
+OWN_MODEL = "prediction"
 _UNSETTLED = "not settled"
 _LETTERS = "abcdefghijklmnopqrstuvwxyz"
 
@@ -48,15 +49,13 @@ def mean_fields(validation: Validation) -> Iterator[tuple[str, dict[str, Any]]]:
     if exact is not None and exact.model == model:
         yield "predicted", {"color": style.EXACT, "linewidth": 0.9, "label": "exact"}
         return
-    colour = style.order_colours([model.reduction.order if model.reduction else None])[0]
-    label = style.model_label(model)
+    colour, label = style.BLUE, OWN_MODEL
     if model.reduction and model.reduction.method == "fokker-planck":
         label = f"{model.reduction.order} modes"
-    label = label if model.reduction else "prediction"
-    yield (
-        "predicted",
-        {"color": style.BLUE if colour == NETWORK else colour, "linewidth": 1.4, "label": label},
-    )
+    elif model.reduction:
+        (colour,), label = style.order_colours([model.reduction.order]), style.model_label(model)
+    colour = style.BLUE if colour == NETWORK else colour
+    yield "predicted", {"color": colour, "linewidth": 1.4, "label": label}
     if exact is not None:
         yield "exact", {"color": style.EXACT, "linewidth": 0.8, "label": "exact"}
 
@@ -119,6 +118,8 @@ def shared_legend(fig: Figure) -> None:
     for ax in fig.axes:
         if own := ax.get_legend():
             own.remove()
+    if _UNSETTLED in entries:
+        entries[_UNSETTLED] = entries.pop(_UNSETTLED)
     if entries:
         rows = math.ceil(len(entries) / (6 if fig.get_figwidth() > 5 else 3))
         fig.legend(

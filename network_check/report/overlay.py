@@ -1,5 +1,6 @@
 """The diagram with the network's sweeps, and the plane with the brackets along its cuts."""
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -43,8 +44,9 @@ def plot_validation(
 
 def _with_exact(validation: Validation) -> Diagram:
     """Further orders would bury the network's points; the figure of the truncation shows them."""
-    exact = validation.exact
-    return replace(validation.diagram, compared=() if exact is None else (exact,))
+    model, exact = copy.copy(validation.diagram.model), validation.exact
+    model.name = marks.OWN_MODEL  # a user's own name may be of any length and script
+    return replace(validation.diagram, model=model, compared=() if exact is None else (exact,))
 
 
 def _plot_sweeps(validation: Validation, quantity: str, ax: Axes | None) -> Axes:
@@ -58,11 +60,17 @@ def _plot_sweeps(validation: Validation, quantity: str, ax: Axes | None) -> Axes
         colour = marks.sweep_colour(sweep.direction)
         marks.draw_sweep(ax, sweep, quantity, colour, f"network, {sweep.direction}")
     ax.set(xlim=view[0], ylim=view[1])
-    heights = np.concatenate([[], *(getattr(s, quantity)[marks.shown(s, quantity)] for s in main + control)])
+    heights, errors = (
+        np.concatenate([[], *(getattr(s, name)[marks.shown(s, quantity)] for s in main + control)])
+        for name in (quantity, f"{quantity}_error")
+    )
     if heights.size:
         for note in [text for text in ax.texts if text.get_text().startswith("no ")]:
             note.remove()  # "no cycles found" would stand across the network's points
-        (left, right), margin = view[0], 0.06 * np.ptp(heights)
+        (left, right), margin = (
+            view[0],
+            max(0.06 * np.ptp(heights), np.median(np.nan_to_num(errors, posinf=0))),
+        )
         span = (left - 0.02 * (right - left), right + 0.02 * (right - left))
         widen(ax, span, (heights.min() - margin, heights.max() + margin), True)
     return ax

@@ -54,8 +54,9 @@ def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
     fig, unused = figure("double", height=3.5)
     unused.remove()
     halves = fig.add_gridspec(1, 2, width_ratios=(1.9, 1))
-    raster, rate, potential = halves[0].subgridspec(3, 1, height_ratios=(1.4, 1, 1)).subplots(sharex=True)
-    plane, density = halves[1].subgridspec(2, 1).subplots()
+    halves[0].subgridspec(3, 1, height_ratios=(1.4, 1, 1)).subplots(sharex=True)
+    halves[1].subgridspec(2, 1).subplots()
+    raster, rate, potential, plane, density = fig.axes
     for number, ax in enumerate(fig.axes):
         style.style_axes(ax)
         marks.caption(ax, number)

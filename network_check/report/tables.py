@@ -31,10 +31,16 @@ def _quantity(verdict: Verdict) -> str:
     return QUANTITIES.get(verdict.quantity, verdict.quantity)
 
 
+def _claim_with_quantity(verdict: Verdict) -> str:
+    """A claim of stability, for one, does not say that its numbers are those of std v."""
+    quantity = _quantity(verdict)
+    return verdict.claim if quantity.lower() in verdict.claim.lower() else f"{verdict.claim} ({quantity})"
+
+
 def claim_rows(verdicts: Mapping[int, Verdict]) -> Rows:
     """The verdicts for a table that stands alone."""
     return [
-        {"": number, "claim": v.claim, "verdict": v.verdict}
+        {"": number, "claim": _claim_with_quantity(v), "verdict": v.verdict}
         | {"predicted": _rounded(v.predicted, 4), "measured": _estimate(v.measured, v.uncertainty)}
         for number, v in verdicts.items()
     ]
