@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ import bifur
 from bifur.errors import ComputationError
 from bifur.progress import Progress
 from bifur.qif.population import QIFPopulation
+from bifur.results.comparison import with_points
 from bifur.results.diagram import Diagram
 from bifur.results.summary import counted
 from network_check.experiments.boundaries import ROLES, Boundary, BoundaryJob, boundary_on
@@ -20,7 +22,7 @@ from network_check.experiments.sweeping import SweepJob, pooled_sweep
 from network_check.prediction import Prediction, Stretch, nearest, potentials_of, signature
 from network_check.results import Basin, Edge, Portrait, Settings, Sweep, Validation
 from network_check.simulation.limits import MAX_BYTES, check_size
-from network_check.verdicts.activity import classified
+from network_check.verdicts.activity import classified_roles
 from network_check.verdicts.basins import basin_of, is_artefact
 from network_check.verdicts.case import CHANGES, Case, distinct
 from network_check.verdicts.judgement import judge
@@ -47,12 +49,11 @@ def validate_line(
         warnings.append(
             f"The exact mean field failed, so no discrepancy is put down to truncation. {failure}"
         )
-    case = Case(
-        Prediction(diagram),
-        Prediction(exact, span) if exact else None,
-        [],
-        "truncation" if is_own else "model",
-    )
+    claims = Prediction(diagram)
+    # The exact mean field's own diagram is compared with itself: solve its states once.
+    same = exact is not None and exact.branches == diagram.branches
+    truth = claims if same else Prediction(exact, span) if exact else None
+    case = Case(claims, truth, [], "truncation" if is_own else "model")
     plan = make_plan(case.claims, case.exact, population, settings, share)
     boundaries = _boundaries(case, plan)
 
@@ -65,7 +66,9 @@ def validate_line(
         if variant.role in ROLES
     ]
     jobs: list[SweepJob | BoundaryJob] = [*sweep_jobs, *basin_jobs]
-    finished = run_jobs(jobs, checkpoints, _threads(plan), "networks", progress)
+    stable = [*case.claims.stable, *(case.exact.stable if case.exact else [])]
+    solving = [partial(stretch.at, value) for stretch in stable for value in plan.values.tolist()]
+    finished = run_jobs(jobs, solving, checkpoints, _threads(plan), progress)
     records = dict(zip(jobs, finished, strict=True))
 
     case = replace(case, sweeps=_sweeps(plan, {job: records[job] for job in sweep_jobs}))
@@ -102,7 +105,14 @@ def _with_exact(
     if not is_own:
         model = bifur.fokker_planck(population)
         return diagram, bifur.diagram(model, diagram.vary, tolerance=diagram.tolerance, progress=progress)
-    diagram = diagram if diagram.compared else bifur.compare(diagram, progress=progress)
+    reduction = diagram.model.reduction
+    noiseless = population.K is None and population.sigma == 0 and "sigma" not in diagram.vary
+    if not diagram.compared and noiseless and reduction and reduction.order == 1:
+        # Order 1 is then the exact mean field, and holds even where the moving frame shrinks to a point.
+        diagram = with_points(diagram, [replace(point, artefact=False) for point in diagram.points])
+        diagram = replace(diagram, compared=(replace(diagram, study=None),))
+    elif not diagram.compared:
+        diagram = bifur.compare(diagram, progress=progress)
     return diagram, diagram.compared[-1]
 
 
@@ -144,10 +154,7 @@ def _sweeps(plan: Plan, records: dict[SweepJob, Record]) -> list[Sweep]:
             )
             for v in plan.variants
         }
-        for role, smaller in (("main", "smaller"), ("control", "smaller control")):
-            if role in roles:
-                roles[role] = classified(roles[role], roles[smaller])
-        sweeps += roles.values()
+        sweeps += classified_roles(roles).values()
     return sweeps
 
 

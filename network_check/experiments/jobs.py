@@ -3,9 +3,9 @@
 import contextlib
 import os
 import threading
-from collections.abc import Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from typing import Protocol
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from typing import Any, Protocol
 
 from bifur.cores import usable_cores
 from bifur.progress import Progress
@@ -34,9 +34,16 @@ def thread_count() -> int:
 
 
 def run_jobs(
-    jobs: Sequence[Job], checkpoints: Checkpoints, threads: int, task: str, progress: Progress
+    jobs: Sequence[Job],
+    chores: Sequence[Callable[[], object]],
+    checkpoints: Checkpoints,
+    threads: int,
+    progress: Progress,
 ) -> list[Record]:
-    """The last record of each job. The longest start first, so that the threads finish together."""
+    """The last record of each job. The longest start first, so that the threads finish together.
+
+    One of the threads also does the `chores`, in order, which would otherwise keep the others waiting.
+    """
     stopping, finished = threading.Event(), [0] * len(jobs)
 
     def heartbeat(*_: object) -> None:
@@ -54,18 +61,29 @@ def run_jobs(
             finished[index] = stage + 1
         return record
 
+    def do_chores() -> None:
+        for chore in chores:
+            heartbeat()
+            chore()
+
     total = sum(job.stages * job.cost for job in jobs)
     with ThreadPoolExecutor(threads, "network") as pool:
         try:
             order = sorted(range(len(jobs)), key=lambda i: -jobs[i].stages * jobs[i].cost)
+            pending: set[Future[Any]] = {pool.submit(do_chores)}
             futures = {i: pool.submit(run, i) for i in order}
-            pending = set(futures.values())
+            pending.update(futures.values())
+            for future in pending:
+                future.add_done_callback(lambda done: stopping.set() if done.exception() else None)
             while pending:
                 done, pending = wait(pending, 0.1, FIRST_EXCEPTION)
                 for future in done:
-                    future.result()
+                    if not isinstance(future.exception(), _Stopped):
+                        future.result()
                 progress(
-                    task, 100 * sum(n * j.cost for n, j in zip(finished, jobs, strict=True)) / total, 100
+                    "networks",
+                    100 * sum(n * j.cost for n, j in zip(finished, jobs, strict=True)) / total,
+                    100,
                 )
         finally:
             stopping.set()

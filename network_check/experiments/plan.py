@@ -112,7 +112,7 @@ def _variants(settings: Settings, K: float, step: float, dwell: float) -> list[V
     main = Variant("main", N, step, dwell, wirings)
     # A wired network is unlike a large one unless it has well over K neurons.
     smaller = N // 4 if N >= 8 * K else N // 2 if N >= 2.5 * K else math.ceil((N + K) / 2)
-    few = max(wirings // 4, 1)
+    few = max(wirings // 4, 1) if K else 2
     variants = [
         main,
         main._replace(role="smaller", neurons=smaller, repeats=max(wirings, 2)),
@@ -121,6 +121,8 @@ def _variants(settings: Settings, K: float, step: float, dwell: float) -> list[V
     ]
     if N >= 32 * K:
         variants.insert(2, main._replace(role="smallest", neurons=N // 16, repeats=2))
+    if N >= 8 * K:  # stands in where the smaller network has left a state
+        variants.insert(1, main._replace(role="half size", neurons=N // 2, repeats=max(wirings // 2, 1)))
     if K:  # without wires a larger network is cheap
         variants.append(main._replace(role="control", neurons=min(4 * N, MAX_NEURONS), repeats=few))
         variants.append(main._replace(role="smaller control", repeats=max(few, 2)))

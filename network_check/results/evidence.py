@@ -12,6 +12,7 @@ QUANTITIES = {"mean_r": "mean r", "mean_v": "mean v", "std_v": "std v", "period"
 # The role of a network → how it differs from the one asked for.
 ROLES = {
     "main": "the network asked for",
+    "half size": "half the neurons",
     "smaller": "fewer neurons",
     "smallest": "fewer neurons still",
     "short dwell": "a quarter of the dwell time",

@@ -13,8 +13,21 @@ _CRITICAL_EXPONENT = 0.25
 _JUMP = 3  # a step this many times steeper than its neighbours is a jump
 
 
-def classified(sweep: Sweep, smaller: Sweep) -> Sweep:
-    """The sweep with its `activity` and `transitions`, from a smaller network's sweep of the same values."""
+def classified_roles(roles: dict[str, Sweep]) -> dict[str, Sweep]:
+    """The sweeps of one track, with the main one and the control classified."""
+    if "control" not in roles:
+        return roles | {"main": classified(roles["main"], roles["smaller"])}
+    control = classified(roles["control"], roles["smaller control"])
+    # Wires blur the scaling unless N is far above K. The control of the same size shows what ringing is.
+    ringing = 1.25 * roles["smaller control"].std_v * (np.array(control.activity) == "asynchronous")
+    return roles | {"main": classified(roles["main"], roles["smaller"], ringing), "control": control}
+
+
+def classified(sweep: Sweep, smaller: Sweep, ringing: Array | float = 0.0) -> Sweep:
+    """The sweep with its `activity` and `transitions`, from a smaller network's sweep of the same values.
+
+    Where the scaling is unclear, a std v up to `ringing` counts as asynchronous.
+    """
     factor = (sweep.neurons / smaller.neurons) ** _CRITICAL_EXPONENT
     excess = factor * sweep.std_v - smaller.std_v
     error = np.hypot(factor * sweep.std_v_error, smaller.std_v_error)
@@ -25,6 +38,7 @@ def classified(sweep: Sweep, smaller: Sweep) -> Sweep:
     for i in np.flatnonzero(signs > 0):
         if (signs[max(i - 1, 0) : i + 2] > 0).sum() == 1 and sweep.std_v[i] < 25 * sweep.std_v_error[i]:
             signs[i] = 0
+    signs[(signs == 0) & (sweep.std_v <= ringing)] = -1
     known = np.flatnonzero(signs)
     changes = []
     for i, j in zip(known[:-1].tolist(), known[1:].tolist(), strict=True):
@@ -103,13 +117,14 @@ def best_split(beyond: Array) -> tuple[int, int]:
 def crossing(sweep: Sweep, main: Sweep, transition: Transition) -> Bracket:
     """Where a sweep passes the level halfway through a transition of the main sweep."""
     quantity = "std_v" if transition.change in ("onset", "offset") else "mean_r"
-    level = getattr(main, quantity)[np.isin(main.values, [transition.low, transition.high])].mean()
-    others = [t for t in main.transitions if t is not transition]
-    low = max((t.high for t in others if t.high <= transition.low), default=-math.inf)
-    high = min((t.low for t in others if t.low >= transition.high), default=math.inf)
-    near = (low <= sweep.values) & (sweep.values <= high)
-    above = getattr(sweep, quantity)[near] > level
-    first, last = best_split(above if transition.change in ("onset", "rise") else ~above)
+    i, j = np.flatnonzero(np.isin(main.values, [transition.low, transition.high]))
+    level = getattr(main, quantity)[[i, j]].mean()
+    sign = 1 if transition.change in ("onset", "rise") else -1
+    own, beyond = (sign * (getattr(s, quantity) - level) > 0 for s in (main, sweep))
+    # Further off, the main sweep itself passes the level again, for other reasons.
+    start = max(np.flatnonzero(own[:i]), default=-1) + 1
+    near = slice(start, j + min(np.flatnonzero(~own[j + 1 :]), default=len(own)) + 1)
+    first, last = best_split(beyond[near])
     outside = math.inf if sweep.direction == "up" else -math.inf
     values = np.r_[-outside, sweep.values[near], outside]
     return bracket_of(sweep, *sorted((values[first], values[last + 1])))

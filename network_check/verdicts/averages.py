@@ -110,14 +110,23 @@ def _comparison(
     size = {"mean_r": r + 0.01 * abs(v), "mean_v": math.hypot(width, v)}.get(quantity, reading.value)
     floor = _ESTIMATOR_BIAS[quantity] * size + _lag(version or stretch, main, i, quantity)
     # No in-degree is negative, at any N. This bounds what that part of the Lorentzian adds to πr − iv.
-    clipped = here.delta_0 * math.sqrt(abs(here.J0) * r) / 2
+    feedback = abs(1 - here.J0 * r / (2 * ((math.pi * r) ** 2 + v**2))) if r else 1
+    clipped = here.delta_0 * math.sqrt(abs(here.J0) * r) / 2 / max(feedback, 0.2)
     silence = STANDARD_ERRORS / (
         main.neurons * main.dwell * MEASURED_SHARE
     )  # no spike is no proof of no rate
     floor += {"mean_r": clipped / math.pi + silence, "mean_v": clipped}.get(quantity, 0)
+    widest = size * (_PRECISION_OF_AMPLITUDE if quantity == "std_v" else _PRECISION)
+    if "half size" in finite(readings) and not _in_same_state(roles["smaller"], main, i):
+        readings["smaller"] = readings["half size"]
     margin = value_margin(readings, floor)
     comparison = compared(value, predicted, exact, readings, margin, shortfall=case.shortfall, exponent=1)
-    return comparison, margin <= size * (_PRECISION_OF_AMPLITUDE if quantity == "std_v" else _PRECISION)
+    return comparison, margin <= widest
+
+
+def _in_same_state(other: Sweep, main: Sweep, i: int) -> bool:
+    seen, theirs = (signature(sweep.mean_r[i], sweep.std_v[i]) for sweep in (main, other))
+    return other.settled[i] and abs(theirs - seen) < 0.25 * abs(seen)
 
 
 def _alike(control: Sweep, main: Sweep, i: int) -> bool:

@@ -80,7 +80,7 @@ def unstable_verdict(case: Case, stretch: Stretch, evidence: Basin | str) -> Ver
         "rule": BASIN_RULE,
     }
     if is_artefact(case, stretch):
-        reason = f"The exact mean field has no such unstable states: they are {case.fault}."
+        reason = f"The exact mean field has no such unstable states there: they are {case.fault}."
         return verdict_on(
             Comparison(), "refuted", **words | {"rule": ARTEFACT_RULE}, reason=reason, cause=case.shortfall
         )

@@ -92,7 +92,7 @@ def _absence(
     false = [x for x in probes if not (seen and min(seen) <= x <= max(seen)) and case.exact_lacks(stretch, x)]
     blank = Comparison(math.nan if value is None else value)
     if len(false) > 0.1 * len(probes) and (seen or len(false) > 0.5 * len(probes)):
-        where = case.span(false[0], false[-1]) if seen else "there"
+        where = case.span(false[0], false[-1]) if len(false) < len(probes) else "there"
         reason = (
             f"Neither the network nor the exact mean field has this stable state {where}: it is {case.fault}."
         )
@@ -138,6 +138,10 @@ def _value_verdict(case: Case, judged: Judged, blank: Comparison, words: dict[st
         reason = f"The network's {measured(best)} is too uncertain{why}; more neurons may decide."
         return verdict_on(best, "inconclusive", **words, reason=reason)
     worst, off = max(usable, key=excess), [c for c in usable if excess(c) > 1]
+    if not off and len(usable) < len(judged) / 4:
+        where = case.extent([c.value for c in usable])
+        reason = f"It holds at {where}, but elsewhere the network is too uncertain; more neurons may decide."
+        return verdict_on(worst, "inconclusive", **words, reason=reason)
     reason = f"The network gives {measured(worst)}."
     if whole:
         reason = (

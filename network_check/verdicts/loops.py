@@ -6,15 +6,15 @@ import math
 from bifur.results.point import SpecialPoint
 from network_check.results import Comparison, Verdict
 from network_check.verdicts.activity import coexisting
-from network_check.verdicts.case import Case, measured, number, verdict_on
+from network_check.verdicts.case import ARTEFACT_RULE, Case, measured, number, verdict_on
 from network_check.verdicts.points import Exit
 
 LOOP_RULE = (
-    "A bistable interval is confirmed if two sweeps settle on different states inside it and neither of its "
-    "ends is refuted. It is refuted with an end. Its width has the uncertainties of both ends."
+    "A bistable interval is confirmed if two sweeps settle on different states inside it and both of its "
+    "ends are confirmed. It is refuted with an end. Its width has the uncertainties of both ends."
 )
 CRITICALITY_RULE = (
-    "A Hopf point is subcritical if another sweep is on a different state at two or more of the last four "
+    "A Hopf point is subcritical if another sweep is on a different state at two of the last four settled "
     "values before the network leaves the equilibrium. It is supercritical if the oscillation starts and "
     "stops with no such loop. Noise can close a narrow loop, so seeing none counts only where the "
     "exact mean field is supercritical too."
@@ -63,13 +63,19 @@ def loop_verdict(case: Case, low: float, high: float, points: list[Verdict]) -> 
             reason = f"Its end at {number(point.predicted)} is refuted. {point.reason}"
             return verdict_on(comparison, "refuted", **words, reason=reason, cause=point.cause)
     values = sorted(value for value in _coexisting(case) if low <= value <= high)
+    exact = case.exact.diagram.bistable if case.exact and case.exact.whole() else [(low, high)]
+    if not values and not any(a < high and low < b for a, b in exact):
+        reason = f"Neither the network nor the exact mean field has two attractors there: it is {case.fault}."
+        words["rule"] = ARTEFACT_RULE
+        return verdict_on(comparison, "refuted", **words, reason=reason, cause=case.shortfall)
     if not values:
         reason = "The sweeps never settled on different states there. Finite-size noise can close a loop."
         return verdict_on(comparison, "inconclusive", **words, reason=reason)
     reason = f"Sweeps settle on different states at {case.extent(values)}"
-    if not abs(comparison.predicted - width) <= comparison.uncertainty:
+    doubtful = any(isinstance(point, Verdict) and point.verdict != "confirmed" for point in ends)
+    if doubtful or math.isnan(width):
         return verdict_on(
-            comparison, "inconclusive", **words, reason=f"{reason}, but an end was not located."
+            comparison, "inconclusive", **words, reason=f"{reason}, but an end of the loop is not confirmed."
         )
     reason += f". The loop is {measured(comparison)} wide, against {number(high - low)} predicted."
     return verdict_on(comparison, "confirmed", **words, reason=reason)
@@ -93,7 +99,7 @@ def criticality_verdict(case: Case, point: SpecialPoint, exits: list[Exit], loca
         return verdict_on(Comparison(), "inconclusive", **words, reason=reason)
     sweep, onset, side = way.sweep, way.transition, 1 if way.direction == "up" else -1
     middle, shared = (onset.low + onset.high) / 2, _coexisting(case)
-    before = [x for x in sweep.values.tolist() if side * (middle - x) > 0]
+    before = [x for x in sweep.values[sweep.settled].tolist() if side * (middle - x) > 0]
     has_loop = len(shared.intersection(before[-4:])) >= 2
     returns = [
         t for s in case.mains if s.direction != way.direction for t in s.transitions
@@ -123,7 +129,9 @@ def criticality_verdict(case: Case, point: SpecialPoint, exits: list[Exit], loca
             "The oscillation starts and stops with no hysteresis, within the sweeps' resolution.",
         )
     else:
-        reason = "No hysteresis was seen, but finite-size noise can close a loop; more neurons may decide."
+        reason = (
+            "No clear hysteresis was seen, but finite-size noise can close a loop; more neurons may decide."
+        )
         return verdict_on(comparison, "inconclusive", **words, reason=reason)
     if seen == claimed:
         return verdict_on(comparison, "confirmed", **words, reason=reason)

@@ -131,12 +131,14 @@ def _located(case: Case, way: Exit) -> tuple[Comparison, bool]:
             continue
         readings[bracket.role] = Reading(main.value + reading.value - origin, reading.error, reading.neurons)
         shift = np.clip([bracket.low, bracket.high], values[0], values[-1]).mean() - origin
-        if bracket.role in ("smaller", "smallest"):
+        if bracket.role in ("smaller", "smallest"):  # at half size, chance outweighs the shift
             allowance = abs(shift) / ((main.neurons / bracket.neurons) ** 0.5 - 1)
             allowances["size"] = max(allowances.get("size", 0), allowance)
             if bracket.role == "smaller" and not finite({"": reading}):
                 hidden = math.isnan(reading.value) or reading.value * (way.value - main.value) < 0
-        else:  # a delay falls as dwell^(−1/2), and the error of the step as its square
+        elif (
+            bracket.role != "half size"
+        ):  # a delay falls as dwell^(−1/2), and the error of the step as its square
             allowances[bracket.role] = abs(shift) / (1 if bracket.role == "short dwell" else 3)
     spacing = np.interp(main.value, values, np.gradient(values))
     margin = (way.transition.high - way.transition.low + spacing) / 2 + math.hypot(*allowances.values())

@@ -12,7 +12,7 @@ from network_check.experiments.plan import make_plan
 from network_check.options import checked_settings
 from network_check.prediction import Prediction, nearest
 from network_check.results import Sweep
-from network_check.verdicts.activity import best_split, classified, coexisting
+from network_check.verdicts.activity import best_split, classified, classified_roles, coexisting
 from network_check.verdicts.basins import basin_of, unstable_verdict
 from network_check.verdicts.case import Case
 from network_check.verdicts.judgement import judge
@@ -65,10 +65,7 @@ def case_of(claims, exact, truth, population, shortfall="truncation", seed=0):
         roles = {
             v.role: made_up(truth if v.wired else exact, v, track, number, random) for v in plan.variants
         }
-        for role, smaller in (("main", "smaller"), ("control", "smaller control")):
-            if role in roles:
-                roles[role] = classified(roles[role], roles[smaller])
-        sweeps += roles.values()
+        sweeps += classified_roles(roles).values()
     return Case(claims, exact, sweeps, shortfall), plan
 
 
