@@ -124,6 +124,9 @@ class CurveTracer:
                 return _resonance(point)
             if not isinstance(surface, CycleProblem):
                 return None
+            touching = isinstance(point.problem, TorusCurve) and point.indicators[0] < 1e-5
+            if touching and surface.swing(point)[0] > 0.03:  # with a symmetry, the angle only touches zero
+                return _resonance(point)
             period = surface.period(point.z)
             shortest = min(shortest, period)
             drift = np.abs(point.tangent[-2:] / self.family.widths).max()

@@ -142,15 +142,14 @@ def _oscillates(point: Point) -> bool:
 
 
 def _onto_curve(kind: str, a: Point, b: Point) -> tuple[Point, Point]:
-    """Two neighbours on a curve, in that curve's problem on one mesh."""
+    """Two neighbours on a curve, in that curve's problem on one mesh, which is set up at the plainer one."""
     a, b = _on_one_mesh(a, b)
-    frequency = None
-    if (
-        kind == "hopf"
-    ):  # at a point of codimension two more than one pair is critical; its neighbour tells which
-        plainer = max((a, b), key=lambda point: np.sort(np.abs(np.append(point.spectrum.real, np.inf)))[2])
-        frequency = abs(plainer.spectrum[np.abs(plainer.spectrum.real).argmin()].imag)
-    problem = curve_point(kind, a.problem.guess((a.z + b.z) / 2), frequency).problem
+    if not _oscillates(a):  # at a point of codimension two, more eigenvalues are critical than on the curve
+        critical = 1 + (kind == "hopf")
+        a, b = sorted(
+            (a, b), key=lambda point: -np.sort(np.abs(np.append(point.spectrum.real, np.inf)))[critical]
+        )
+    problem = curve_point(kind, a).problem
     return problem.guess(a.z), problem.guess(b.z)
 
 

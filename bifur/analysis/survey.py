@@ -50,7 +50,7 @@ def _candidates(explorer: Explorer) -> Iterator[Point]:
     ]
     for value in values:
         yield from _equilibria(explorer, value, rng)
-    for track in list(explorer.atlas.tracks):
+    for track in explorer.atlas.tracks:  # grows as branches return
         for end in (track[0], track[-1]):
             yield from returning(explorer.model, family, end, cycles=explorer.cycles)
     if explorer.cycles and len(explorer.model.states) > 1:

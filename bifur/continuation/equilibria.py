@@ -11,7 +11,7 @@ from bifur.continuation import dense
 from bifur.continuation.problem import Carry, Family, Findings, Linear, Point, Problem, same_event
 from bifur.continuation.scales import state_scales
 
-_RESCALE_EVERY = 16  # steps; four times as often in a tight bend, which may be a sign of stale scales
+_RESCALE_EVERY = 16  # steps
 
 
 class EquilibriumProblem(Problem):
@@ -54,9 +54,11 @@ class EquilibriumProblem(Problem):
 
     def centred(self, point: Point) -> tuple[Point, Carry]:
         x, natural, offset = point.z[: self.n], self.natural, self.offset
-        if (self.age + 1) % (_RESCALE_EVERY // 4 if self.norm(point.bend) > 10 else _RESCALE_EVERY) == 0:
+        # A tight bend, or a state that has shrunk far below its scale, may be a sign that the scales are stale.
+        shrunk = (np.abs(x) < 0.25 * np.abs(offset)) & (np.abs(offset) > 1e-3 * natural)
+        if (self.age + 1) % (4 if self.norm(point.bend) > 10 else _RESCALE_EVERY) == 0 or shrunk.any():
             fresh = EquilibriumProblem.around(self.family, point.z).natural
-            natural, offset = np.clip(fresh, self.scale / 5, 5 * self.scale), x
+            natural, offset = np.clip(fresh, self.scale / 12, 5 * self.scale), x
         problem = EquilibriumProblem(self.family, x, natural, offset, self.age + 1)
         return point.in_problem(problem, point.z, point.tangent, point.bend), lambda vector: vector
 
