@@ -5,7 +5,7 @@ import pytest
 import bifur
 import network_check
 
-RATES = bifur.QIFPopulation(J0=15, delta_eta=1, eta0=-8)
+RATES = bifur.QIFPopulation(J0=15, delta_eta=1, eta0=-8, sigma=0.3)
 
 
 class Page(html.parser.HTMLParser):
@@ -36,6 +36,6 @@ def read_page():
 
 @pytest.fixture(scope="session")
 def rates():
-    """Two coexisting rates: the cheapest validation that has edges, a basin and portraits."""
+    """Two coexisting rates: a cheap validation that has a truncation error, edges, a basin and portraits."""
     diagram = bifur.diagram(bifur.pseudo_cumulants(RATES, 1), {"eta0": (-8, 0)}, at=[-4.5])
     return network_check.validate(diagram, neurons=1000, dwell=10, seed=3)

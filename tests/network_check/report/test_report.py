@@ -42,7 +42,7 @@ def contents_of(folder):
 def test_the_page_opens_with_every_verdict_and_ends_with_the_methods(report, rates, read_page):
     read = read_page(report)
     opening = read.text[: read.text.index("Figure 1.")]
-    assert f"confirm {rates.counts['confirmed']}, refute none" in opening
+    assert f"They confirm {rates.counts['confirmed']}, refute" in opening
     for verdict in rates.verdicts:
         assert verdict.claim in opening and verdict.reason in opening
         assert verdict.rule in read.text
@@ -96,10 +96,17 @@ def test_csv_tables_hold_every_digit(report, rates):
     up = [float(row["mean_r"]) for row in rows("sweeps") if (row["role"], row["track"]) == ("main", "0")]
     assert up == rates.sweeps[0].mean_r.tolist()
     # The closed-form folds of the Montbrió–Pazó–Roxin model.
-    folds = sorted(float(row["exact"]) for row in rows("truncation"))
+    folds = sorted(float(row["value"]) for row in rows("truncation"))
     assert folds == pytest.approx([-5.743527161658, -3.136134086196], rel=1e-8)
 
 
+def test_the_methods_name_the_exact_mean_field_that_was_used(report, rates, tmp_path, no_figures, read_page):
+    assert f"in {rates.exact.model.reduction.order} Fourier modes" in read_page(report).text
+    noiseless = read_page(replace(rates, exact=rates.diagram).write_report(tmp_path)).text
+    assert "order 1 is the exact mean field" in noiseless and "Fourier" not in noiseless
+
+
+@pytest.mark.slow
 def test_the_study_in_the_report_repeats_the_run(report, rates, read_page):
     path = report.parent / "validation-study.toml"
     assert read_page(report).by_id["study"] == path.read_text(encoding="utf-8")
