@@ -1,12 +1,13 @@
 """The steps of a diagram, one call each."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
-from bifur.analysis.atlas import Special
+from bifur.analysis.atlas import Atlas, Special
 from bifur.analysis.conversion import checked_ranges, checked_tolerance, family_of, place, point_of, state_of
 from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.explorer import Explorer
@@ -21,6 +22,8 @@ from bifur.models.model import Model
 from bifur.results.branch import Branch
 from bifur.results.point import KINDS, SpecialPoint
 from bifur.results.state import State
+
+logger = logging.getLogger(__name__)
 
 Vary = Mapping[str, Sequence[float]]
 
@@ -55,13 +58,13 @@ def follow_equilibria(start: Model | State | SpecialPoint, vary: Vary, *, tolera
             seeds = first_equilibria(model, family)
             if not seeds:
                 raise no_equilibrium(model)
-            return _found(explorer.both_ways(seeds[0]))
+            return _found(explorer.atlas, explorer.both_ways(seeds[0]))
         state = start if isinstance(start, State) else start.state
         if state.kind != "equilibrium":
             raise InputError("follow_equilibria needs a model or an equilibrium, not a cycle.")
         if isinstance(start, SpecialPoint) and start.kind == "branch_point":
-            return _found(explorer.born_at(_special(explorer, start)))
-        return _found(explorer.both_ways(_beside(start, point_of(state, family))))
+            return _found(explorer.atlas, explorer.born_at(_special(explorer, start)))
+        return _found(explorer.atlas, explorer.both_ways(_beside(start, point_of(state, family))))
 
 
 def follow_cycles(start: Model | State | SpecialPoint, vary: Vary, *, tolerance: float = 1e-8) -> Branch:
@@ -75,19 +78,21 @@ def follow_cycles(start: Model | State | SpecialPoint, vary: Vary, *, tolerance:
         explorer = Explorer(model, family)
         if isinstance(start, Model):
             _check_inside(model, family)
-            return _found(explorer.both_ways(simulated_cycle(model, family)))
+            return _found(explorer.atlas, explorer.both_ways(simulated_cycle(model, family)))
         if isinstance(start, SpecialPoint) and start.kind in (
             "hopf",
             "period_doubling",
             "cycle_branch_point",
         ):
-            return _found(explorer.born_at(_special(explorer, start)))
+            return _found(explorer.atlas, explorer.born_at(_special(explorer, start)))
         state = start if isinstance(start, State) else start.state
         if state.kind != "cycle":
             raise InputError(
                 "No cycle starts at this equilibrium: give a Hopf point, a cycle, or a model to simulate."
             )
-        return _found(explorer.both_ways(resolved_cycle(_beside(start, point_of(state, family)))))
+        return _found(
+            explorer.atlas, explorer.both_ways(resolved_cycle(_beside(start, point_of(state, family))))
+        )
 
 
 def follow_curve(
@@ -107,7 +112,8 @@ def follow_curve(
         raise InputError(f"Through a {KINDS[point.kind][1]}, kind can be {' or '.join(map(repr, choices))}.")
     with _explained("curve"):
         model, family = _setting(point, vary, tolerance, 2)
-        return CurveTracer(model, family).through(point, kind or choices[0])
+        tracer = CurveTracer(model, family)
+        return _found(tracer.atlas, tracer.through(point, kind or choices[0]))
 
 
 @contextmanager
@@ -141,8 +147,10 @@ def _check_inside(model: Model, family: Family) -> None:
             )
 
 
-def _found(branch: Branch | None) -> Branch:
+def _found(atlas: Atlas, branch: Branch | None) -> Branch:
     assert branch is not None  # a fresh explorer knows no branch that this one could repeat
+    for warning in atlas.warnings:
+        logger.warning("%s", warning)
     return branch
 
 

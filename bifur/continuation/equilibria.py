@@ -58,7 +58,9 @@ class EquilibriumProblem(Problem):
         shrunk = (np.abs(x) < 0.25 * np.abs(offset)) & (np.abs(offset) > 1e-3 * natural)
         if (self.age + 1) % (4 if self.norm(point.bend) > 10 else _RESCALE_EVERY) == 0 or shrunk.any():
             fresh = EquilibriumProblem.around(self.family, point.z).natural
-            natural, offset = np.clip(fresh, self.scale / 12, 5 * self.scale), x
+            # Towards a corner or a singularity the scales would shrink for ever, and the parameter stall.
+            moving = np.abs(point.tangent[self.n :] / self.family.widths).max() > 0.003
+            natural, offset = np.clip(fresh, self.scale / 12 if moving else self.natural, 5 * self.scale), x
         problem = EquilibriumProblem(self.family, x, natural, offset, self.age + 1)
         return point.in_problem(problem, point.z, point.tangent, point.bend), lambda vector: vector
 

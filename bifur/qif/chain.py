@@ -66,8 +66,20 @@ def stationary_chain(
         else:
             raise failure
         W = list(fine.unscaled(w))
-    first = complex(W[0])
-    error = abs(first / exact_response(*feedback.at(np.array([first.real / math.pi])))[0] - 1)
+    error = abs(complex(W[0]) / exact - 1)
+    if error > 1e-6:
+        # The chain is asymptotic: past its smallest term, a longer cut has only spurious roots.
+        shorter = [
+            (abs(w[0] * chain.size / exact - 1), m)
+            for m in range(2, min(terms, 40))
+            if (w := chain.root(exact, m)) is not None
+        ]
+        least, best = min(shorter, default=(error, terms))
+        if 30 * least < error:
+            raise ComputationError(
+                f"Cut at {terms} terms, the chain misses the exact W_1 by {error:.1e} of its size: the noise is too "
+                f"strong for so many. With terms={best} it misses by {least:.1e}."
+            )
     if error > 1e-9:
         logger.warning("Cut at %d terms, the chain misses the exact W_1 by %.1e of its size.", terms, error)
     return W

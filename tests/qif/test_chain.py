@@ -44,3 +44,9 @@ def test_several_states_need_a_choice():
 def test_strong_noise_is_logged(caplog):
     bifur.stationary_chain(bifur.QIFPopulation(sigma=1), terms=6)
     assert "misses the exact W_1" in caplog.text
+
+
+def test_a_cut_with_only_spurious_roots_is_refused():
+    population = bifur.QIFPopulation(I0=1e-4, J0=-0.1, delta_J=0.1, sigma=0.0015822421301680486)
+    with pytest.raises(bifur.ComputationError, match="With terms="):
+        bifur.stationary_chain(population)
