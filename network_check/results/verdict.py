@@ -43,7 +43,7 @@ class Comparison(EqualByValue):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Verdict(Comparison):
-    """One claim. Its numbers are those of `Comparison`; for a whole branch, at the value that decides.
+    """One claim. Its numbers are those of `Comparison`; for a whole branch, at its worst or typical value.
 
     Attributes:
         claim: a sentence.

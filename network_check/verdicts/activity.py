@@ -35,7 +35,7 @@ def classified(sweep: Sweep, smaller: Sweep, ringing: Array | float = 0.0) -> Sw
     faint = sweep.std_v <= np.hypot(math.pi * sweep.mean_r, sweep.mean_v) / math.sqrt(sweep.neurons)
     signs = np.where(faint | (excess < -error), -1, oscillating.astype(int))
     # Ringing passes for an oscillation now and then, but hardly at two values in a row.
-    for i in np.flatnonzero(signs > 0):
+    for i in np.flatnonzero(signs > 0).tolist():
         if (signs[max(i - 1, 0) : i + 2] > 0).sum() == 1 and sweep.std_v[i] < 25 * sweep.std_v_error[i]:
             signs[i] = 0
     signs[(signs == 0) & (sweep.std_v <= ringing)] = -1
@@ -49,7 +49,7 @@ def classified(sweep: Sweep, smaller: Sweep, ringing: Array | float = 0.0) -> Sw
         if any(i < b and a < j for _, a, b in changes):
             continue
         # Strong ringing may be unclear, and a jump from it to a larger oscillation is still an onset.
-        quiet, loud = sorted((i, j), key=lambda k: sweep.std_v[k])
+        quiet, loud = (i, j) if sweep.std_v[i] < sweep.std_v[j] else (j, i)
         if signs[loud] > 0 >= signs[quiet] and sweep.std_v[loud] > 1.5 * sweep.std_v[quiet]:
             change = "onset" if loud == j else "offset"
         changes.append((change, i, j))

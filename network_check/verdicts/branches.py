@@ -88,8 +88,12 @@ def _absence(
     """The verdict on a stable state's existence, if the network missed all of it or a false part of it."""
     low, high = max(stretch.low, case.claims.low), min(stretch.high, case.claims.high)
     probes = (low + (high - low) * (np.arange(40) + 0.5) / 40).tolist() if value is None else [value]
-    seen = [visit.value for visit in visits]
-    false = [x for x in probes if not (seen and min(seen) <= x <= max(seen)) and case.exact_lacks(stretch, x)]
+    seen, swept = (
+        {visit.value for visit in visits},
+        [x for x in case.mains[0].values.tolist() if x in stretch],
+    )
+    missed = [x for x in probes if not seen or min(swept, key=lambda y: abs(x - y)) not in seen]
+    false = [x for x in missed if case.exact_lacks(stretch, x)]
     blank = Comparison(math.nan if value is None else value)
     if len(false) > 0.1 * len(probes) and (seen or len(false) > 0.5 * len(probes)):
         where = case.span(false[0], false[-1]) if len(false) < len(probes) else "there"
@@ -103,7 +107,7 @@ def _absence(
     reason = (
         "No network was seen to settle on it. A finite network may escape from a stable state, or ring so "
         "strongly that the state cannot be told; more neurons may decide."
-        if any(low <= x <= high for x in case.mains[0].values)
+        if swept
         else "It is too short to hold a sweep value; a narrower range may decide."
     )
     return verdict_on(blank, "inconclusive", **words, reason=reason)
@@ -114,13 +118,16 @@ def _ringing_verdict(case: Case, comparisons: list[Comparison], words: dict[str,
         return verdict_on(
             Comparison(), "inconclusive", **words, reason="The dwell is too short for error bars."
         )
-    largest, whole = max(comparisons, key=lambda c: c.uncertainty), words["subject"] == "branch"
+    typical, whole = (
+        sorted(comparisons, key=lambda c: c.measured)[len(comparisons) // 2],
+        len(comparisons) > 1,
+    )
     reason = (
         f"The network is asynchronous at {case.extent([c.value for c in comparisons])}: its std v, "
-        f"below {largest.uncertainty:.2g}, is no more than finite-size ringing."
+        f"{'typically ' * whole}{typical.measured:.2g}, is no more than finite-size ringing."
     )
-    listed = tuple(comparisons) if whole else ()
-    return verdict_on(largest, "confirmed", **words, quantity="std_v", reason=reason, comparisons=listed)
+    listed = tuple(comparisons) if words["subject"] == "branch" else ()
+    return verdict_on(typical, "confirmed", **words, quantity="std_v", reason=reason, comparisons=listed)
 
 
 def _value_verdict(case: Case, judged: Judged, blank: Comparison, words: dict[str, str]) -> Verdict:

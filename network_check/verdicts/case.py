@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from bifur.results.cells import Estimate, cell_text
+from bifur.results.cells import cell_text
 from bifur.results.comparison import counterparts
 from bifur.results.point import SpecialPoint
 from network_check.prediction import Prediction, Stretch
@@ -121,7 +121,12 @@ def distinct(low: float, high: float) -> tuple[str, str]:
 
 
 def measured(comparison: Comparison) -> str:
-    return str(Estimate(comparison.measured, comparison.uncertainty))
+    """With two digits of the margin, so that a reader can check the verdict."""
+    value, margin = comparison.measured, comparison.uncertainty
+    if not 0 < margin < math.inf:
+        return number(value)
+    places = 1 - math.floor(math.log10(margin))
+    return f"{cell_text(round(value, places), 12)} ± {cell_text(round(margin, places))}"
 
 
 def verdict_on(comparison: Comparison, verdict: str, **words: Any) -> Verdict:

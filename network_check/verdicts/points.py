@@ -11,7 +11,7 @@ from network_check.prediction import Prediction, Stretch
 from network_check.results import Bracket, Comparison, Edge, Sweep, Transition, Verdict
 from network_check.verdicts.activity import bracket_of, crossing
 from network_check.verdicts.case import ARTEFACT_RULE, CHANGES, Case, distinct, measured, number, verdict_on
-from network_check.verdicts.margins import Reading, bracket_reading, compared, excess, finite
+from network_check.verdicts.margins import Reading, bracket_reading, compared, excess
 
 PRECISION = 0.3  # of the range: a wider margin confirms nothing
 _NEAR_AN_END = 0.1  # of the range: the counterpart of a point this close to an end may lie outside
@@ -19,7 +19,8 @@ _NEAR_AN_END = 0.1  # of the range: the counterpart of a point this close to an 
 POINT_RULE = (
     "A point is measured as the middle of the bracket in which a sweep leaves its branch. It is refuted if "
     "it lies further from there than the uncertainty: half the bracket and half a sweep step, plus the "
-    "shifts with fewer neurons (scaled as N^(−1/2)), a shorter dwell and a doubled time step. Otherwise it "
+    "shifts with fewer neurons (scaled as N^(−1/2)), a shorter dwell (halved if a longer one would move "
+    "it away from the prediction) and a doubled time step, added in squares. Otherwise it "
     "is confirmed, if that uncertainty is below 30% of the range."
 )
 
@@ -131,20 +132,23 @@ def _located(case: Case, way: Exit) -> tuple[Comparison, bool]:
             continue
         readings[bracket.role] = Reading(main.value + reading.value - origin, reading.error, reading.neurons)
         shift = np.clip([bracket.low, bracket.high], values[0], values[-1]).mean() - origin
+        # The limit lies opposite to a shift; this is positive if the prediction lies there too.
+        towards = shift * (main.value - way.value)
         if bracket.role in ("smaller", "smallest"):  # at half size, chance outweighs the shift
             allowance = abs(shift) / ((main.neurons / bracket.neurons) ** 0.5 - 1)
             allowances["size"] = max(allowances.get("size", 0), allowance)
-            if bracket.role == "smaller" and not finite({"": reading}):
-                hidden = math.isnan(reading.value) or reading.value * (way.value - main.value) < 0
-        elif (
-            bracket.role != "half size"
-        ):  # a delay falls as dwell^(−1/2), and the error of the step as its square
-            allowances[bracket.role] = abs(shift) / (1 if bracket.role == "short dwell" else 3)
+        elif bracket.role == "short dwell":  # a delay falls as dwell^(−1/2)
+            allowances["dwell"] = abs(shift) * (1 if towards > 0 else 0.5)
+        elif bracket.role == "double step":
+            allowances["step"] = abs(shift) / 3
+        if bracket.role == "smaller" and not math.isfinite(reading.value):
+            hidden = math.isnan(reading.value) or towards > 0
     spacing = np.interp(main.value, values, np.gradient(values))
     margin = (way.transition.high - way.transition.low + spacing) / 2 + math.hypot(*allowances.values())
-    return compared(
+    comparison = compared(
         math.nan, way.value, edge.exact, readings, margin, shortfall=case.shortfall, exponent=0.5
-    ), hidden
+    )
+    return comparison, hidden
 
 
 def point_verdict(case: Case, point: SpecialPoint, exits: list[Exit]) -> Verdict:
@@ -187,12 +191,7 @@ def _unseen(case: Case, ways: list[Exit], blank: Comparison, words: dict[str, st
         reason = "It lies on an unstable branch, where no network can rest."
     elif not any(way.changes for way in ways):
         reason = "The attractor changes its shape there, but none of the measured averages jumps or sets in."
-    elif (
-        exact
-        and not case.claims.low - _NEAR_AN_END * case.width
-        <= blank.exact
-        <= case.claims.high + _NEAR_AN_END * case.width
-    ):
+    elif max(case.claims.low - blank.exact, blank.exact - case.claims.high) > _NEAR_AN_END * case.width:
         reason = f"No sweep shows it, and it lies well outside the range in the exact mean field.{exact}"
         return verdict_on(
             blank, "refuted", **words | {"rule": ARTEFACT_RULE}, reason=reason, cause=case.shortfall

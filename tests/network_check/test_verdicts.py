@@ -203,3 +203,12 @@ def test_the_split_recovers_known_biases():
     assert comparison.split == pytest.approx(parts | {"unexplained": 0})
     assert main_cause(comparison) == "Poisson assumption"
     assert comparison.uncertainty >= 0.04
+
+
+def test_stability_is_refuted_if_the_population_oscillates_in_the_middle_of_the_range():
+    claims, truth = (predicted(SPARSE, order, "J0", -6, -1) for order in (1, 2))
+    case, _ = case_of(claims, truth, truth, SPARSE)
+    up = case.mains[0]
+    assert up.activity[0] == up.activity[-1] == "asynchronous"
+    stability = only(judge(case, SPARSE, {})[0], "branch", "is stable")
+    assert (stability.verdict, stability.cause) == ("refuted", "truncation")
