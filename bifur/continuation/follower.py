@@ -14,7 +14,7 @@ from bifur.continuation.problem import Point, StepFailed
 # Steps are measured in the problem's norm, in which each state and each parameter range has size one.
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.0173, 0.3, 1e-10
 MAX_STEPS = 2000
-_AIMED_TURN, _SHARPEST_TURN = 0.2, 0.45  # of the tangent in one step, in radians
+_AIMED_TURN, _SHARPEST_TURN = 0.25, 0.48  # of the tangent in one step, in radians
 _PATIENCE = 60  # short steps that may fail while the path makes no headway
 _CORNER = 1e-7  # a turn that is still sharp over so short a step is a corner of a piecewise model
 
