@@ -16,9 +16,9 @@ FIGURES = {"fig1a-e": asynchronous, "fig1f-h": hysteresis, "fig2": sparse, "figS
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small networks and short runs: only a sketch")
-    parser.add_argument("--out", type=Path, help="the folder; results/paper or results/paper-quick")
+    parser.add_argument("--out", type=Path, default="results/paper", help="the folder")
     options = parser.parse_args()
-    folder = options.out or Path("results", "paper-quick" if options.quick else "paper")
+    stem = options.out / ("quick" if options.quick else "paper")  # a sketch never replaces a full run
 
     rows = []
     pool = ThreadPoolExecutor(usable_cores())  # networks release the GIL
@@ -27,13 +27,13 @@ def main() -> None:
             data = module.compute(options.quick, pool)
             fig = module.draw(data)
             for suffix in ("pdf", "png"):
-                save_figure(fig, folder / f"paper-{name}.{suffix}")
+                save_figure(fig, f"{stem}-{name}.{suffix}")
             rows += [{"figure": name} | row for row in module.numbers(data)]
-            print(f"Wrote {folder / f'paper-{name}.pdf'}", flush=True)
+            print(f"Wrote {stem}-{name}.pdf", flush=True)
     finally:
         pool.shutdown(cancel_futures=True)
     rows += [{"figure": "misprints"} | row for row in misprints.numbers()]
-    write_csv(rows, folder / "paper-numbers.csv")
+    write_csv(rows, f"{stem}-numbers.csv")
     print(text_table(rows))
 
 

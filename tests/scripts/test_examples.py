@@ -25,8 +25,8 @@ def run(script, *arguments, folder):
 def test_the_paper(tmp_path):
     run("paper_figures.py", "--quick", "--out", ".", folder=tmp_path)
     for name in ("1a-e", "1f-h", "2", "S1"):
-        assert (tmp_path / f"paper-fig{name}.pdf").read_bytes().startswith(b"%PDF")
-    with (tmp_path / "paper-numbers.csv").open(encoding="utf-8") as file:
+        assert (tmp_path / f"quick-fig{name}.pdf").read_bytes().startswith(b"%PDF")
+    with (tmp_path / "quick-numbers.csv").open(encoding="utf-8") as file:
         found = {
             (row["quantity"], row["source"]): float(row["value"] or "nan") for row in csv.DictReader(file)
         }
