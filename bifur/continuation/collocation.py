@@ -1,125 +1,23 @@
-"""The linear algebra of Gauss collocation, in time linear in the mesh.
+"""The cyclic system of Gauss collocation, solved in time linear in the mesh.
 
-On an interval of duration h, with left end u and stages Y, the equations are
-    Y_j − u − h Σ_k A_jk f(Y_k) = 0,     u_next − (the polynomial through u and Y at the right end) = 0.
-Eliminating the stages leaves du_next = M du + C dq, where q is the log period and the free parameters.
-Orthogonal transformations then eliminate one u after another, which is stable however unstable the cycle.
+Eliminating an interval's `stages` leaves du_next = M du + C dq, where u is its left end and q the log period
+and the free parameters. Orthogonal transformations then eliminate one u after another, which is stable
+however unstable the cycle.
 
 States are in units of `scale` throughout. Shapes: N intervals, n states, m = DEGREE, q = len(q); a width
 marked + is padded for the operations in `rows`.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation.dense import factor, substitute
-from bifur.continuation.mesh import DEGREE, NODES, TO_END
+from bifur.continuation.dense import factor, index, substitute
+from bifur.continuation.mesh import DEGREE, TO_END
 from bifur.continuation.rows import add_row, dot_rows, padded
+from bifur.continuation.stages import GAUSS, solve_stages
 from bifur.kernels import kernel
-
-index: Any = np.uint64  # an unsigned index needs no test for counting from the end
-
-
-def integration_matrix(stages: Array) -> Array:
-    """The Runge–Kutta matrix of collocation at `stages`."""
-    powers = np.vander(stages, increasing=True)
-    return (powers * stages[:, None] / np.arange(1, len(stages) + 1)) @ np.linalg.inv(powers)
-
-
-GAUSS = integration_matrix(NODES[1:])
-
-
-@kernel(fastmath={"contract"})
-def _invert(a: Array, first: int, diagonal: Array, swaps: Array) -> None:
-    """Invert in place the square block of `a` that starts at row `first`: Gauss–Jordan with row pivoting.
-
-    The product of diagonal[first:] over the block becomes its determinant. `swaps` (size,) is work space.
-    """
-    size, top = index(len(swaps)), index(first)
-    for k in range(size):
-        row = best = top + k
-        largest = 2 * abs(a[row, k])  # the diagonal is usually good enough, and swapping takes time
-        for i in range(row, top + size):
-            if abs(a[i, k]) > largest:
-                best, largest = i, abs(a[i, k])
-        swaps[k] = best - top
-        if best != row:
-            for j in range(size):
-                a[row, j], a[best, j] = a[best, j], a[row, j]
-        pivot = a[row, k]
-        diagonal[row] = pivot if best == row else -pivot
-        a[row, k], inverse = 1.0, 1 / pivot
-        for j in range(size):
-            a[row, j] *= inverse
-        for i in range(top, top + size):
-            multiple = a[i, k]
-            if multiple != 0 and i != row:
-                add_row(a, i, a, row, -multiple)
-                a[i, k] = -multiple * inverse
-    for back in range(len(swaps) - 1, -1, -1):
-        if swaps[back] != back:
-            for i in range(top, top + size):
-                a[i, back], a[i, swaps[back]] = a[i, swaps[back]], a[i, back]
-
-
-@kernel(fastmath={"contract"})
-def eliminate_stages(
-    jacobians: Array,
-    rates: Array,
-    durations: Array,
-    stretch: Array,
-    scale: Array,
-    tableau: Array,
-    to_end: Array,
-) -> tuple[Array, Array, Array, Array]:
-    """Solve each interval's stage equations. jacobians (N (m + 1), n, n + q − 1), rates (N (m + 1), n).
-
-    stretch (N, q) is ∂ log(duration)/∂q; to_end (m + 1,) takes node values to the right end. Returns the
-    transposed inverses (N mn, mn+), the rows ∂Y/∂u and ∂Y/∂q (N (n + q), mn+), the blocks [M, C]
-    (N, n, n + q), and factors of the determinant (N mn,).
-    """
-    n, q = len(scale), stretch.shape[1]
-    intervals, size, width = len(durations), DEGREE * n, n + q
-    inverses, diagonal = np.zeros((intervals * size, padded(size))), np.empty(intervals * size)
-    slopes, blocks = np.zeros((intervals * width, padded(size))), np.empty((intervals, n, width))
-    swaps, forcing = np.empty(size, np.int64), np.empty(DEGREE)
-    for i in range(intervals):
-        for a in range(n):
-            unit = durations[i] / scale[a]
-            for k in range(DEGREE):
-                node = index(i * (DEGREE + 1) + k + 1)
-                for b in range(n):
-                    entry, row = unit * jacobians[node, a, b] * scale[b], index(i * size + k * n + b)
-                    if entry != 0:
-                        for j in range(DEGREE):
-                            inverses[row, index(j * n + a)] = -tableau[j, k] * entry
-                inverses[index(i * size + k * n + a), index(k * n + a)] += 1
-        _invert(inverses, i * size, diagonal, swaps)
-        for a in range(n):
-            unit = durations[i] / scale[a]
-            for j in range(DEGREE):
-                add_row(slopes, i * width + a, inverses, i * size + j * n + a, 1.0)
-            for r in range(q):
-                for k in range(DEGREE):
-                    node = index(i * (DEGREE + 1) + k + 1)
-                    forcing[k] = stretch[i, r] * rates[node, a] + (
-                        jacobians[node, a, index(n + r - 1)] if r else 0.0
-                    )
-                for j in range(DEGREE):
-                    total = 0.0
-                    for k in range(DEGREE):
-                        total += tableau[j, k] * forcing[k]
-                    add_row(slopes, i * width + n + r, inverses, i * size + j * n + a, unit * total)
-        for b in range(width):
-            for a in range(n):
-                total = to_end[0] if a == b else 0.0
-                for j in range(DEGREE):
-                    total += to_end[j + 1] * slopes[index(i * width + b), index(j * n + a)]
-                blocks[i, a, b] = total
-    return inverses, slopes, blocks, diagonal
 
 
 @kernel(fastmath={"contract"})
@@ -213,24 +111,21 @@ def defects(z: Array, rates: Array, lengths: Array) -> Array:
 @kernel(fastmath={"contract"})
 def solve(factors: tuple[Array, ...], right: Array, row: int, gap: float) -> Array:
     """The unknowns' update for the right-hand side `right` (N or 0, m + 1, n), and `gap` in one border row."""
-    inverses, slopes, sweeps, reflectors, borders, last, pivots, scale = factors
+    stages, order, slopes, sweeps, reflectors, borders, last, pivots, scale = factors
     n, width = len(scale), len(last)
-    q, size, height, stride, intervals = (
-        width - n,
-        DEGREE * n,
-        n + width,
-        (DEGREE + 1) * n,
-        len(slopes) // width,
-    )
+    q, height, stride, intervals = width - n, n + width, (DEGREE + 1) * n, len(order)
     y, sides = np.zeros((intervals, slopes.shape[1])), np.zeros((intervals, height))
     sides[0, 2 * n + row] = gap
+    for i in range(len(right)):
+        for a in range(n):
+            unit = 1 / scale[a]
+            sides[i, index(n + a)] = right[i, 0, a] * unit
+            for j in range(DEGREE):
+                y[i, index(j * n + a)] = right[i, j + 1, a] * unit
+    if len(right):
+        solve_stages(stages, order, y)
     for i in range(intervals):
         if len(right):
-            for a in range(n):
-                unit = 1 / scale[a]
-                sides[i, index(n + a)] = right[i, 0, a] * unit
-                for j in range(DEGREE):
-                    add_row(y, i, inverses, i * size + j * n + a, right[i, j + 1, a] * unit)
             for a in range(n):
                 for j in range(DEGREE):
                     sides[i, index(n + a)] += TO_END[j + 1] * y[i, index(j * n + a)]

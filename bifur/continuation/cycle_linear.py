@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation import collocation, dense, floquet
+from bifur.continuation import collocation, dense, floquet, stages
 from bifur.continuation import mesh as meshes
 from bifur.continuation.mesh import DEGREE
 
@@ -26,17 +26,17 @@ class CycleLinear:
         self.rates = family.field.rates(states, parameters)
         self.jacobians = family.field.jacobians(states, parameters, family.free)
         self.durations = problem.durations(z)
-        inverses, slopes, self.blocks, self.diagonal = collocation.eliminate_stages(
+        factors, order, slopes, self.blocks = stages.eliminate_stages(
             self.jacobians,
             self.rates,
             self.durations,
             problem.stretch(z),
             scale,
-            collocation.GAUSS,
+            stages.GAUSS,
             meshes.TO_END,
         )
         cyclic = collocation.eliminate_mesh(slopes, self.blocks, problem.phase_row, rows, scale)
-        self.factors = (inverses, slopes, *cyclic, scale)
+        self.factors = (factors, order, slopes, *cyclic, scale)
         self._multipliers: tuple[Array, Array] | None = None
 
     def correction(self, z: Array) -> Array:
@@ -54,10 +54,15 @@ class CycleLinear:
         return collocation.solve(self.factors, right, 0, 0.0)
 
     def determinant(self) -> tuple[float, float]:
-        sweeps, last, pivots = (self.factors[k] for k in (2, 5, 6))
+        sweeps, last, pivots = (self.factors[k] for k in (3, 6, 7))
         triangles = sweeps.reshape(len(self.blocks), -1, sweeps.shape[1])[1:, : self.problem.n]
         return dense.determinant(
-            [self.diagonal, triangles.diagonal(axis1=1, axis2=2), last.diagonal()], pivots
+            [
+                stages.pivots_and_signs(*self.factors[:2]),
+                triangles.diagonal(axis1=1, axis2=2),
+                last.diagonal(),
+            ],
+            pivots,
         )
 
     def multipliers(self) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation import collocation, floquet, metric
+from bifur.continuation import floquet, metric, stages
 from bifur.continuation import mesh as meshes
 from bifur.continuation.cycle_linear import CycleLinear
 from bifur.continuation.mesh import DEGREE
@@ -203,7 +203,7 @@ class CycleProblem(Problem):
         durations = lengths * self.period(z)
         stretch = np.zeros((len(lengths), 1))
         arguments = self.scale, floquet.RADAU, floquet.RADAU_END
-        return collocation.eliminate_stages(jacobians, states, durations, stretch, *arguments)[2]
+        return stages.eliminate_stages(jacobians, states, durations, stretch, *arguments)[3]
 
     def swing(self, point: Point) -> tuple[float, float]:
         """The norm of the orbit less its mean, and the rate at which that grows along the tangent."""

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from bifur.arrays import Array
-from bifur.continuation.collocation import integration_matrix
 from bifur.continuation.dense import eigenvalues
 from bifur.continuation.mesh import DEGREE
+from bifur.continuation.stages import integration_matrix
 from bifur.kernels import kernel
 
 # Radau IIA damps the stiff directions that Gauss collocation would carry on unchanged.

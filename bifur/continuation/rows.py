@@ -1,8 +1,8 @@
-"""Operations on whole rows of matrices, written directly as vector instructions.
+"""Operations on rows of small matrices, written directly as vector instructions.
 
 The rows of a collocation block are a few dozen numbers long. For such rows the checks that a compiler puts
-before a vectorised loop cost more than the loop, so rows are padded to a multiple of LANES and need none.
-Arrays must be two-dimensional, C-contiguous and equally wide.
+before a vectorised loop cost more than the loop, so rows hold whole vectors of LANES numbers and need none.
+A row is all of a C-contiguous array behind its first index.
 """
 
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from numba.core import cgutils
 from bifur.kernels import kernel
 
 LANES = 4
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 intrinsic: Callable[..., Any] = extending.intrinsic
 
 
@@ -23,50 +24,117 @@ def padded(width: int) -> int:
     return -(-width // LANES) * LANES
 
 
-def _row(context: Any, builder: Any, signature: Any, arguments: Any, position: int) -> tuple[Any, Any]:
-    """A pointer to the vectors of the row that two arguments (array, index) name, and their number."""
-    array = context.make_array(signature.args[position])(context, builder, arguments[position])
-    row = context.cast(builder, arguments[position + 1], signature.args[position + 1], types.intp)
-    width = builder.extract_value(array.shape, 1)
-    start = builder.gep(array.data, [builder.mul(row, width)])
-    vectors = builder.bitcast(start, ir.VectorType(ir.DoubleType(), LANES).as_pointer())
-    return vectors, builder.udiv(width, width.type(LANES))
+class _Call:
+    """The arguments of an intrinsic, as the code being generated sees them."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        self.context, self.builder, self.types, self.arguments = context, builder, signature.args, arguments
+
+    def integer(self, position: int) -> Any:
+        return self.context.cast(self.builder, self.arguments[position], self.types[position], types.intp)
+
+    def row(self, array: int, index: int) -> tuple[Any, Any]:
+        """A pointer to the vectors of a row, and their number, from the positions of two arguments."""
+        builder = self.builder
+        data = self.context.make_array(self.types[array])(self.context, builder, self.arguments[array])
+        count = builder.extract_value(data.shape, 1)
+        if self.types[array].ndim == 2:
+            count = builder.udiv(count, count.type(LANES))
+        vectors = builder.bitcast(data.data, _VECTOR.as_pointer())
+        return builder.gep(vectors, [builder.mul(self.integer(index), count)]), count
+
+    def load(self, row: Any, index: Any) -> Any:
+        return self.builder.load(self.builder.gep(row, [index]), align=8)
+
+    def store(self, row: Any, index: Any, value: Any) -> None:
+        self.builder.store(value, self.builder.gep(row, [index]), align=8)
+
+    def fused(self, a: Any, b: Any, c: Any) -> Any:
+        return self.builder.fadd(self.builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+    def add(self, target: Any, source: Any, factors: Any, first: Any, last: Any) -> None:
+        with cgutils.for_range(self.builder, last, start=first) as loop:
+            k = loop.index
+            self.store(target, k, self.fused(factors, self.load(source, k), self.load(target, k)))
+
+    def products(self, left: Any, right: Any, first: Any, last: Any) -> Any:
+        sums = cgutils.alloca_once_value(self.builder, _VECTOR(None))
+        with cgutils.for_range(self.builder, last, start=first) as loop:
+            terms = self.load(left, loop.index), self.load(right, loop.index)
+            self.builder.store(self.fused(*terms, self.builder.load(sums)), sums)
+        return self.builder.load(sums)
+
+
+def _generated(body: Callable[[_Call], Any]) -> Callable[..., Any]:
+    return lambda context, *rest: body(_Call(context, *rest)) or context.get_dummy_value()
 
 
 @intrinsic
 def add_row(typing: Any, target: Any, i: Any, source: Any, j: Any, factor: Any) -> Any:
-    """target[i] += factor * source[j]"""
+    """target[i] += factor * source[j], for matrices of one padded width."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (targets, count), (sources, _) = (_row(context, builder, signature, arguments, k) for k in (0, 2))
-        factors = ir.VectorType(ir.DoubleType(), LANES)(None)
+    def body(call: _Call) -> None:
+        (targets, count), (sources, _), factors = call.row(0, 1), call.row(2, 3), _VECTOR(None)
         for lane in range(LANES):
-            factors = builder.insert_element(factors, arguments[4], ir.IntType(32)(lane))
-        with cgutils.for_range(builder, count) as loop:
-            place = builder.gep(targets, [loop.index])
-            term = builder.fmul(
-                factors, builder.load(builder.gep(sources, [loop.index]), align=8), flags=["contract"]
-            )
-            builder.store(
-                builder.fadd(builder.load(place, align=8), term, flags=["contract"]), place, align=8
-            )
-        return context.get_dummy_value()
+            factors = call.builder.insert_element(factors, call.arguments[4], ir.IntType(32)(lane))
+        call.add(targets, sources, factors, count.type(0), count)
 
-    return types.none(target, i, source, j, types.float64), generate
+    return types.none(target, i, source, j, types.float64), _generated(body)
 
 
 @intrinsic
 def dot_rows(typing: Any, first: Any, i: Any, second: Any, j: Any) -> Any:
-    """first[i] · second[j]"""
+    """first[i] · second[j], for matrices of one padded width."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (left, count), (right, _) = (_row(context, builder, signature, arguments, k) for k in (0, 2))
-        sums = cgutils.alloca_once_value(builder, ir.VectorType(ir.DoubleType(), LANES)(None))
-        with cgutils.for_range(builder, count) as loop:
-            factors = (builder.load(builder.gep(row, [loop.index]), align=8) for row in (left, right))
-            term = builder.fmul(*factors, flags=["contract"])
-            builder.store(builder.fadd(builder.load(sums), term, flags=["contract"]), sums)
-        a, b, c, d = (builder.extract_element(builder.load(sums), ir.IntType(32)(k)) for k in range(LANES))
+    def body(call: _Call) -> Any:
+        (left, count), (right, _), builder = call.row(0, 1), call.row(2, 3), call.builder
+        sums = call.products(left, right, count.type(0), count)
+        a, b, c, d = (builder.extract_element(sums, ir.IntType(32)(lane)) for lane in range(LANES))
         return builder.fadd(builder.fadd(a, b), builder.fadd(c, d))
 
-    return types.float64(first, i, second, j), generate
+    return types.float64(first, i, second, j), _generated(body)
+
+
+# The rest works on arrays (rows, columns, LANES), which hold one matrix in each lane.
+
+
+@intrinsic
+def eliminate(typing: Any, a: Any, i: Any, k: Any, column: Any, first: Any) -> Any:
+    """a[i, first:] −= a[i, column] * a[k, first:]"""
+
+    def body(call: _Call) -> None:
+        (target, count), (source, _), builder = call.row(0, 1), call.row(0, 2), call.builder
+        factors = builder.fneg(call.load(target, call.integer(3)))
+        nonzero = builder.bitcast(builder.fcmp_unordered("!=", factors, _VECTOR(None)), ir.IntType(LANES))
+        with builder.if_then(builder.icmp_unsigned("!=", nonzero, nonzero.type(0)), likely=True):
+            call.add(target, source, factors, call.integer(4), count)
+
+    return types.none(a, i, k, column, first), _generated(body)
+
+
+@intrinsic
+def divide_by_pivot(typing: Any, a: Any, k: Any, column: Any) -> Any:
+    """a[k, column] = 1 / a[k, column], then a[k, column + 1:] *= a[k, column]"""
+
+    def body(call: _Call) -> None:
+        (row, count), column, builder = call.row(0, 1), call.integer(2), call.builder
+        inverse = builder.fdiv(_VECTOR([1.0] * LANES), call.load(row, column))
+        call.store(row, column, inverse)
+        with cgutils.for_range(builder, count, start=builder.add(column, column.type(1))) as loop:
+            call.store(row, loop.index, builder.fmul(inverse, call.load(row, loop.index)))
+
+    return types.none(a, k, column), _generated(body)
+
+
+@intrinsic
+def substitute_row(typing: Any, x: Any, i: Any, k: Any, a: Any, row: Any, first: Any, last: Any) -> Any:
+    """x[i, k] −= Σ a[row, first:last] * x[i, first:last]; if `last` is k, then also x[i, k] *= a[row, k]"""
+
+    def body(call: _Call) -> None:
+        (unknowns, _), (entries, _), builder = call.row(0, 1), call.row(3, 4), call.builder
+        k, last = call.integer(2), call.integer(6)
+        rest = builder.fsub(call.load(unknowns, k), call.products(entries, unknowns, call.integer(5), last))
+        scaled = builder.fmul(rest, call.load(entries, k))
+        call.store(unknowns, k, builder.select(builder.icmp_signed("==", last, k), scaled, rest))
+
+    return types.none(x, i, k, a, row, first, last), _generated(body)

@@ -4,7 +4,7 @@ from pytest import approx
 from systems import cycles_at, diagram_of
 
 from bifur.analysis.conversion import family_near, point_of
-from bifur.continuation import collocation, dense, floquet
+from bifur.continuation import collocation, dense, floquet, stages
 from bifur.continuation import mesh as meshes
 from bifur.continuation.warp import Warp
 
@@ -63,3 +63,22 @@ def test_interpolation_converges_at_sixth_order():
             np.abs(meshes.interpolate(mesh, nodes, probes)[:, 0] - np.sin(2 * np.pi * probes)).max()
         )
     assert np.log2(errors[0] / errors[1]) == approx(6, abs=0.2)
+
+
+@pytest.mark.parametrize(("n", "intervals", "size"), [(2, 3, 1), (3, 9, 30), (7, 6, 1e4)])
+def test_stage_equations_agree_with_lapack(n, intervals, size):
+    rng, m = np.random.default_rng(n), meshes.DEGREE
+    jacobians = size * rng.normal(size=(intervals * (m + 1), n, n)) * (rng.random((n, n)) < 0.7)
+    ones = np.ones(intervals)
+    factors, order, slopes, _ = stages.eliminate_stages(
+        jacobians, jacobians[:, 0].copy(), ones, ones[:, None], np.ones(n), stages.GAUSS, meshes.TO_END
+    )
+    blocks = np.einsum("jk,ikab->ijakb", stages.GAUSS, jacobians.reshape(intervals, m + 1, n, n)[:, 1:])
+    matrices = np.eye(m * n) - blocks.reshape(intervals, m * n, m * n)
+    sides = rng.normal(size=(intervals, slopes.shape[1]))
+    expected = np.linalg.solve(matrices, sides[:, : m * n, None])[:, :, 0]
+    stages.solve_stages(factors, order, sides)
+    assert sides[:, : m * n] == approx(expected, rel=1e-7, abs=1e-10 * np.abs(expected).max())
+    signs, logs = np.linalg.slogdet(matrices)
+    found = dense.determinant([stages.pivots_and_signs(factors, order)], np.empty(0))
+    assert found == approx((signs.prod(), logs.sum()))
