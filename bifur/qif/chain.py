@@ -69,11 +69,8 @@ def stationary_chain(
     error = abs(complex(W[0]) / exact - 1)
     if error > 1e-6:
         # The chain is asymptotic: past its smallest term, a longer cut has only spurious roots.
-        shorter = [
-            (abs(w[0] * chain.size / exact - 1), m)
-            for m in range(2, min(terms, 40))
-            if (w := chain.root(exact, m)) is not None
-        ]
+        roots = {m: chain.root(exact, m) for m in range(2, min(terms, 40))}
+        shorter = [(abs(x[0] * chain.size / exact - 1), m) for m, x in roots.items() if x is not None]
         least, best = min(shorter, default=(error, terms))
         if 30 * least < error:
             raise ComputationError(
