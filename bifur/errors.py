@@ -5,6 +5,8 @@ import math
 import numbers
 from collections.abc import Iterable
 
+_LARGEST_INTEGER = 2**63 - 1  # that a kernel or a result file holds
+
 
 class BifurError(Exception):
     """Base of every error that bifur raises on purpose."""
@@ -41,8 +43,12 @@ def finite_number(name: str, value: object) -> float:
     return number
 
 
-def whole_number(name: str, value: object, low: int, high: int) -> int:
+def whole_number(name: str, value: object, low: int, high: int = _LARGEST_INTEGER) -> int:
     """`value` as an int in [low, high], or an InputError that names it."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
-    return int(value)
+    if not isinstance(value, bool) and isinstance(value, numbers.Integral):
+        if low <= int(value) <= high:
+            return int(value)
+        if int(value) > _LARGEST_INTEGER:
+            raise InputError(f"{name} is too large.")
+    bounds = f"from {low} to {high}" if high < _LARGEST_INTEGER else f"of at least {low}"
+    raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")

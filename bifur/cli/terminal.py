@@ -54,13 +54,15 @@ def _count(done: float, total: float | None) -> str:
 
 
 def _lines() -> Progress:
-    last = time.monotonic()
+    start = last = time.monotonic()
 
     def show(task: str, done: float, total: float | None) -> None:
         nonlocal last
         if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
             last = time.monotonic()
-            say(f"{task}: {_count(done, total)}")
+            say(
+                f"Working for {last - start:.0f} s; {task}{'' if total else ' so far'}: {_count(done, total)}"
+            )
 
     return show
 

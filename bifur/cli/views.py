@@ -82,8 +82,14 @@ def _scan_text(dataset: "xarray.Dataset") -> str:
         index=False, max_rows=_ROWS_PRINTED, na_rep="-", float_format="{:.6g}".format
     )
     lines = [f"Diagrams in {dataset.attrs['varied']} at {len(frame)} points: {regimes}", "", table]
-    for name, what in (("reason", "failed"), ("warnings", "have warnings")):
-        if found := [text for text in frame[name] if text]:
+    # A warning that every diagram has must not hide those that only some have.
+    warnings = [text.splitlines() for text in frame["warnings"][frame["status"] == "done"]]
+    shared = [line for line in next(iter(warnings), []) if all(line in others for others in warnings)]
+    further = [" ".join(line for line in own if line not in shared) for own in warnings]
+    if shared:
+        lines += ["", *(f"In every diagram: {line}" for line in shared)]
+    for texts, what in ((frame["reason"], "failed"), (further, "had warnings of their own")):
+        if found := [text for text in texts if text]:
             lines += ["", f"{len(found)} of the points {what}. The first: {found[0]}"]
     return "\n".join(lines)
 

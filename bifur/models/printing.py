@@ -29,6 +29,7 @@ class Notation:
 
     def __init__(self, names: Mapping[str, str]) -> None:
         self.names = names
+        self._factors: dict[Piece, tuple[Piece, ...]] = {}  # of each product, sorted
         self._pi_is_free = "pi" not in map(spelled_out, names.values()) and self.pi not in names.values()
 
     def formulas(self, roots: Sequence[Expression]) -> tuple[list[str], dict[str, str]]:
@@ -73,16 +74,29 @@ class Notation:
             return (parts[0] if operation == "sub" else []) + [(-sign, piece) for sign, piece in parts[-1]]
         if operation in ("mul", "damp", "div"):
             (sign, a), (other, b) = (
-                terms[0] if len(terms) == 1 else (1, self._joined(terms)) for terms in parts
+                terms[0] if len(terms) == 1 else (1, self._joined(terms))
+                for terms in map(self._collected, parts)
             )
             if operation == "div":
                 return [(sign * other, self.quotient(a, b))]
-            return [(sign * other, self.power(a, ("2", ATOM)) if a == b else self.product(a, b))]
+            product = self.power(a, ("2", ATOM)) if a == b else self.product(a, b)
+            self._factors[product] = tuple(sorted(self._factors.get(a, (a,)) + self._factors.get(b, (b,))))
+            return [(sign * other, product)]
         pieces = [self._joined(terms) for terms in parts]
         return [(1, self.power(*pieces) if operation == "pow" else self.call(operation, pieces))]
 
+    def _collected(self, terms: Terms) -> Terms:
+        """Equal terms stand once: a*b + b*a is 2*a*b."""
+        groups: dict[tuple[int, tuple[Piece, ...]], list[Piece]] = {}
+        for sign, piece in terms:
+            groups.setdefault((sign, self._factors.get(piece, (piece,))), []).append(piece)
+        return [
+            (sign, self.product(self.number(len(equal)), equal[0]) if len(equal) > 1 else equal[0])
+            for (sign, _), equal in groups.items()
+        ]
+
     def _joined(self, terms: Terms) -> Piece:
-        (sign, first), *rest = terms
+        (sign, first), *rest = self._collected(terms)
         if sign > 0 and not rest:
             return first
         tail = "".join((self.plus if sign > 0 else self.minus) + text for sign, (text, _) in rest)

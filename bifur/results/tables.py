@@ -24,6 +24,7 @@ Row = Mapping[str, Any]
 
 _TEXT_WIDTH = 110
 _LATEX_WIDTH = 75  # characters of \small type on a line of the article class
+_LINE_EMS = {"normalsize": 33.0, "small": 37.0, "footnotesize": 40.5}  # that line, 345 pt, less any indent
 _NARROWEST = 14  # characters; a column is not wrapped to less
 
 
@@ -91,40 +92,56 @@ def html_table(rows: Iterable[Row], caption: str = "") -> str:
 
 
 def latex_table(rows: Iterable[Row], caption: str = "") -> str:
-    """A `tabular`, inside a `table` if there is a caption. It needs no package. Long text is wrapped."""
+    """A `tabular`, inside a `table` if there is a caption. It needs no package. Long text is wrapped.
+
+    Columns that do not fit the page go on in another `tabular` below, which repeats the first column.
+    """
     headings, body = _grid(rows)
     if not headings:
         return ""
-    widths = _widths(headings, body, _LATEX_WIDTH, _NARROWEST)
+    # Numbers cannot be wrapped, and grow when they are typeset, so text gives way first.
+    for total in range(_LATEX_WIDTH, _LATEX_WIDTH - 20, -4):
+        widths = _widths(headings, body, total, _NARROWEST)
+        columns = [
+            [_latex_cell(value, width) for value in column]
+            for column, width in zip(zip(headings, *body, strict=True), widths, strict=True)
+        ]
+        ems = [max(em for _, em in column) + (0.95 if caption else 1.2) for column in columns]  # with padding
+        if sum(ems) <= _LINE_EMS["footnotesize" if caption else "normalsize"]:
+            break
+    size = "normalsize" if not caption else "small" if sum(ems) <= _LINE_EMS["small"] else "footnotesize"
+    blocks = [[0]]
+    for index in range(1, len(columns)):
+        if len(blocks[-1]) > 1 and sum(ems[i] for i in (*blocks[-1], index)) > _LINE_EMS[size]:
+            blocks.append([0])
+        blocks[-1].append(index)
+    alignment = ["r" if numeric else "l" for numeric in _numeric(body)]
 
-    def cell(value: Any, width: int) -> str:
-        if len(cell_text(value)) <= width:
-            return cell_latex(value)
-        return rf"\parbox[t]{{{0.47 * width:.1f}em}}{{\raggedright {cell_latex(value)}\strut}}"
+    def tabular(block: list[int]) -> str:
+        chosen = zip(*(columns[i] for i in block), strict=True)
+        head, *lines = (" & ".join(text for text, _ in row) + r" \\" for row in chosen)
+        opening = rf"\begin{{tabular}}{{{''.join(alignment[i] for i in block)}}}"
+        return "\n".join([opening, r"\hline", head, r"\hline", *lines, r"\hline", r"\end{tabular}"])
 
-    head, *lines = (" & ".join(map(cell, row, widths)) + r" \\" for row in (headings, *body))
-    alignment = "".join("r" if numeric else "l" for numeric in _numeric(body))
-    parts = [
-        rf"\begin{{tabular}}{{{alignment}}}",
-        r"\hline",
-        head,
-        r"\hline",
-        *lines,
-        r"\hline",
-        r"\end{tabular}",
-    ]
+    parts = ["\n\\par\\medskip\\noindent\n".join(map(tabular, blocks))]
     if caption:
-        # Numbers cannot be wrapped, and grow when they are typeset.
-        grown = sum(any("\\times" in cell_latex(v) for v in column) for column in zip(*body, strict=True))
-        size = r"\small" if sum(widths) + 2 * len(widths) + 4 * grown <= _LATEX_WIDTH else r"\footnotesize"
         opening = [
             r"\begin{table}[htbp]",
-            rf"\centering{size}\setlength{{\tabcolsep}}{{4pt}}",
+            rf"\centering\{size}\setlength{{\tabcolsep}}{{4pt}}",
             rf"\caption{{{latex_text(caption)}}}",
             r"\smallskip",
         ]
         parts = [*opening, *parts, r"\end{table}"]
     return "\n".join(parts) + "\n"
+
+
+def _latex_cell(value: Any, width: int) -> tuple[str, float]:
+    """The cell, wrapped to `width` characters, and about how many em it takes in Computer Modern."""
+    text, typeset = cell_text(value), cell_latex(value)
+    if len(text) > width:
+        return rf"\parbox[t]{{{0.47 * width:.1f}em}}{{\raggedright {typeset}\strut}}", 0.47 * width
+    signs = 1.4 * typeset.count(r"\times") + 0.25 * (text.count("±") + text.count("-"))
+    return typeset, (0.5 if is_number(value) else 0.47) * len(text) + signs
 
 
 def write_csv(rows: Iterable[Row], path: str | os.PathLike[str], columns: Sequence[str] = ()) -> None:

@@ -30,7 +30,7 @@ class Grid:
         if not 1 <= len(over) <= MAX_AXES:
             raise InputError(f"A scan runs over 1 to {MAX_AXES} parameters, not {len(over)}.")
         self.samples = None if samples is None else whole_number("samples", samples, 1, MAX_POINTS)
-        self.seed = whole_number("The seed of the scan", seed, 0, 2**63 - 1)
+        self.seed = whole_number("The seed of the scan", seed, 0)
         self.axes = {name: self._checked(name, axis, name in integers) for name, axis in over.items()}
         self.sizes = (
             {"sample": self.samples}

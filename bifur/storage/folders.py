@@ -128,5 +128,8 @@ def differences(old: Any, new: Any, key: str = "") -> list[str]:
         old, new = list(old), list(new)
     if old == new:
         return []
-    before, after = ("not given" if value is None else reprlib.repr(value) for value in (old, new))
+    before, after = (
+        "not given" if value is None else "given" if isinstance(value, dict) else reprlib.repr(value)
+        for value in (old, new)
+    )
     return [f"{key} has changed" if before == after else f"{key} was {before} and is now {after}"]

@@ -73,6 +73,8 @@ def write_result(
     overwrite: bool = False,
 ) -> None:
     """Write the file atomically. Unless `overwrite`, it replaces only a file with the same results."""
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder. Name a file, such as {Path(path, f'{kind}.nc')}.")
     digest = _digest(groups, study)
     if not overwrite and os.path.lexists(path) and _stored_digest(path) != digest:
         raise InputError(

@@ -18,18 +18,16 @@ from bifur.studies.values import (
     whole,
 )
 
-_ANY_COUNT = 2**63 - 1
-
 
 def _axis(key: str, value: Any) -> Any:
     if isinstance(value, Mapping):
-        keys = {"range": span, "count": whole(2, _ANY_COUNT), "spacing": choice("linear", "log")}
+        keys = {"range": span, "count": whole(2), "spacing": choice("linear", "log")}
         return table(keys)(key, value)
     return listed(number)(key, value)
 
 
 def _compare(key: str, value: Any) -> Any:
-    return (listed(whole(1, _ANY_COUNT)) if isinstance(value, list | tuple) else flag)(key, value)
+    return (listed(whole(1)) if isinstance(value, list | tuple) else flag)(key, value)
 
 
 def _observables(key: str, value: Any) -> Any:
@@ -39,7 +37,7 @@ def _observables(key: str, value: Any) -> Any:
 KEYS: dict[str, dict[str, Reader]] = {
     "population": {"connectivity": choice("global", "sparse")}
     | dict.fromkeys(("I0", "J0", "eta0", "delta_eta", "sigma", "delta_J", "K", "delta_0"), number),
-    "reduction": {"method": choice("pseudo-cumulants", "fokker-planck"), "order": whole(1, _ANY_COUNT)},
+    "reduction": {"method": choice("pseudo-cumulants", "fokker-planck"), "order": whole(1)},
     "model": {
         "equations": text,
         "file": text,
@@ -52,23 +50,23 @@ KEYS: dict[str, dict[str, Reader]] = {
         "vary": named(span),
         "at": listed(number),
         "tolerance": positive,
-        "depth": whole(0, _ANY_COUNT),
+        "depth": whole(0),
         "search": flag,
         "cycles": flag,
         "compare": _compare,
     },
     "network": {
-        "neurons": whole(1, _ANY_COUNT),
-        "seed": whole(0, _ANY_COUNT),
+        "neurons": whole(1),
+        "seed": whole(0),
         "thorough": flag,
         "dwell": positive,
         "time_step": positive,
-        "wirings": whole(1, _ANY_COUNT),
+        "wirings": whole(1),
     },
     "scan": {
         "over": named(_axis),
-        "samples": whole(1, _ANY_COUNT),
-        "seed": whole(0, _ANY_COUNT),
+        "samples": whole(1),
+        "seed": whole(0),
         "validate": flag,
     },
 }

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import logging
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
     from bifur.scans.job import Job
 
+logger = logging.getLogger(__name__)
+
 
 class Study:
     """A model and what to compute on it. Build one with `load_study`.
@@ -37,6 +40,7 @@ class Study:
 
     def __init__(self, name: str, tables: dict[str, Any], parameters: Mapping[str, Any]) -> None:
         self.name, self._tables = name, tables
+        self._replaced: list[str] = []  # the names that the caller gave new values
         tables.setdefault("title", name)
         if "model" in tables and ("population" in tables or "reduction" in tables):
             raise InputError("A study with [model] takes no [population], [reduction], --method or --order.")
@@ -97,7 +101,16 @@ class Study:
             raise InputError("A scan needs a [scan.over] table, with a line such as J0 = [-8, -6, -4].")
         scan["over"] = self._by_parameter(scan["over"])
         network = self.network if scan.pop("validate", False) else None
-        return Job(self.model, self._tables["diagram"], network, **scan)
+        job = Job(self.model, self._tables["diagram"], network, **scan)
+        loosely = bool(self.model.population) or self.model._ignore_case
+        for given in self._replaced:
+            if (
+                axis := known_name(given, job.grid.axes)
+                if loosely
+                else match_name(given, job.grid.axes, False)
+            ):
+                logger.warning("%s is an axis of the scan, so the value given for it is not used.", axis)
+        return job
 
     def _by_parameter(self, table: Mapping[str, Any]) -> dict[str, Any]:
         """A population's parameters, and the order, may be spelled as loosely as the keys of a study."""
@@ -112,7 +125,8 @@ class Study:
         for given, value in parameters.items():
             name = known_name(given, KEYS["population"])
             if name is None:
-                hint = suggestion(given, KEYS["population"])
+                keys = [f"{home}.{key}" for home in KEYS if (key := known_name(given, KEYS[home]))]
+                hint = f"Did you mean {' or '.join(keys)}?" if keys else suggestion(given, KEYS["population"])
                 raise InputError(f"A population has no parameter {given!r}. {hint}")
             values[name] = KEYS["population"][name](name, value)
         population = QIFPopulation(**values)
@@ -173,8 +187,11 @@ def load_study(
             keys.setdefault(known_name(home, KEYS) or home, {})[key] = value
         else:
             parameters[given] = value
-    _change_keys(tables, read_tables(keys))
-    return Study(name, tables, parameters)
+    keys = read_tables(keys)
+    _change_keys(tables, keys)
+    study = Study(name, tables, parameters)
+    study._replaced = [*parameters, *keys.get("population", ()), *keys.get("reduction", ())]
+    return study
 
 
 def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:

@@ -10,6 +10,8 @@ from bifur.errors import InputError
 _TOKEN = re.compile(
     r'''"""(?:\\.|[^\\])*?(?:"{3,5}|\Z)|\'\'\'.*?(?:'{3,5}|\Z)|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?|\#[^\n]*'''
     r"|[“„‘](?P<curly>[^“”„‘’'\"\\\n]*)[”“’]"
+    r"|(?<![\w.-])(?P<spaced>\w+(?:[ \t]\w+){1,3})(?=[ \t]*=)"
+    r"|(?P<sign>[+–-])[ \t]+(?=[0-9]|\.[0-9])"
     r"|(?P<word>[\w.+–-]+)(?P<key>(?=[ \t]*=))?",
     re.DOTALL,
 )
@@ -26,6 +28,10 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 
 def _mended(token: re.Match[str]) -> str:
+    if token["spaced"]:  # delta J = 0.01
+        return f'"{token["spaced"]}"'
+    if token["sign"]:  # J0 = - 6.3
+        return token["sign"].replace("–", "-")
     word = token["word"]
     if word is None:
         return token[0] if token["curly"] is None else f'"{token["curly"]}"'
@@ -45,7 +51,15 @@ def _explained(message: str, lines: list[str]) -> str:
         return f"This is not valid TOML: {message}."
     line = lines[int(place[1]) - 1].strip()[:200]
     code, cause = line.partition("#")[0].strip(), f"{message[: place.start()]}."
-    if re.search(r"(?<![\w.])\d+,\d", code):
+    if re.search(r"=\s*\(", code):
+        cause = "A range or a list takes square brackets: [0, 0.01]."
+    elif code.count("{") > code.count("}"):
+        cause = "A table in braces must end on the line where it begins."
+    elif re.match(r"[^=]+:", code):
+        cause = "Write = between a key and its value."
+    elif re.search(r"=\s*[+-]?[\d.]+\s*[*/×^]", code):
+        cause = "A value is a plain number, such as 2.5e-3, and not a formula."
+    elif re.search(r"(?<![\w.])\d+,\d", code):
         cause += " If a number has a decimal comma, write a point: 0.38."
     elif "overwrite" in cause or "twice" in cause:
         cause = "This is given twice."

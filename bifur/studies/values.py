@@ -41,7 +41,7 @@ def positive(key: str, value: Any) -> float:
     return result
 
 
-def whole(low: int, high: int) -> Reader:
+def whole(low: int) -> Reader:
     def read(key: str, value: Any) -> int:
         if isinstance(value, str) and re.fullmatch(r"\s*[0-9]{1,30}\s*", value):
             value = int(value)
@@ -49,7 +49,7 @@ def whole(low: int, high: int) -> Reader:
             value = number(key, value)
         if isinstance(value, float) and math.isfinite(value) and value.is_integer():
             value = int(value)
-        return whole_number(key, value, low, high)
+        return whole_number(key, value, low)
 
     return read
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import bifur
-from bifur.cli import main
+from bifur.cli import main, terminal
 from bifur.cli.output import json_text
 
 FOLD = "par I=1\nx'=i-x^2\ninit x=1\ndone\n"
@@ -197,3 +197,13 @@ def test_a_command_imports_only_what_it_needs(line, absent):
     imported = {line.rpartition("|")[2].strip() for line in errors.splitlines()}
     assert "typer" in imported
     assert not imported & absent
+
+
+def test_progress_in_a_log_says_how_long_and_how_far(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_SECONDS_BETWEEN_LINES", 0)
+    with terminal.progress_display() as progress:
+        progress("branches", 1, None)
+        progress("Scan", 1, 4)
+    first, second = capsys.readouterr().err.splitlines()
+    assert first.startswith("Working for ")
+    assert (first.split("; ")[1], second.split("; ")[1]) == ("branches so far: 1", "Scan: 25%")

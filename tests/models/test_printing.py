@@ -114,3 +114,9 @@ def test_python_function_prints_but_has_no_export():
     assert "f_{x}(x, a)" in model.latex()
     with pytest.raises(InputError, match="no equations"):
         model.to_ode()
+
+
+def test_equal_terms_are_printed_once():
+    model = Model.from_equations("x' = x*y*a + a*(y*x) - y - y; y' = x/(y + y) + (x + x)^2", {"a": 1})
+    assert str(model).splitlines()[:2] == ["x' = 2*x*y*a - 2*y", "y' = x/(2*y) + (2*x)^2"]
+    assert "2*pi*r*v" in str(pseudo_cumulants(POPULATION))

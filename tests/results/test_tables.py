@@ -135,3 +135,18 @@ def test_a_refused_csv_leaves_the_earlier_file(tmp_path):
     with pytest.raises(InputError, match="mean_r"):
         write_csv([{"mean": {"r": 1}, "mean_r": 2}], tmp_path / "t.csv")
     assert read(tmp_path / "t.csv") == [["kind"]]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_wide_latex_tables_stay_within_the_margins(tmp_path):
+    values = [Estimate(-1.234567e-7, 2e-13), 0.00544254, "subcritical", "a long reason " * 9, -1.5e-9]
+    rows = [{"point": "fold of cycles"} | {f"c{i}": values[i % 5] for i in range(n)} for n in range(1, 13)]
+    body = "\n\\clearpage\n".join(latex_table([row], caption) for row in rows for caption in ("", "Points"))
+    assert latex_table(rows[-1:]).count("subcritical") == 2
+    narrowed = latex_table([{"claim": values[3], "predicted": values[0], "measured": values[4]}], "Claims")
+    assert narrowed.count(r"\begin{tabular}") == 1
+    (tmp_path / "t.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}")
+    subprocess.run(
+        ["pdflatex", "-interaction=batchmode", "t.tex"], cwd=tmp_path, capture_output=True, check=True
+    )
+    assert "Overfull" not in (tmp_path / "t.log").read_text(errors="replace")

@@ -14,6 +14,7 @@ import pytest
 import xarray
 
 import bifur
+from bifur.cli.views import text_of
 from bifur.cores import usable_cores
 from bifur.scans import job as job_module
 from bifur.scans import scan as scan_module
@@ -287,3 +288,11 @@ def test_each_point_is_validated_in_a_real_network():
     assert result.reason.values.tolist() == ["", ""]
     assert (result.confirmed + result.refuted + result.inconclusive > 0).all()
     assert {"claim", "predicted", "measured"} <= json.loads(result.verdicts[0].item())[0].keys()
+
+
+def test_a_warning_of_every_point_hides_no_other(here):
+    result = bifur.scan(MODEL, VARY, {"a": [-1, 1]}, cycles=False)
+    result["warnings"].values[:] = ["Common.", "Common.\nRare."]
+    assert text_of(result).endswith(
+        "In every diagram: Common.\n\n1 of the points had warnings of their own. The first: Rare."
+    )

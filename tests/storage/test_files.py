@@ -173,3 +173,9 @@ def test_a_changed_file_is_refused_clearly(path, edit, message):
     with pytest.raises(bifur.InputError, match=message):
         bifur.load(path)
         bifur.load_study(path)
+
+
+def test_saving_to_a_folder_asks_for_a_file_name(tmp_path):
+    diagram = bifur.diagram(bifur.Model.from_equations("x' = a - x", {"a": 0}), {"a": (0, 1)}, search=False)
+    with pytest.raises(bifur.InputError, match="is a folder"):
+        diagram.save(tmp_path, overwrite=True)

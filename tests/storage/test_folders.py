@@ -61,3 +61,7 @@ def test_each_study_finds_its_own_default_folder(tmp_path):
 def test_the_order_of_axes_is_a_difference():
     assert differences({"scan": {"over": {"a": 1, "b": 2}}}, {"scan": {"over": {"b": 2, "a": 1}}})
     assert not differences({"population": {"a": 1, "b": 2}}, {"population": {"b": 2, "a": 1}})
+
+
+def test_a_table_that_came_or_went_is_named_and_not_spelled_out():
+    assert differences({"model": {"ode": "x'=-x"}}, {}) == ["model was given and is now not given"]

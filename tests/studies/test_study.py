@@ -205,3 +205,43 @@ def test_any_value_gives_a_study_or_a_clear_error(name, place, value):
         study = bifur.load_study(tables)
         assert json.dumps(study.to_dict(), allow_nan=False)
         assert study._scan_job().grid.count > 0
+
+
+@pytest.mark.parametrize(("clean", "typed"), [("delta_J", "Delta J"), ("I0", "I 0"), ("-6.3", "– 6.3")])
+def test_a_space_in_a_key_or_after_a_sign_changes_nothing(clean, typed):
+    studies = [bifur.load_study(parse_toml(text)) for text in (CLEAN, CLEAN.replace(clean, typed))]
+    assert studies[0].to_dict() == studies[1].to_dict()
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("vary = { sigma = (0,0.01) }", "square brackets"),
+        ("vary = {\n  sigma = [0, 1]\n}", "must end on the line"),
+        ("J0: -6.3", "Write ="),
+        ("b = 8/3", "not a formula"),
+        ("b = 1 - 2", "not valid TOML"),
+    ],
+)
+def test_habits_from_other_formats_are_named(text, cause):
+    with pytest.raises(bifur.InputError, match=cause):
+        parse_toml(text)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"reduction.order": 0}, "of at least 1, not 0"),
+        ({"network.seed": 1e30}, r"^network.seed is too large.$"),
+        ({"order": 3}, r"Did you mean reduction.order\?"),
+    ],
+)
+def test_a_wrong_change_is_explained(changes, message):
+    with pytest.raises(bifur.InputError, match=message):
+        bifur.load_study("noise-hysteresis", changes)
+
+
+def test_a_value_that_an_axis_overrides_is_pointed_out(caplog):
+    changes = {"scan.over": {"J0": [-6], "order": [2]}, "j0": -3, "I0": 0.4, "reduction.order": 3}
+    bifur.load_study("noise-hysteresis", changes)._scan_job()
+    assert [message.split()[0] for message in caplog.messages if "not used" in message] == ["J0", "order"]
