@@ -110,6 +110,9 @@ def unstable_verdict(case: Case, stretch: Stretch, evidence: Basin | str) -> Ver
         f"Networks started at r = {low} or below go to one attractor, and at {high} or above to the other; "
         f"allowing for size and time step, the boundary is at {measured(comparison)}."
     )
+    if excess(comparison) > 1 and case.exact_lacks(stretch, basin.value):
+        reason += f" The exact mean field has no such state there: it is {case.fault}."
+        return verdict_on(comparison, "refuted", **words, reason=reason, cause=case.shortfall)
     if excess(comparison) > 1:
         return verdict_on(comparison, "refuted", **words, reason=f"{reason} {case.attribution(comparison)}")
     if margin > _PRECISION * min(np.ptp(basin.starts), basin.predicted):

@@ -3,15 +3,20 @@
 import itertools
 import math
 
+import numpy as np
+
 from bifur.results.point import SpecialPoint
 from network_check.results import Comparison, Verdict
 from network_check.verdicts.activity import coexisting
-from network_check.verdicts.case import ARTEFACT_RULE, Case, measured, number, verdict_on
+from network_check.verdicts.case import Case, measured, number, verdict_on
 from network_check.verdicts.points import Exit
+
+_SLACK = 0.2  # of a loop's width
 
 LOOP_RULE = (
     "A bistable interval is confirmed if two sweeps settle on different states inside it and both of its "
-    "ends are confirmed. It is refuted with an end. Its width has the uncertainties of both ends."
+    "ends are confirmed. It is refuted with an end, or if over a fifth of it neither the network nor the "
+    "exact mean field is bistable. Its width has the uncertainties of both ends."
 )
 CRITICALITY_RULE = (
     "A Hopf point is subcritical if another sweep is on a different state at two of the last four settled "
@@ -64,15 +69,27 @@ def loop_verdict(case: Case, low: float, high: float, points: list[Verdict]) -> 
             return verdict_on(comparison, "refuted", **words, reason=reason, cause=point.cause)
     values = sorted(value for value in _coexisting(case) if low <= value <= high)
     exact = case.exact.diagram.bistable if case.exact and case.exact.whole() else [(low, high)]
-    if not values and not any(a < high and low < b for a, b in exact):
-        reason = f"Neither the network nor the exact mean field has two attractors there: it is {case.fault}."
-        words["rule"] = ARTEFACT_RULE
-        return verdict_on(comparison, "refuted", **words, reason=reason, cause=case.shortfall)
+    known, probes = [*exact, *([(values[0], values[-1])] if values else [])], np.linspace(low, high, 42)[1:-1]
+    false = [x for x in probes.tolist() if not any(a <= x <= b for a, b in known)]
+    if len(false) > _SLACK * len(probes):
+        where = case.span(false[0], false[-1])
+        reason = (
+            f"Neither the network nor the exact mean field has two attractors {where}: it is {case.fault}."
+        )
+        return verdict_on(
+            Comparison(predicted=high - low), "refuted", **words, reason=reason, cause=case.shortfall
+        )
     if not values:
         reason = "The sweeps never settled on different states there. Finite-size noise can close a loop."
         return verdict_on(comparison, "inconclusive", **words, reason=reason)
     reason = f"Sweeps settle on different states at {case.extent(values)}"
-    doubtful = any(isinstance(point, Verdict) and point.verdict != "confirmed" for point in ends)
+    # An end of the range has no verdict: the two states must be seen near it.
+    doubtful = any(
+        point.verdict != "confirmed"
+        if isinstance(point, Verdict)
+        else abs(point.measured - seen) > _SLACK * (high - low)
+        for point, seen in zip(ends, (values[0], values[-1]), strict=True)
+    )
     if doubtful or math.isnan(width):
         return verdict_on(
             comparison, "inconclusive", **words, reason=f"{reason}, but an end of the loop is not confirmed."

@@ -54,7 +54,9 @@ def test_the_misprinted_rate_equation_is_refuted():
     parameters = {"sigma": 0, "I0": 0.38, "J0": -6.3, "delta_J": 0.01}
     model = bifur.Model.from_equations(MISPRINTED, parameters, guess={"r": 0.055, "v": -0.005})
     diagram = bifur.diagram(model, {"sigma": (0, 0.012)})
-    hopf = only(network_check.validate(diagram, population=NOISY), "point", "Hopf")
+    validation = network_check.validate(diagram, population=NOISY)
+    assert all(v.verdict == "refuted" for v in validation.verdicts if v.subject == "loop")
+    hopf = only(validation, "point", "Hopf")
     assert hopf.predicted == pytest.approx(0.00971, abs=1e-5)
     assert (hopf.verdict, hopf.cause) == ("refuted", "model")
 

@@ -212,3 +212,13 @@ def test_stability_is_refuted_if_the_population_oscillates_in_the_middle_of_the_
     assert up.activity[0] == up.activity[-1] == "asynchronous"
     stability = only(judge(case, SPARSE, {})[0], "branch", "is stable")
     assert (stability.verdict, stability.cause) == ("refuted", "truncation")
+
+
+def test_a_loop_that_spans_the_range_is_refuted_if_only_a_part_of_it_is_there():
+    claims, truth = (predicted(RATES.with_parameters(J0=J0), 1, "eta0", -7, -4.5) for J0 in (18, 15))
+    assert claims.diagram.bistable == ((-7, -4.5),)
+    loop = only(verdicts_of(claims, truth, truth, RATES, shortfall="model"), "loop")
+    assert (loop.verdict, loop.cause) == ("refuted", "model")
+    assert (
+        only(verdicts_of(claims, claims, claims, RATES.with_parameters(J0=18)), "loop").verdict == "confirmed"
+    )
