@@ -126,6 +126,11 @@ class Atlas:
                     meet(special)
         meet(self._end_point(forward, states[-1], depth))
 
+        if kind == "equilibrium" and sum(map(_is_undecided, points)) > max(3, len(points) // 10):
+            self.warn(
+                "The stability of some equilibria cannot be decided: a mode is undamped, or too slow beside the "
+                "fastest. They are listed as not stable."
+            )
         if any(point.unlisted for point in points):
             self.warn(
                 "Folds and period doublings of strongly unstable cycles pile up at one parameter value, "
@@ -185,6 +190,10 @@ class Atlas:
             None if point.event in ("bautin", "bogdanov_takens", "zero_hopf") else self._form_on_curve(point)
         )
         return form.criticality if form else "degenerate"
+
+
+def _is_undecided(point: Point) -> bool:
+    return not point.event and abs(point.indicators[0]) <= point.noise
 
 
 def kind_of(point: Point) -> str:

@@ -9,6 +9,7 @@ from bifur.analysis.atlas import kind_of
 from bifur.analysis.conversion import point_of, regular_point, state_of
 from bifur.continuation.corrector import correct
 from bifur.continuation.endings import follow_cycles
+from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, follow
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.switching import critical_form, cycle_at_hopf
@@ -24,7 +25,7 @@ def returning(model: Model, family: Family, end: Point, *, cycles: bool) -> Iter
     edge = float(end.z[-1])
     outward = 1.0 if edge == family.high[0] else -1.0
     far = _far_bound(model, family, edge, outward)
-    if edge not in (family.low[0], family.high[0]) or far == edge:
+    if end.event or edge not in (family.low[0], family.high[0]) or far == edge:
         return
     outer = replace(family, low=np.array([min(edge, far)]), high=np.array([max(edge, far)]), tolerance=_ROUGH)
     try:
@@ -42,6 +43,35 @@ def returning(model: Model, family: Family, end: Point, *, cycles: bool) -> Iter
                 yield regular_point(state_of(model, path.points[-1]), family)
             except StepFailed:
                 continue
+
+
+def close_on_bound(path: Path) -> None:
+    """If a path of equilibria ends on a special point that lies on the bound, make that its last point."""
+    last, family = path.points[-1], path.points[-1].problem.family
+    edge = min((family.low[0], family.high[0]), key=lambda bound: abs(bound - last.z[-1]))
+    gaps = [abs(point.z[-1] - edge) / family.widths[0] for point in path.points]
+    inner = next((k for k in range(len(gaps) - 1, -1, -1) if gaps[k] > 1e-4), None)
+    if path.end.reason != "bound" or inner is None or any(point.event for point in path.points[inner:]):
+        return
+    start, problem = path.points[inner], path.points[inner].problem
+    if not (np.abs(last.indicators) < 1e-2 * np.abs(start.indicators)).any() or not start.known_signs().all():
+        return
+    assert isinstance(problem, EquilibriumProblem)
+    wider = replace(family, low=family.low - 3e-3 * family.widths, high=family.high + 3e-3 * family.widths)
+    outer = EquilibriumProblem(wider, start.z[:-1], problem.natural, problem.offset)
+    beyond = follow(
+        start.in_problem(outer, start.z, start.tangent, start.bend),
+        lambda points: End("steps") if len(points) > _STEPS else None,
+    )
+    for point in beyond.points:
+        if (
+            point.event not in ("", "jump")
+            and abs(point.z[-1] - edge) <= 10 * point.error + 1e-12 * family.widths[0]
+        ):
+            path.points[inner + 1 :] = [
+                point.in_problem(problem, np.append(point.z[:-1], edge), point.tangent, point.bend)
+            ]
+            return
 
 
 def _far_bound(model: Model, family: Family, edge: float, outward: float) -> float:

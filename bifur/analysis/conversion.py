@@ -111,6 +111,7 @@ def state_of(model: Model, point: Point, violations: dict[str, list[State]] | No
     on_curve = isinstance(point.problem, CurveProblem)
     mean, std, low, high = (dict(zip(model.observables, row, strict=False)) for row in statistics.tolist())
     stable = not point.event and not on_curve and bool(point.known_signs().max() < 0)
+    stable = stable and (is_cycle or bool(point.indicators[0] < -point.noise))
     period = math.exp(point.z[nodes.size]) if is_cycle else None
     kind: Literal["cycle", "equilibrium"] = "cycle" if is_cycle else "equilibrium"
     state = State(

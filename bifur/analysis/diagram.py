@@ -8,10 +8,11 @@ import numpy as np
 
 from bifur.analysis.conversion import Ranges, checked_ranges, checked_tolerance, family_of
 from bifur.analysis.explorer import Explorer
+from bifur.analysis.sampling import states_on_branches
 from bifur.analysis.seeds import no_equilibrium
 from bifur.analysis.stability import bistable_intervals
 from bifur.analysis.survey import survey
-from bifur.errors import ComputationError, InputError, finite_number, whole_number
+from bifur.errors import InputError, finite_number, whole_number
 from bifur.models.model import Model
 from bifur.progress import Progress, silent
 from bifur.results.diagram import Diagram
@@ -106,17 +107,14 @@ def _at_fixed_order(
             model, ranges, tolerance, depth=depth, search=search, cycles=cycles, progress=progress
         ).diagram()
     family = family_of(model, ranges, tolerance)
-    atlas = survey(Explorer(model, family, depth=depth, cycles=cycles, progress=progress), searching=search)
+    atlas = survey(
+        Explorer(model, family, depth=depth, cycles=cycles, progress=progress), searching=search, at=values
+    )
     if not atlas.branches:
         raise no_equilibrium(model)
     branches, points = tuple(atlas.branches), tuple(special.result for special in atlas.specials)
     result = Diagram(
         model, ranges, branches, points, bistable=bistable_intervals(branches, ranges), tolerance=tolerance
     )
-    states = []
-    for value in values:
-        try:
-            states += result.states_at(value)
-        except ComputationError as failure:
-            atlas.warn(f"No states are listed at {value:g}. {failure}")
+    states = [state for value in values for state in states_on_branches(branches, value, atlas.warn)]
     return replace(result, states=tuple(states), warnings=atlas.warnings)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from bifur.analysis.atlas import Atlas, Special, kind_of
+from bifur.analysis.beyond import close_on_bound
 from bifur.analysis.conversion import place
 from bifur.analysis.sampling import solution_between, straddling
 from bifur.arrays import Array
@@ -56,7 +57,7 @@ class Explorer:
         self._done: set[Special] = set()  # points whose new branch is known
 
     def both_ways(self, start: Point, origin: Special | None = None, depth: int = 0) -> Branch | None:
-        """Follow and record the branch through a point; None if it proves to be a known one."""
+        """Follow and record the branch through a point; None if it proves to be known, or to lie outside the range."""
         forward = self._follow(start)
         backward = None if forward.end.reason in ("closed", "known") else self._follow(start.reversed())
         return self._record(forward, backward, origin, depth)
@@ -81,6 +82,8 @@ class Explorer:
             return End("known") if known and known.passes else None
 
         path = (follow_cycles if kind_of(start) == "cycle" else follow)(start, watch)
+        if kind_of(start) == "equilibrium":
+            close_on_bound(path)
         if path.end.reason == "failed":  # where several branches cross, no step gets through
             crossings = (
                 special.point for special in self.atlas.specials if special.point.event == "branching"
@@ -105,6 +108,10 @@ class Explorer:
         paths = [path for path in (forward, backward) if path]
         if any(path.end.reason == "known" for path in paths):
             return None
+        start = forward.points[0]
+        on_bound = start.z[-1] in (self.family.low[0], self.family.high[0])
+        if origin and on_bound and all(separation(start, path.points[-1]) < 1e-3 for path in paths):
+            return None  # it lies outside the range
         branch = self.atlas.add(kind_of(forward.points[0]), forward, backward, origin, depth)
         self._done.update(
             self.atlas.special(path.end.point)
@@ -190,6 +197,10 @@ class Explorer:
 
     def _is_known(self, seed: Point) -> bool:
         signature, problem = seed.problem.signature(seed.z)[0], seed.problem
+        for end in (s.result for s in self.atlas.specials if s.result.kind in ("snic", "homoclinic")):
+            beside = abs(end.parameters[self.name] - seed.z[-1]) < 1e-5 * self.family.widths[0]
+            if beside and kind_of(seed) == "cycle" and np.exp(seed.z[-2]) > (end.state.period or 0):
+                return True  # in the sliver between a branch's last cycle and its end
         for a, b, rough, change, sizes in self.nearby(kind_of(seed), seed.z[-1]):
             near = np.abs((signature - rough) / sizes).max() < 1e-3 + np.abs(change / sizes).max()
             if near or isinstance(problem, EquilibriumProblem):

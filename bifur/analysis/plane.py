@@ -24,6 +24,7 @@ from bifur.results.state import State
 
 # A curve that is not closed crosses a cut near an edge; the edges themselves are often degenerate.
 _FIRST_CUTS = (0.47, 0.011, 0.989)
+_ASIDE = 0.0031  # from the model's own value, which may be a bifurcation all along the cut
 MAX_CUTS = 16
 _CUTS_NOTE = (
     "Curves were sought along {} cuts through the plane; a closed curve between the cuts would be missed."
@@ -56,7 +57,7 @@ class Plane:
         own = self._shares(self.model.parameters)
         for axis in (0, 1):
             inside = 0.05 < own[1 - axis] < 0.95
-            for position in (float(own[1 - axis]), *_FIRST_CUTS[1:]) if inside else _FIRST_CUTS:
+            for position in (float(own[1 - axis]) + _ASIDE, *_FIRST_CUTS[1:]) if inside else _FIRST_CUTS:
                 self._cut(axis, position)
         regime_map = RegimeMap(self._boundaries(), self.cuts)
         while len(self.cuts) < MAX_CUTS and (spot := regime_map.most_doubtful(self.cuts)):

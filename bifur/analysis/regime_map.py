@@ -58,7 +58,7 @@ class RegimeMap:
             else:  # a boundary that is no followed curve runs through here: trust only what is clearly nearest
                 distances = np.array([ndimage.distance_transform_edt(votes != kind) for kind in kinds])
                 nearest, second = np.sort(distances, axis=0)[:2]
-                clear = second > 2.5 * nearest
+                clear = second > 4 * nearest
                 codes[box][inside & clear] = kinds[distances.argmin(axis=0)][inside & clear]
                 doubt[box][inside & ~clear] = np.minimum(nearest, self.depth[box])[inside & ~clear]
         if settled.any():

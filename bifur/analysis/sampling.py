@@ -1,7 +1,7 @@
 """Solves for the states at a given value on branches that are already computed."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -18,20 +18,29 @@ from bifur.results.branch import Branch
 from bifur.results.state import State
 
 
-def states_on_branches(branches: Iterable[Branch], value: float) -> list[State]:
-    """Every state at `value`; one at which branches meet is listed once."""
+def states_on_branches(
+    branches: Iterable[Branch], value: float, warn: Callable[[str], None] | None = None
+) -> list[State]:
+    """Every state at `value`; one at which branches meet is listed once. With `warn`, a failure costs one branch."""
     states: list[State] = []
     for branch in branches:
-        meeting = {id(s) for s in branch.states if not s.stable and value in s.parameters.values()}
-        for state in states_on_branch(branch, value, None):
-            if id(state) not in meeting or not any(_alike(state, other) for other in states):
+        try:
+            found = states_on_branch(branch, value, None)
+        except ComputationError as failure:
+            if warn is None:
+                raise
+            warn(f"The list of states at {value:.12g} may be incomplete. {failure}")
+            continue
+        for state in found:
+            special = not state.stable and any(state is own for own in branch.states)
+            if not special or not any(_alike(state, other) for other in states):
                 states.append(state)
     return states
 
 
 def _alike(a: State, b: State) -> bool:
     first, second = (np.array([*s.min.values(), *s.max.values()]) for s in (a, b))
-    return bool(np.allclose(first, second, rtol=1e-6, atol=1e-9 * np.abs(first).max()))
+    return bool(np.allclose(first, second, rtol=1e-6, atol=1e-9 * np.abs(first).max() + 1e-13))
 
 
 @np.errstate(all="ignore")
@@ -44,38 +53,101 @@ def states_on_branch(branch: Branch, value: float, name: str | None) -> list[Sta
     name = name or names[0]
     if name not in choices:
         raise InputError(f"{name!r} does not vary along this branch. {suggestion(name, choices)}")
-    values = branch.values(name)
-    index = names.index(name) - len(names) if name in names else -len(names) - 1
-    family = family_near(branch.states)
+    sampler = _Sampler(branch, name, value)
+    states = [
+        sampler.in_step(k, share) for k, share in straddling(sampler.values, value)
+    ] + sampler.past_ends()
+    closed = (
+        len(states) > 1 and sampler.values[0] == sampler.values[-1] == value and _alike(states[0], states[-1])
+    )
+    return states[:-1] if closed else states
 
-    states: list[State] = []
-    for k, share in straddling(values, value):
-        ends = branch.states[k : k + 2]
+
+class _Sampler:
+    def __init__(self, branch: Branch, name: str, value: float) -> None:
+        self.branch, self.name, self.value, self.values = branch, name, value, branch.values(name)
+        names = list(branch.states[0].parameters)
+        self.index = names.index(name) - len(names) if name in names else -len(names) - 1
+        self.target = value if name in names else math.log(max(value, 1e-300))
+        self.span, self.family = float(np.ptp(self.values)), family_near(branch.states)
+        self.special: set[int] = set()
+        self.near_homoclinic = False
+        for point in branch.points if name in names else ():
+            offset, blur = abs(point.parameters[name] - value), 10 * point.error + 1e-13 * self.span
+            if point.kind == "homoclinic":
+                self.near_homoclinic |= offset < 1e-6 * self.span
+                if offset < blur:
+                    raise self._failure("it cannot be told from the homoclinic orbit")
+            elif point.kind != "snic":  # a value within the error of a special point means that point
+                own = [k for k, v in enumerate(self.values) if abs(v - point.parameters[name]) <= blur]
+                for k in (k for k in own if offset <= blur and _is_at(branch.states[k], point.state)):
+                    self.values[k] = value
+                    self.special.add(k)
+
+    def _failure(self, reason: object) -> ComputationError:
+        kind = self.branch.states[0].kind
+        return ComputationError(
+            f"The {kind} at {self.name} = {self.value:.12g} could not be solved for: {reason}."
+        )
+
+    def in_step(self, k: int, share: float) -> State:
+        ends = self.branch.states[k : k + 2]
         exact = ends[round(share)] if share in (0, 1) else None
-        if exact and (
-            exact.kind == "equilibrium" or any(exact.parameters == p.parameters for p in branch.points)
-        ):
-            states.append(exact)
-            continue
-        a, b = (point_of(state, family) for state in ends)
+        if exact and (exact.kind == "equilibrium" or k + round(share) in self.special):
+            return exact
+        a, b = (point_of(state, self.family) for state in ends)
+        on_curve = len(a.values) > 1
         try:
-            if len(names) > 1:
-                a, b = _onto_curve(branch.kind, a, b)
-            point = solution_between(a, b, index, value if name in names else math.log(value))
+            if on_curve:
+                a, b = _onto_curve(self.branch.kind, a, b)
+            point = converged(
+                solution_between(a, b, self.index, self.target), self.index, strict=self.near_homoclinic
+            )
         except StepFailed as failure:
             if exact:
-                states.append(exact)
-                continue
-            raise ComputationError(
-                f"The {first.kind} at {name} = {value:g} could not be solved for: {failure}. "
-                f"The nearest computed one is at {place(ends[round(share)].parameters)}."
+                return exact
+            raise self._failure(
+                f"{failure}; the nearest computed one is at {place(ends[round(share)].parameters)}"
             ) from None
-        state = state_of(first.model, converged(point, index))
-        if len(names) == 1 and not point.known_signs().all():  # too near the boundary to tell by itself
-            state = replace(state, stable=ends[0].stable or ends[1].stable)
-        states.append(state)
-    closed = len(states) > 1 and values[0] == values[-1] == value and _alike(states[0], states[-1])
-    return states[:-1] if closed else states
+        state = state_of(ends[0].model, point)
+        if not on_curve and not point.known_signs().all():  # too near the boundary to tell by itself
+            return replace(state, stable=ends[0].stable or ends[1].stable)
+        if ends[0].stable and ends[1].stable and not state.stable:
+            raise self._failure(
+                "it is unstable between stable neighbours, so special points were missed; narrow the range"
+            )
+        return state
+
+    def _just_beyond(self, last: float) -> bool:
+        return (
+            abs(self.value - last) < 1e-6 * self.span
+            and not self.values.min() <= self.value <= self.values.max()
+        )
+
+    def past_ends(self) -> list[State]:
+        """The states in the sliver by which a branch falls short of its SNIC."""
+        states = []
+        for end, inner in ((0, 1), (-1, -2)) if len(self.values) > 1 and self.index == -1 else ():
+            last, state = self.values[end], self.branch.states[end]
+            limits = [p.parameters[self.name] for p in self.branch.points[end:][:1] if p.kind == "snic"]
+            if limits and abs(limits[0] - last) < abs(limits[0] - self.values[inner]):
+                if (self.value - last) * (limits[0] - self.value) > 0:
+                    try:
+                        point = _by_walking(point_of(state, self.family), -1, self.value)
+                    except StepFailed:
+                        raise self._failure("it is too near the SNIC") from None
+                    states.append(state_of(state.model, converged(point, -1)))
+            elif state.kind == "equilibrium" and state.stable and self._just_beyond(last):
+                raise self._failure(f"its branch ends just short of there, at {last:.12g}")
+        return states
+
+
+def _is_at(state: State, special: State) -> bool:
+    """Whether a branch's state is a special point's, which may be kept as the solution on another branch."""
+    return state is special or (
+        not state.stable
+        and np.allclose([*state.max.values()], [*special.max.values()], rtol=1e-4, atol=1e-12)
+    )
 
 
 def straddling(values: Array, value: float) -> list[tuple[int, float]]:
@@ -153,7 +225,7 @@ def _onto_curve(kind: str, a: Point, b: Point) -> tuple[Point, Point]:
     return problem.guess(a.z), problem.guess(b.z)
 
 
-def converged(point: Point, index: int) -> Point:
+def converged(point: Point, index: int, *, strict: bool = False) -> Point:
     """The point on a mesh fine enough that halving it changes nothing, extrema and multipliers included."""
     for _ in range(3):
         finer = point.problem.refined(point)
@@ -163,7 +235,11 @@ def converged(point: Point, index: int) -> Point:
         try:
             coarse, point = point, correct(problem, z, problem.unit_row(index), patience=6)
         except StepFailed:  # in a canard explosion the parameter no longer fixes the cycle
+            if strict:
+                raise
             break
+        if strict and separation(coarse, point) > 0.01:
+            raise StepFailed("it is too near the homoclinic orbit")
         multipliers = np.abs(coarse.spectrum - point.spectrum) / np.maximum(1, np.abs(point.spectrum))
         if separation(coarse, point) < 1e-7 and multipliers.max() < 1e-4:
             break

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -148,7 +148,8 @@ def _check_inside(model: Model, family: Family) -> None:
 
 
 def _found(atlas: Atlas, branch: Branch | None) -> Branch:
-    assert branch is not None  # a fresh explorer knows no branch that this one could repeat
+    if branch is None:
+        raise InputError("The branch leaves the range at its start. Widen the range.")
     for warning in atlas.warnings:
         logger.warning("%s", warning)
     return branch
@@ -158,7 +159,9 @@ def _beside(start: State | SpecialPoint, guess: Point) -> Point:
     """A regular solution at the guess or, if that is a special point, just beside it."""
     problem = guess.problem
     if isinstance(start, State):
-        return correct(problem, guess.z, problem.unit_row(-1), patience=12)
+        with suppress(StepFailed):
+            if (point := correct(problem, guess.z, problem.unit_row(-1), patience=12)).known_signs().all():
+                return point
     tangent = oriented(guess).tangent
     return correct(problem, guess.z + 1e-3 * tangent, problem.weights * tangent, patience=12)
 

@@ -1,6 +1,7 @@
 """Finds the solutions from which a diagram in one parameter grows: the model's own, and others by search."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from bifur.analysis.beyond import returning
 from bifur.analysis.conversion import measured, violated
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.seeds import first_equilibria
+from bifur.analysis.trajectory import settled_cycle
 from bifur.arrays import Array
 from bifur.continuation import search
+from bifur.continuation.endings import UNTRUSTED
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.problem import Point, StepFailed
 from bifur.continuation.switching import cycle_from_orbit, resolved_cycle, single_turn
@@ -25,15 +28,16 @@ _SHARES = (
     0.23,
     0.79,
 )  # of the range, to search at; uneven, to miss bifurcations at round values
+_STIFF, _STIFF_STEPS = 100, (4_000, 16_000)
 _ROUGH_TRIES = 2  # at each value, for loops that close only roughly
 
 
-def survey(explorer: Explorer, *, searching: bool) -> Atlas:
-    """Fill the explorer's atlas."""
+def survey(explorer: Explorer, *, searching: bool, at: Sequence[float] = ()) -> Atlas:
+    """Fill the explorer's atlas. The search includes the first few values of `at`."""
     for seed in first_equilibria(explorer.model, explorer.family):
         explorer.adopt(seed)
     if searching:
-        for seed in _candidates(explorer):
+        for seed in _candidates(explorer, at[:8]):
             if explorer.is_full():
                 break
             explorer.adopt(seed)
@@ -41,13 +45,14 @@ def survey(explorer: Explorer, *, searching: bool) -> Atlas:
     return explorer.atlas
 
 
-def _candidates(explorer: Explorer) -> Iterator[Point]:
+def _candidates(explorer: Explorer, at: Sequence[float]) -> Iterator[Point]:
     """Solutions that may lie on new branches. Each search builds on what the caller adopted before."""
     family, rng = explorer.family, np.random.default_rng(0)
     low, high, own = family.low[0], family.high[0], explorer.model.parameters[explorer.name]
     values = [own] * int(low < own < high) + [
         float(min(low + share * (high - low), high)) for share in _SHARES
     ]
+    values = list(dict.fromkeys([*values, *at]))
     for value in values:
         yield from _equilibria(explorer, value, rng)
     for track in explorer.atlas.tracks:  # grows as branches return
@@ -56,6 +61,28 @@ def _candidates(explorer: Explorer) -> Iterator[Point]:
     if explorer.cycles and len(explorer.model.states) > 1:
         for value in values:
             yield from _stable_cycles(explorer, value, rng)
+        for value in itertools.islice((v for v in values if _is_stiff_and_bare(explorer, v)), 2):
+            yield from _stiff_cycle(explorer, value)
+
+
+def _is_attractor(cycle: Point) -> bool:
+    return cycle.noise < UNTRUSTED and bool(cycle.known_signs().max() < 0)
+
+
+def _is_stiff_and_bare(explorer: Explorer, value: float) -> bool:
+    """Whether no attractor is known at a value, and the rates there differ too much for an explicit method."""
+    steps = [*explorer.nearby("equilibrium", value), *explorer.nearby("cycle", value)]
+    if explorer.model._guesser or any(b.known_signs().max() < 0 for _, b, *_ in steps):
+        return False
+    rates = [np.abs(b.spectrum) for _, b, *_ in explorer.nearby("equilibrium", value)]
+    return any(rate.max() > _STIFF * rate.min() for rate in rates)
+
+
+def _stiff_cycle(explorer: Explorer, value: float) -> Iterator[Point]:
+    start = _surroundings(explorer, value)[1][0]
+    model = explorer.model.with_parameters(**{explorer.name: value})
+    if (seed := settled_cycle(model, explorer.family, start, _STIFF_STEPS)) and _is_attractor(seed):
+        yield seed
 
 
 def _surroundings(explorer: Explorer, value: float) -> tuple[Array, Array, Array, Array]:
@@ -72,7 +99,7 @@ def _equilibria(explorer: Explorer, value: float, rng: np.random.Generator) -> I
     starts, centres, scale, parameters = _surroundings(explorer, value)
     # A model that can guess its own equilibria knows the physical ones; random starts would add the others.
     if not explorer.model._guesser:
-        starts = np.concatenate([centres, search.scattered(centres, scale, 40, rng)])
+        starts = np.concatenate([centres, search.scattered(centres, scale, 64, rng)])
     seen: list[Array] = []
     for x in search.newton(explorer.family.field, starts, parameters, scale):
         if any((np.abs(x - other) <= 1e-6 * (scale + np.abs(x))).all() for other in seen):
@@ -106,5 +133,5 @@ def _stable_cycles(explorer: Explorer, value: float, rng: np.random.Generator) -
             seed = single_turn(resolved_cycle(guess))
         except StepFailed:
             continue
-        if seed.known_signs().max() < 0 and not violated(model, measured(model, seed)[2]):
+        if _is_attractor(seed) and not violated(model, measured(model, seed)[2]):
             yield seed

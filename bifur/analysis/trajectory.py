@@ -34,7 +34,7 @@ def integrate(
 ) -> "xarray.Dataset":
     """Every observable at evenly spaced times, by LSODA with the model's Jacobian.
 
-    `start` is a state, or values for some state variables; the model's guess gives the others.
+    No step is longer than the spacing of the samples. `start` is a state, or values for some state variables; the model's guess gives the others.
     If the integration fails, the ComputationError holds the trajectory so far as `trajectory`.
     """
     import xarray
@@ -43,9 +43,13 @@ def integrate(
         raise InputError(f"duration must be positive, not {duration:g}.")
     times = np.linspace(0, duration, whole_number("samples", samples, 2, MAX_SAMPLES))
     x, parameters = _initial_state(model, start), model._values()
-    solver, states, failure = _solver(model, x, duration, checked_tolerance(tolerance)), [x[None]], None
+    solver, states, failure = (
+        _solver(model, x, duration, checked_tolerance(tolerance), times[1]),
+        [x[None]],
+        None,
+    )
     done = 1
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_STEPS + samples):
         if failure := _advance(solver):
             break
         reached = int(np.searchsorted(times, solver.t, side="right"))
@@ -70,12 +74,22 @@ def integrate(
 
 def simulated_cycle(model: Model, family: Family) -> Point:
     """The cycle on which the trajectory from the model's guess settles."""
-    x, parameters = model._guesses()[0], model._values()
+    if cycle := settled_cycle(model, family, model._guesses()[0], _SETTLING_STEPS):
+        return cycle
+    raise ComputationError(
+        f"The trajectory from {place(model.guess)} settles on no cycle at {place(model.parameters)}. "
+        "Try another guess or other parameter values."
+    )
+
+
+def settled_cycle(model: Model, family: Family, x: Array, stretches: tuple[int, ...]) -> Point | None:
+    """The cycle that the trajectory from x has reached after one of these runs of steps, if any."""
+    parameters = model._values()
     values = parameters[list(family.free)]
     scale = EquilibriumProblem.around(family, np.append(x, values)).scale
     # The nudge leaves an unstable equilibrium, should the guess be exactly one.
     solver = _solver(model, x + 1e-3 * scale * np.random.default_rng(0).normal(size=len(x)), np.inf, 1e-7)
-    for steps in _SETTLING_STEPS:
+    for steps in stretches:
         times: list[float] = []
         path: list[Array] = []
         while len(times) < steps and not _advance(solver) and solver.t < 1e100:
@@ -90,15 +104,16 @@ def simulated_cycle(model: Model, family: Family) -> Point:
                 )
             except StepFailed:
                 continue
-    raise ComputationError(
-        f"The trajectory from {place(model.guess)} settles on no cycle at {place(model.parameters)}. "
-        "Try another guess or other parameter values."
-    )
+    return None
 
 
 def _initial_state(model: Model, start: State | Mapping[str, float] | None) -> Array:
     if isinstance(start, State):
         start = dict(zip(start.model.states, start._nodes[0, 0].tolist(), strict=True))
+    if start is not None and not isinstance(start, Mapping):
+        raise InputError(
+            f"start must be a State or a dictionary of state values, not {type(start).__name__}."
+        )
     values = dict(zip(model.states, model._guesses()[0].tolist(), strict=True))
     for name, value in (start or {}).items():
         if name not in values:
@@ -108,20 +123,25 @@ def _initial_state(model: Model, start: State | Mapping[str, float] | None) -> A
 
 
 @np.errstate(all="ignore")
-def _solver(model: Model, x: Array, duration: float, tolerance: float) -> Any:
+def _solver(model: Model, x: Array, duration: float, tolerance: float, longest_step: float = np.inf) -> Any:
     from scipy.integrate import LSODA
 
     field, parameters = model._field, model._values()
     scale = state_scales(field, x, parameters, (), np.empty(0))
     rate = fastest_rate(np.nan_to_num(field.jacobians(x[None].copy(), parameters, ())[0], posinf=0, neginf=0))
+    # A state that cannot cross zero may come back from any depth, so only its relative error will do.
+    probes = np.abs(x) + scale * np.random.default_rng(0).uniform(0.5, 1, (len(x), len(x)))
+    np.fill_diagonal(probes, 0)
+    floor = np.where((field.rates(probes, parameters).diagonal() == 0) & (x != 0), 1e-250, 1e-3 * tolerance)
     return LSODA(
         lambda _, y: field.rates(np.array([y]), parameters)[0],
         0.0,
         x,
         duration,
-        first_step=min(1e-6 / (rate or 1), duration),
+        first_step=min(1e-6 / (rate or 1), duration, longest_step),
         rtol=tolerance,
-        atol=1e-3 * tolerance * scale,
+        atol=floor * scale,
+        max_step=longest_step,
         jac=lambda _, y: field.jacobians(np.array([y]), parameters, ())[0],
     )
 

@@ -18,15 +18,17 @@ from bifur.continuation.switching import critical_form, cycle_at_hopf, resolved_
 
 MAX_WORK = 120_000  # steps × mesh intervals on one path
 _WIDEST_CENTRE = 1e3  # in natural scales: neutral cycles are not followed further
+_NEUTRAL_STEPS = 50
+UNTRUSTED = 0.3  # the noise of a cycle whose trivial multiplier is 10% off
 LONGEST_PERIOD = 2000  # times the shortest on the branch
 
 
 def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
     """`follow`, ended where the cycles end. A Hopf point there is added as a cycle of zero amplitude."""
-    shortest, work = math.inf, 0
+    shortest, work, neutral = math.inf, 0, 0
 
     def ending(points: list[Point]) -> End | None:
-        nonlocal shortest, work
+        nonlocal shortest, work, neutral
         point, problem = points[-1], _problem(points[-1])
         shortest = min(shortest, problem.period(point.z))
         work += len(problem.lengths)
@@ -36,8 +38,23 @@ def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
             return end
         if point.event:
             return watch(points) if watch else None
-        if 0 in point.known_signs().tolist() and (problem.amplitude > _WIDEST_CENTRE * problem.natural).any():
-            return End("unbounded")
+        if (
+            point.noise > UNTRUSTED
+            and len(points) > 10
+            and all(other.noise > UNTRUSTED for other in points[-10:])
+        ):
+            return End(
+                "failed", "the trivial multiplier is far from 1, so the orbit can no longer be trusted"
+            )
+        if 0 in point.known_signs().tolist():
+            neutral += 1
+            if (problem.amplitude > _WIDEST_CENTRE * problem.natural).any():
+                return End("unbounded")
+            if (
+                neutral > _NEUTRAL_STEPS
+                and abs(point.z[-1] - points[-_NEUTRAL_STEPS].z[-1]) < 1e-5 * problem.family.widths[-1]
+            ):
+                return End("vertical")
         growth = problem.period(point.z) / shortest
         end = _collapse(points) or (_divergence(points, last=False) if growth > 1.5 else None)
         return end or (End("period") if growth > LONGEST_PERIOD else watch(points) if watch else None)
@@ -49,6 +66,8 @@ def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
             if not path.points[count - 1].event and (end := _divergence(path.points[:count], last=True)):
                 path = Path(path.points[:count], end)
                 break
+    while path.end.reason == "failed" and len(path.points) > 1 and path.points[-1].noise > UNTRUSTED:
+        path.points.pop()
     if path.end.reason == "hopf" and path.end.point:
         path.points.append(cycle_at_hopf(path.end.point, critical_form(path.end.point)))
     elif path.end.point and path.end.reason == "period_doubling" and not path.points[-1].event:

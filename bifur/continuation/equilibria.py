@@ -50,7 +50,7 @@ class EquilibriumProblem(Problem):
         return Findings(eigenvalues, eigenvalues.real.copy(), noise)
 
     def event_kind(self, point: Point, indicator: int) -> str:
-        return "hopf" if abs(point.spectrum[indicator].imag) > 100 * point.noise else "zero"
+        return "hopf" if abs(point.spectrum[indicator].imag) > point.noise else "zero"
 
     def centred(self, point: Point) -> tuple[Point, Carry]:
         x, natural, offset = point.z[: self.n], self.natural, self.offset

@@ -43,7 +43,10 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     zeros = [k for k in crossed if kinds[k] == "zero"]
     on_branch = len(a.values) == 1
     turned = on_branch and a.tangent[-1] * b.tangent[-1] < 0
-    unseen = _unseen_crossings(a, b, kinds) if on_branch else []
+    neutral = on_branch and not a.problem.margin and not a.singular and (_has_neutral(a) or 0 in seen)
+    unseen = (
+        _unseen_zero(a, b, len(zeros)) if neutral else _unseen_crossings(a, b, kinds) if on_branch else []
+    )
     # A huge multiplier changes sign by crossing 1 and −1 within a span that no step could resolve.
     huge = "period_doubling" in a.problem.real_crossings and min(a.indicators[0], b.indicators[0]) > _HUGE_LOG
     if huge and max(abs(a.tangent[-1]), abs(b.tangent[-1])) < _CASCADE * a.problem.family.widths[-1]:
@@ -62,7 +65,7 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
             and _may_hide_crossings(a.indicators, b.indicators, trend, length, last_length, noise) > pitchfork
         ):
             raise StepFailed("a growth rate changes too quickly")
-        flash = huge and len(unseen) > 1
+        flash = neutral or (huge and len(unseen) > 1)
         if (unseen and not flash) or (on_branch and not _turns_agree(a, b, length, folds + branching)):
             raise StepFailed("special points are too close to tell apart")
 
@@ -105,6 +108,17 @@ def _is_centre(point: Point) -> bool:
 def _is_sharp(a: Point, b: Point, length: float) -> bool:
     growth = max(a.indicators[0], b.indicators[0])
     return "period_doubling" in a.problem.real_crossings and growth > np.log1p(_SHARP * length)
+
+
+def _has_neutral(point: Point) -> bool:
+    return min(map(abs, point.indicators.tolist())) <= point.noise
+
+
+def _unseen_zero(a: Point, b: Point, seen: int) -> list[str]:
+    """Where undamped modes leave the real parts without a sign, the determinant still tells of a zero eigenvalue."""
+    regular = all(np.abs(point.spectrum).min() > 10 * point.noise for point in (a, b))
+    test = real_crossing(0.0, a)
+    return ["zero"] if regular and (test(a) * test(b) < 0) != seen % 2 else []
 
 
 def _unseen_crossings(a: Point, b: Point, crossings: dict[int, str]) -> list[str]:

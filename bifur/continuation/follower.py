@@ -78,7 +78,11 @@ def _run_out(path: Path, base: Point) -> End | None:
     if _leaves_bounds(last):
         return End("bound")
     if max(map(_parameter_speed, (base, last))) < last.problem.vertical:
-        return End("vertical")
+        start = path.points[0].problem
+        if (
+            len(last.z) == len(start.weights) and start.norm(last.z - base.z) > 0.01
+        ):  # more than an inflection
+            return End("vertical")
     if len(path.points) % 8 == 0 and _growth(path.points[0], last) > (
         1e6 if _parameter_speed(last) < 1e-4 else 1e30
     ):
@@ -124,6 +128,9 @@ class _Stepper:
                     raise
                 if h < 1e-3 and not settled:  # the error of moving to a new mesh now rivals the step
                     a, settled = replace(settle(a), signs=a.signs), True
+        self.struggle += length < 10 * SHORTEST_STEP
+        if self.struggle > _PATIENCE:
+            raise StepFailed("the steps have shrunk to nothing")
         self.trend, self.last_length = (b.indicators - a.indicators) / length, length
         self.length = length * min(
             _AIMED_TURN / max(turn, 1e-3), 1.0 if retried else 2.0 if h > 0.03 else 3.0

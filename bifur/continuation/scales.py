@@ -38,7 +38,8 @@ def state_scales(
         driven = coupling @ scale / rate
         effect = (coupling[~unknown] / scale[~unknown, None]).max(axis=0, initial=0) / rate
         driving = np.divide(1, effect, out=np.zeros(n), where=effect > 0)
-        balanced = np.where(driven * driving > 0, np.sqrt(driven * driving), driven + driving)
+        both = (driving > 0) & (driven > 1e-10 * driving)  # a weaker drive is only rounding
+        balanced = np.where(both, np.sqrt(driven * driving), driven + driving)
         linked = unknown & (balanced > 0)
         if linked.any():
             scale[linked] = np.maximum(balanced, np.abs(x))[linked]

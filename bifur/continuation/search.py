@@ -42,9 +42,9 @@ def newton(field: VectorField, starts: Array, parameters: Array, scale: Array, i
 
 
 def scattered(centres: Array, scale: Array, count: int, rng: np.random.Generator) -> Array:
-    """Starts (count, n) at distances from 0.2 to 30 scales about `centres`, some mirrored or set to zero."""
+    """Starts (count, n) at distances from 0.2 to 500 scales about `centres`, some mirrored or set to zero."""
     base = centres[rng.integers(len(centres), size=count)]
-    starts = base + scale * rng.normal(size=base.shape) * 10 ** rng.uniform(-0.7, 1.5, size=(count, 1))
+    starts = base + scale * rng.normal(size=base.shape) * 10 ** rng.uniform(-0.7, 2.7, size=(count, 1))
     starts[0::4] = np.abs(starts[0::4])
     starts[1::4] = base[1::4] * rng.choice([-1.0, 0.0, 1.0], size=base[1::4].shape)
     return starts
