@@ -34,7 +34,8 @@ def integrate(
 ) -> "xarray.Dataset":
     """Every observable at evenly spaced times, by LSODA with the model's Jacobian.
 
-    No step is longer than the spacing of the samples. `start` is a state, or values for some state variables; the model's guess gives the others.
+    No step is longer than the spacing of the samples. `start` is a state, or values for some state
+    variables; the model's guess gives the others.
     If the integration fails, the ComputationError holds the trajectory so far as `trajectory`.
     """
     import xarray

@@ -55,10 +55,11 @@ def compared(diagram: Diagram, orders: Iterable[int], compute: Compute) -> Diagr
     own = with_points(diagram, [replace(point, artefact=None) for point in diagram.points])
     own = replace(own, compared=(), warnings=tuple(w for w in own.warnings if w != _UNDECIDED))
     truncations = [own, *(compute(pseudo_cumulants(reduction.population, k), own.vary) for k in others)]
-    if reduction.automatic:
-        exact = replace(own, study=None)
-    else:
-        exact = compute(fokker_planck(reduction.population), own.vary)
+    exact = (
+        replace(own, study=None)
+        if reduction.automatic
+        else compute(fokker_planck(reduction.population), own.vary)
+    )
 
     marks = [_marks(truncation, exact) for truncation in truncations]
     orphans = [

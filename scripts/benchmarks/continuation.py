@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import bifur
 from benchmarks.auto07p import FOLD_OF_CYCLES, PERIOD, STOP, Auto, Run
 from benchmarks.table import Row, median_seconds, row
-
-import bifur
 
 POPULATION = bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01)
 ACCURACY = (
