@@ -28,7 +28,8 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     `trend` is the slope of the indicators over the step before, which was `last_length` long.
     Raises StepFailed if a shorter step is needed to be sure.
     """
-    if _is_centre(a) and _is_centre(b):
+    centres = _is_centre(a) and _is_centre(b)
+    if centres:
         b.signs = np.where(np.abs(b.indicators) < _NEUTRAL, 0, b.known_signs())
     before, seen = a.known_signs().tolist(), b.known_signs().tolist()
     if 0 in seen:
@@ -42,7 +43,7 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     kinds = {k: a.problem.event_kind(b, k) for k in crossed}
     zeros = [k for k in crossed if kinds[k] == "zero"]
     on_branch = len(a.values) == 1
-    turned = on_branch and a.tangent[-1] * b.tangent[-1] < 0
+    turned = on_branch and not centres and a.tangent[-1] * b.tangent[-1] < 0
     neutral = on_branch and not a.problem.margin and not a.singular and (_has_neutral(a) or 0 in seen)
     unseen = (
         _unseen_zero(a, b, len(zeros)) if neutral else _unseen_crossings(a, b, kinds) if on_branch else []
@@ -53,7 +54,7 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
         b.unlisted = bool(unseen or crossed or turned)
         return []
     folds = len(zeros) + ("zero" in unseen)
-    branching = not a.singular and (folds > 0 or turned) and _orientation_changes(a, b)
+    branching = not a.singular and (folds > 0 or turned or centres) and _orientation_changes(a, b)
     # Along the side branch of a pitchfork the parameter turns, and a growth rate only touches zero.
     pitchfork = branching and turned and not folds
     if not short:

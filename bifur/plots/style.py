@@ -36,7 +36,7 @@ REGIMES = {
     "unknown": "#CCCCCC",
 }
 # For network measurements.
-SWEEPS = {"up": {"marker": "^", "color": VERMILION}, "down": {"marker": "v", "color": GREEN}}
+SWEEP_COLOURS = {"up": VERMILION, "down": GREEN}
 
 FONT_SIZE = 8.0  # points, at the printed size
 DASHED, DOTTED, DASH_DOTTED = (3.5, 2.0), (1.0, 1.5), (5.0, 1.5, 1.0, 1.5)  # points

@@ -45,20 +45,6 @@ def comparison_rows(diagram: Diagram) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: (row["method"] == "fokker-planck", row["order"]))
 
 
-def exact_counterpart(diagram: Diagram, point: SpecialPoint) -> SpecialPoint | None:
-    """The exact mean field's version of a point of `diagram` or of a diagram compared with it.
-
-    None if there is none, or if the diagram was not compared.
-    """
-    for owner in (diagram, *diagram.compared) if diagram.compared else ():
-        for i, candidate in enumerate(owner.points):
-            if (candidate.kind, candidate.state) == (point.kind, point.state):
-                exact = diagram.compared[-1]
-                pairs = counterparts(owner, exact)
-                return exact.points[pairs[i]] if i in pairs else None
-    return None
-
-
 def counterparts(first: Diagram, second: Diagram) -> dict[int, int]:
     """Index in `first.points` → index in `second.points`, one to one.
 

@@ -22,7 +22,7 @@ _LETTERS = "abcdefghijklmnopqrstuvwxyz"
 
 
 def sweep_colour(direction: str) -> str:
-    return str(style.SWEEPS[direction]["color"])
+    return style.SWEEP_COLOURS[direction]
 
 
 def parameter_of(validation: Validation) -> str:

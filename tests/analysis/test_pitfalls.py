@@ -201,9 +201,10 @@ def test_the_limit_on_branches_is_reported(monkeypatch):
     assert len(diagram.branches) == 2 and any("limit of 2 branches" in w for w in diagram.warnings)
 
 
-def test_van_der_pol_cycles_branch_off_the_centre():
-    diagram = bifur.diagram(equations("x' = y; y' = m*(1 - x^2)*y - x", m=-1), {"m": (-1, 2)})
-    assert kinds(diagram) == ["cycle_branch_point", "hopf"]
+@pytest.mark.parametrize("high", [2, 10])
+def test_van_der_pol_cycles_branch_off_the_centre(high):
+    diagram = bifur.diagram(equations("x' = y; y' = m*(1 - x^2)*y - x", m=-1), {"m": (-1, high)})
+    assert kinds(diagram) == ["cycle_branch_point", "hopf"] and len(diagram.branches) == 3
     assert diagram.points[1].state.max["x"] == approx(2, rel=1e-6)
     (cycle,) = cycles_at(diagram, 1)
     assert cycle.stable and shoot(cycle, start_of(cycle), cycle.period).y[:, -1] == approx(start_of(cycle))

@@ -6,7 +6,7 @@ from qif_reference import NOISE_HYSTERESIS, SPARSE_ONSET
 
 import bifur
 from bifur.qif.truncation import compared
-from bifur.results.comparison import comparison_rows, exact_counterpart
+from bifur.results.comparison import comparison_rows
 
 
 def hopf_diagram(population, order, compare=True, **vary):
@@ -22,8 +22,6 @@ def test_the_extra_hopf_point_of_order_four_is_an_artefact(fourth):
     extra, true = sorted(fourth.points, key=lambda point: point.parameters["sigma"])
     assert (extra.artefact, true.artefact) == (True, False)
     assert {p.artefact for branch in fourth.branches for p in branch.points} == {True, False}
-    assert exact_counterpart(fourth, extra) is None
-    assert exact_counterpart(fourth, true).parameters["sigma"] == approx(0.005435225716)
     assert [d.model.reduction.order for d in fourth.compared[:-1]] == [1, 2, 6]
 
 
