@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import bifur
+from bifur.analysis.sampling import straddling
 from bifur.arrays import Array
 from bifur.errors import ComputationError
 from bifur.progress import Progress
@@ -16,6 +17,7 @@ from network_check.results import Settings, Validation
 from network_check.verdicts.case import number
 
 _CUTS, _THOROUGH_CUTS = 3, 5
+_TOLERANCE = 1e-4  # finer than a network measures; a tighter one costs the exact mean field many modes
 _SHARE = 0.4  # of the budget of a diagram in one parameter, for each cut
 
 
@@ -46,6 +48,23 @@ def choose_cuts(diagram: Diagram, count: int) -> tuple[str, str, list[float]]:
     return swept, held, np.unique(picked.round(digits).clip(*diagram.vary[held])).tolist()
 
 
+def cut_range(diagram: Diagram, swept: str, held: str, value: float) -> tuple[float, float]:
+    """The part of a cut round the curves that it crosses; all of it if there are none."""
+    low, high = diagram.vary[swept]
+    crossed = [
+        np.interp(k + share, np.arange(len(curve.states)), curve.values(swept))
+        for curve in diagram.branches
+        for k, share in straddling(curve.values(held), value)
+    ]
+    if not crossed:
+        return low, high
+    room = max(float(np.ptp(crossed)) / 2, (high - low) / 10)
+    digits = 1 - int(np.floor(np.log10(room)))
+    return max(low, round(float(min(crossed)) - room, digits)), min(
+        high, round(float(max(crossed)) + room, digits)
+    )
+
+
 def validate_plane(
     diagram: Diagram,
     population: QIFPopulation,
@@ -63,9 +82,8 @@ def validate_plane(
 
         try:
             model = diagram.model.with_parameters(**{held: value})
-            line = bifur.diagram(
-                model, {swept: diagram.vary[swept]}, tolerance=diagram.tolerance, progress=report
-            )
+            vary = {swept: cut_range(diagram, swept, held, value)}
+            line = bifur.diagram(model, vary, tolerance=max(diagram.tolerance, _TOLERANCE), progress=report)
             here = population.with_parameters(**{held: value})
             cut = validate_line(line, here, settings, checkpoints.part(f"cut-{index}"), report, _SHARE)
         except ComputationError as failure:
