@@ -93,9 +93,11 @@ class Explorer:
                     End("branching", "the branch point", crossing) if len(path.points) > 3 else path.end
                 )
         # A path may run onto a known branch, past a branch point or where that one gave up: keep what is new.
+        met = self.atlas.known(path.end.point) if path.end.point else None
+        arrived = path.end.point and not (met and path.end.reason == "hopf" and "cycle" in met.branches)
         regular = [k for k, point in enumerate(path.points) if not point.event]
         if path.end.reason == "known" or (
-            not path.end.point and len(regular) > 2 and self._is_known(path.points[regular[-2]])
+            not arrived and len(regular) > 2 and self._is_known(path.points[regular[-2]])
         ):
             new = bisect.bisect(regular, False, key=lambda k: self._is_known(path.points[k]))
             path.points = path.points[: regular[new - 1] + 1 if new else 1]

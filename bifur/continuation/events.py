@@ -28,7 +28,7 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     `trend` is the slope of the indicators over the step before, which was `last_length` long.
     Raises StepFailed if a shorter step is needed to be sure.
     """
-    centres = _is_centre(a) and _is_centre(b)
+    centres = _are_centres(a, b, length)
     if centres:
         b.signs = np.where(np.abs(b.indicators) < _NEUTRAL, 0, b.known_signs())
     before, seen = a.known_signs().tolist(), b.known_signs().tolist()
@@ -100,10 +100,10 @@ def events_in_step(a: Point, b: Point, length: float, trend: Array | None, last_
     return sorted(found, key=lambda point: _progress(a, b, point)) if len(found) > 1 else found
 
 
-def _is_centre(point: Point) -> bool:
-    """Whether a cycle is one of a family at a single parameter value, whose stability only rounding decides."""
-    still = abs(point.tangent[-1]) < 1e-9 * point.problem.family.widths[-1] and len(point.values) == 1
-    return still and bool(point.problem.margin) and np.abs(point.indicators).min() < _NEUTRAL
+def _are_centres(a: Point, b: Point, length: float) -> bool:
+    """Whether two cycles are of a family at a single parameter value, whose stability only rounding decides."""
+    still = abs(b.z[-1] - a.z[-1]) < 1e-9 * length * a.problem.family.widths[-1] and len(a.values) == 1
+    return still and bool(a.problem.margin) and all(np.abs(p.indicators).min() < _NEUTRAL for p in (a, b))
 
 
 def _is_sharp(a: Point, b: Point, length: float) -> bool:

@@ -29,7 +29,9 @@ def main() -> int:
     for group in options.groups or GROUPS:
         print(f"Measuring {group} …", file=sys.stderr)
         try:
-            rows += importlib.import_module(f"benchmarks.{group}").rows()
+            for row in importlib.import_module(f"benchmarks.{group}").rows():
+                print(f"  {row['work']}: {row['ours']:.3g} {row['unit']}", file=sys.stderr)
+                rows.append(row)
         except Exception as error:  # a missing peer must not cost the other groups their results
             failures[group] = str(error)
             print(f"{group} failed: {error}", file=sys.stderr)

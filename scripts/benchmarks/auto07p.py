@@ -22,7 +22,7 @@ _FORMS = {
     "neg": "-{}",
     "sqrt": "sqrt({})",
     "abs": "abs({})",
-    "sign": "sign(1d0,{})",
+    "heav": "merge(1d0,0d0,{}>=0)",
 }
 _COMPARISONS = {"eq": "==", "lt": "<", "le": "<="}
 _UNUSED = "".join(f"subroutine {name}\nend subroutine\n" for name in ("bcnd", "icnd", "fopt", "pvls"))

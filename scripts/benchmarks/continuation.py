@@ -3,7 +3,7 @@
 import itertools
 import statistics
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -169,11 +169,10 @@ def fold_curve() -> Row:
         )
 
 
-def rows() -> list[Row]:
-    return [
-        cycle_branch(bifur.pseudo_cumulants(POPULATION, 2), 0.01, 2),
-        cycle_branch(bifur.pseudo_cumulants(POPULATION, 2), 0.01, 2, fold_only=True),
-        fold_curve(),
-        cycle_branch(bifur.pseudo_cumulants(POPULATION, 4), 0.0055, 1),
-        cycle_branch(bifur.fokker_planck(POPULATION, 8), 0.01, 1),
-    ]
+def rows() -> Iterator[Row]:
+    second = bifur.pseudo_cumulants(POPULATION, 2)
+    yield cycle_branch(second, 0.01, 2)
+    yield cycle_branch(second, 0.01, 2, fold_only=True)
+    yield fold_curve()
+    yield cycle_branch(bifur.pseudo_cumulants(POPULATION, 4), 0.0055, 1)
+    yield cycle_branch(bifur.fokker_planck(POPULATION, 8), 0.01, 1)

@@ -1,13 +1,13 @@
-"""How scans scale with cores and with points. Each function returns rows for the benchmark's table."""
+"""How scans scale with cores and with points."""
 
 import json
 import subprocess
 import sys
 import tempfile
 import time
-from typing import Any
+from collections.abc import Iterator
 
-Row = dict[str, Any]
+from benchmarks.table import Row, row
 
 
 def _measure(points: int, workers: int) -> dict[str, float]:
@@ -43,30 +43,22 @@ def _run(points: int, workers: int) -> dict[str, float]:
     return dict(json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout))
 
 
-def _row(work: str, ours: float, peer: float | None, ratio: float | None, target: str, met: bool) -> Row:
-    return {"work": work, "ours": ours, "peer": peer, "ratio": ratio, "target": target, "met": met}
+def rows(points: int = 1000) -> Iterator[Row]:
+    """Order-2 diagrams with cycles, each stored, from the call to the dataset.
 
-
-def two_cores(points: int = 1000) -> list[Row]:
-    """Order-2 diagrams with cycles, each stored, from the call to the dataset. The peer is one worker."""
+    Memory is the peak, summed over the process and its workers.
+    """
     _run(2, 1)  # compiles the kernels if need be
-    two, one = (_run(points, workers)["seconds"] for workers in (2, 1))
-    work, limit = f"scan of {points} order-2 diagrams on two cores", 0.12 * points
-    return [
-        _row(f"{work} (s)", two, None, None, f"at most {limit:g} s", two <= limit),
-        _row(f"{work} against one (s)", two, one, one / two, "at least 1.7", one / two >= 1.7),
-    ]
-
-
-def growth(points: int = 100) -> list[Row]:
-    """Ten times the points, on two cores. Memory is the peak, summed over the process and its workers."""
-    _run(2, 1)
-    small, large = (_run(count, 2) for count in (points, 10 * points))
-    rows = []
-    for key, what, limit in (("seconds", "time (s)", 11), ("megabytes", "memory (MB)", 1.1)):
-        ratio, work = large[key] / small[key], f"scan of {10 * points} points against {points}, {what}"
-        rows.append(_row(work, large[key], small[key], ratio, f"at most {limit}", ratio <= limit))
-    return rows
+    small, two = _run(points // 10, 2), _run(points, 2)
+    work, seconds = f"scan of {points} order-2 diagrams on two cores", two["seconds"]
+    yield row(work, "s", seconds, None, None, "≤ 120", seconds <= 120)
+    for key, unit, limit in (("seconds", "s", 11), ("megabytes", "MB", 1.1)):
+        ratio = two[key] / small[key]
+        yield row(
+            f"{work}, against {points // 10}", unit, two[key], small[key], ratio, f"≤ {limit}", ratio <= limit
+        )
+    one = _run(points, 1)["seconds"]
+    yield row(f"{work}, against one core", "s", seconds, one, one / seconds, "≥ 1.7", one / seconds >= 1.7)
 
 
 if __name__ == "__main__":
