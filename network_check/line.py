@@ -10,6 +10,7 @@ import bifur
 from bifur.errors import ComputationError
 from bifur.progress import Progress
 from bifur.qif.population import QIFPopulation
+from bifur.qif.truncation import is_exact
 from bifur.results.comparison import with_points
 from bifur.results.diagram import Diagram
 from bifur.results.summary import counted
@@ -105,10 +106,7 @@ def _with_exact(
     if not is_own:
         model = bifur.fokker_planck(population)
         return diagram, bifur.diagram(model, diagram.vary, tolerance=diagram.tolerance, progress=progress)
-    reduction = diagram.model.reduction
-    noiseless = population.K is None and population.sigma == 0 and "sigma" not in diagram.vary
-    if not diagram.compared and noiseless and reduction and reduction.order == 1:
-        # Order 1 is then the exact mean field, and holds even where the moving frame shrinks to a point.
+    if not diagram.compared and is_exact(diagram):
         diagram = with_points(diagram, [replace(point, artefact=False) for point in diagram.points])
         diagram = replace(diagram, compared=(replace(diagram, study=None),))
     elif not diagram.compared:

@@ -17,7 +17,7 @@ from network_check.results import Settings, Validation
 from network_check.verdicts.case import number
 
 _CUTS, _THOROUGH_CUTS = 3, 5
-_TOLERANCE = 1e-4  # finer than a network measures; a tighter one costs the exact mean field many modes
+_TOLERANCE = 3e-4  # finer than a network measures; a tighter one costs the exact mean field many modes
 _SHARE = 0.4  # of the budget of a diagram in one parameter, for each cut
 
 

@@ -17,6 +17,7 @@ from bifur.errors import InputError
 from bifur.models.model import Model
 
 _STEPS = 60  # on each path outside the range
+_LARGE = 20  # states
 _ROUGH = 1e-3  # the tolerance there: no point outside is reported
 
 
@@ -27,6 +28,8 @@ def returning(model: Model, family: Family, end: Point, *, cycles: bool) -> Iter
     far = _far_bound(model, family, edge, outward)
     if end.event or edge not in (family.low[0], family.high[0]) or far == edge:
         return
+    if kind_of(end) == "cycle" and len(model.states) > _LARGE and end.known_signs().max() < 0:
+        return  # it could only come back unstable, which is not worth the cost in a large system
     outer = replace(family, low=np.array([min(edge, far)]), high=np.array([max(edge, far)]), tolerance=_ROUGH)
     try:
         guess = point_of(state_of(model, end), outer)

@@ -89,8 +89,18 @@ def _settings(diagram: Diagram) -> dict[str, Any]:
     }
 
 
+def is_exact(diagram: Diagram) -> bool:
+    """Without noise order 1 is the exact mean field, even where the moving frame shrinks to a point."""
+    reduction = diagram.model.reduction
+    if reduction is None or (reduction.method, reduction.order) != ("pseudo-cumulants", 1):
+        return False
+    return reduction.population.K is None and reduction.population.sigma == 0 and "sigma" not in diagram.vary
+
+
 def _marks(truncation: Diagram, exact: Diagram) -> list[bool | None]:
     """Whether each point is an artefact; None if the exact diagram cannot tell."""
+    if is_exact(truncation):
+        return [False] * len(truncation.points)
     pairs = counterparts(truncation, exact)
     return [False if i in pairs else _trusted(exact, p) or None for i, p in enumerate(truncation.points)]
 

@@ -91,3 +91,9 @@ def test_points_on_cycles():
 def test_bad_orders_are_refused(fourth, orders):
     with pytest.raises(bifur.InputError, match="to compare must be"):
         bifur.compare(fourth, orders)
+
+
+def test_order_one_has_no_artefacts_without_noise():
+    model = bifur.pseudo_cumulants(bifur.QIFPopulation(J0=-5, I0=0.5), order=1)
+    diagram = bifur.diagram(model, {"I0": (-1, 1)}, cycles=False, compare=True)
+    assert diagram.points and all(point.artefact is False for point in diagram.points)
