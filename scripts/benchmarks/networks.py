@@ -5,6 +5,7 @@ import sys
 import tempfile
 import tracemalloc
 import venv
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -119,5 +120,6 @@ def scaling() -> list[Row]:
     ]
 
 
-def rows() -> list[Row]:
-    return [*global_network(), *sparse_network(), *time_to_one_percent(), *scaling()]
+def rows() -> Iterator[Row]:
+    for group in (global_network, sparse_network, time_to_one_percent, scaling):
+        yield from group()

@@ -4,9 +4,9 @@ import os
 import subprocess
 import sys
 import time
-from typing import Any
+from collections.abc import Iterator
 
-Row = dict[str, Any]
+from benchmarks.table import Row, row
 
 
 def _seconds(study: str, threads: int, *options: str) -> float:
@@ -18,36 +18,11 @@ def _seconds(study: str, threads: int, *options: str) -> float:
     return time.perf_counter() - start
 
 
-def _compile() -> None:
-    _seconds("noise-hysteresis", 2, "--neurons", "256", "--set", "network.dwell=50")
-
-
-def _timed(study: str, seconds: float, limit: float) -> Row:
-    work, target = f"validation of {study} on two cores (s)", f"at most {limit:g} s"
-    return {
-        "work": work,
-        "ours": seconds,
-        "peer": None,
-        "ratio": None,
-        "target": target,
-        "met": seconds <= limit,
-    }
-
-
-def two_cores() -> list[Row]:
-    """The default validation of noise-hysteresis. The peer is the same run on one thread."""
-    _compile()
-    two, one = (_seconds("noise-hysteresis", threads) for threads in (2, 1))
-    work = "validation of noise-hysteresis on two cores against one (s)"
-    gain = {"work": work, "ours": two, "peer": one, "ratio": one / two}
-    return [_timed("noise-hysteresis", two, 120), gain | {"target": "at least 1.7", "met": one / two >= 1.7}]
-
-
-def sparse_onset() -> list[Row]:
-    """The default validation of the wired network."""
-    _compile()
-    return [_timed("sparse-onset", _seconds("sparse-onset", 2), 180)]
-
-
-if __name__ == "__main__":
-    print(*two_cores(), *sparse_onset(), sep="\n")
+def rows() -> Iterator[Row]:
+    _seconds("noise-hysteresis", 2, "--neurons", "256", "--set", "network.dwell=50")  # compiles
+    two, work = _seconds("noise-hysteresis", 2), "validation of noise-hysteresis on two cores"
+    yield row(work, "s", two, None, None, "≤ 120", two <= 120)
+    one = _seconds("noise-hysteresis", 1)
+    yield row(f"{work}, against one", "s", two, one, one / two, "≥ 1.7", one / two >= 1.7)
+    sparse = _seconds("sparse-onset", 2)
+    yield row("validation of sparse-onset on two cores", "s", sparse, None, None, "≤ 180", sparse <= 180)
