@@ -7,7 +7,7 @@ import numpy as np
 from bifur.analysis.atlas import Atlas, Special
 from bifur.analysis.conversion import point_of
 from bifur.arrays import Array
-from bifur.continuation.corrector import correct
+from bifur.continuation.corrector import step_aside
 from bifur.continuation.curves import CurveProblem, CycleFoldCurve, HopfCurve, TorusCurve, curve_point
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.endings import LONGEST_PERIOD, near_halving
@@ -46,7 +46,8 @@ class CurveTracer:
             return self._from_bogdanov_takens(start)
         point = self.on_curve(start, kind, frequency)
         if len(start.parameters) > 1:
-            point = self._beside(point)
+            # Start beside a point of codimension two, so that the curve passes it and finds it again.
+            point = step_aside(point, 1e-3, patience=8)
         forward = self._follow(point)
         return self.atlas.add(
             kind, forward, None if forward.end.reason == "closed" else self._follow(point.reversed())
@@ -85,11 +86,6 @@ class CurveTracer:
             point.z[-2:] = inside
         return point
 
-    def _beside(self, point: Point) -> Point:
-        """A step aside from a point of codimension two, so that the curve passes it and finds it again."""
-        problem = point.problem
-        return correct(problem, point.z + 1e-3 * point.tangent, problem.weights * point.tangent, patience=8)
-
     def _origin(self, start: SpecialPoint, point: Point) -> Special:
         origin = self.atlas.special(replace(point, event=start.kind, error=start.error))
         if list(origin.result.parameters) == list(start.parameters):
@@ -98,7 +94,7 @@ class CurveTracer:
 
     def _from_bogdanov_takens(self, start: SpecialPoint) -> Branch:
         point = self.on_curve(start, "hopf", 0.0)
-        if self._beside(point).indicators[0] < point.indicators[0]:
+        if step_aside(point, 1e-3, patience=8).indicators[0] < point.indicators[0]:
             point = point.reversed()
         point.indicators[:2] = 0
         point.event, point.error, point.singular = start.kind, start.error, True

@@ -56,9 +56,11 @@ class Cut:
 
     def learn_from(self, other: "Cut") -> bool:
         """Follow the attractors that a crossing cut knows and this one lacks; say whether there were any."""
+        if other.axis == self.axis:
+            return False
         mine = [kind for kind, low, high in self.stable() if low <= other.position <= high]
         theirs = [kind for kind, low, high in other.stable() if low <= self.position <= high]
-        if other.axis == self.axis or all(theirs.count(kind) <= mine.count(kind) for kind in theirs):
+        if all(theirs.count(kind) <= mine.count(kind) for kind in theirs):
             return False
         known, family = len(self.atlas.branches), self._explorer.family
         for branch in other.atlas.branches:

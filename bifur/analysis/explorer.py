@@ -11,7 +11,7 @@ from bifur.analysis.beyond import close_on_bound
 from bifur.analysis.conversion import place
 from bifur.analysis.sampling import solution_between, straddling
 from bifur.arrays import Array
-from bifur.continuation.corrector import correct
+from bifur.continuation.corrector import step_aside
 from bifur.continuation.endings import follow_cycles
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, follow
@@ -177,11 +177,8 @@ class Explorer:
 
     def _complete(self, special: Special) -> None:
         """A branch has ended on another that is not yet known: follow that one from beside the point."""
-        point = special.point
         try:
-            beside = correct(
-                point.problem, point.z + 3e-3 * point.tangent, point.problem.weights * point.tangent
-            )
+            beside = step_aside(special.point, 3e-3)
         except StepFailed:
             return
         inside = self.family.low[0] <= beside.z[-1] <= self.family.high[0]

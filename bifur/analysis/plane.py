@@ -10,6 +10,7 @@ from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.cuts import Cut
 from bifur.analysis.explorer import MAX_BRANCHES
 from bifur.analysis.regime_map import RegimeMap
+from bifur.analysis.sampling import alike
 from bifur.analysis.seeds import no_equilibrium
 from bifur.analysis.survey import SEARCH_NOTE
 from bifur.arrays import Array
@@ -181,10 +182,9 @@ class Plane:
                     states = Branch(kind, step, (), "").states_at(parameters[name], name)
                 except ComputationError:
                     return index
-                if any(
-                    np.abs(self._shares(s.parameters) - spot).max() < 1e-5 and _alike(s, state)
-                    for s in states
-                ):
+                there = (s for s in states if np.abs(self._shares(s.parameters) - spot).max() < 1e-5)
+                # Loosely, since all that must be told apart at the same parameters is mirror images.
+                if any(alike(s, state, rtol=1e-2, atol=1e-4, floor=1e-12) for s in there):
                     return index
         return None
 
@@ -223,12 +223,6 @@ def _otherwise_stable(state: State) -> bool:
         bool(state.spectrum.real.max() < 1e-7 * np.abs(state.spectrum).max() + 1e-300)
         or len(state.spectrum) == 1
     )
-
-
-def _alike(a: State, b: State) -> bool:
-    """Whether two states at the same parameters are the same, and not mirror images, say."""
-    first, second = (np.array([*s.min.values(), *s.max.values()]) for s in (a, b))
-    return bool(np.allclose(first, second, rtol=1e-2, atol=1e-4 * np.abs(first).max() + 1e-12))
 
 
 def _distance(spot: Array, line: Array) -> float:

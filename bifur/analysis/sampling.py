@@ -33,14 +33,15 @@ def states_on_branches(
             continue
         for state in found:
             special = not state.stable and any(state is own for own in branch.states)
-            if not special or not any(_alike(state, other) for other in states):
+            if not special or not any(alike(state, other) for other in states):
                 states.append(state)
     return states
 
 
-def _alike(a: State, b: State) -> bool:
+def alike(a: State, b: State, rtol: float = 1e-6, atol: float = 1e-9, floor: float = 1e-13) -> bool:
+    """Whether two states have the same extrema. `atol` is relative to the largest of them."""
     first, second = (np.array([*s.min.values(), *s.max.values()]) for s in (a, b))
-    return bool(np.allclose(first, second, rtol=1e-6, atol=1e-9 * np.abs(first).max() + 1e-13))
+    return bool(np.allclose(first, second, rtol=rtol, atol=atol * np.abs(first).max() + floor))
 
 
 @np.errstate(all="ignore")
@@ -58,7 +59,7 @@ def states_on_branch(branch: Branch, value: float, name: str | None) -> list[Sta
         sampler.in_step(k, share) for k, share in straddling(sampler.values, value)
     ] + sampler.past_ends()
     closed = (
-        len(states) > 1 and sampler.values[0] == sampler.values[-1] == value and _alike(states[0], states[-1])
+        len(states) > 1 and sampler.values[0] == sampler.values[-1] == value and alike(states[0], states[-1])
     )
     return states[:-1] if closed else states
 
@@ -78,11 +79,11 @@ class _Sampler:
                 self.near_homoclinic |= offset < 1e-6 * self.span
                 if offset < blur:
                     raise self._failure("it cannot be told from the homoclinic orbit")
-            elif point.kind != "snic":  # a value within the error of a special point means that point
-                own = [k for k, v in enumerate(self.values) if abs(v - point.parameters[name]) <= blur]
-                for k in (k for k in own if offset <= blur and _is_at(branch.states[k], point.state)):
-                    self.values[k] = value
-                    self.special.add(k)
+            elif point.kind != "snic" and offset <= blur:  # a value within its error means the point
+                for k in np.flatnonzero(np.abs(self.values - point.parameters[name]) <= blur).tolist():
+                    if _is_at(branch.states[k], point.state):
+                        self.values[k] = value
+                        self.special.add(k)
 
     def _failure(self, reason: object) -> ComputationError:
         kind = self.branch.states[0].kind

@@ -13,7 +13,7 @@ from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.seeds import first_equilibria, no_equilibrium
 from bifur.analysis.trajectory import simulated_cycle
-from bifur.continuation.corrector import correct, oriented
+from bifur.continuation.corrector import correct, oriented, step_aside
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.search import nearest_equilibrium
 from bifur.continuation.switching import critical_form, resolved_cycle
@@ -162,8 +162,7 @@ def _beside(start: State | SpecialPoint, guess: Point) -> Point:
         with suppress(StepFailed):
             if (point := correct(problem, guess.z, problem.unit_row(-1), patience=12)).known_signs().all():
                 return point
-    tangent = oriented(guess).tangent
-    return correct(problem, guess.z + 1e-3 * tangent, problem.weights * tangent, patience=12)
+    return step_aside(oriented(guess), 1e-3, patience=12)
 
 
 def _special(explorer: Explorer, start: SpecialPoint) -> Special:

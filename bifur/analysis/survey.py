@@ -71,10 +71,12 @@ def _is_attractor(cycle: Point) -> bool:
 
 def _is_stiff_and_bare(explorer: Explorer, value: float) -> bool:
     """Whether no attractor is known at a value, and the rates there differ too much for an explicit method."""
-    steps = [*explorer.nearby("equilibrium", value), *explorer.nearby("cycle", value)]
-    if explorer.model._guesser or any(b.known_signs().max() < 0 for _, b, *_ in steps):
+    if explorer.model._guesser:
         return False
-    rates = [np.abs(b.spectrum) for _, b, *_ in explorer.nearby("equilibrium", value)]
+    resting, cycling = ([b for _, b, *_ in explorer.nearby(kind, value)] for kind in ("equilibrium", "cycle"))
+    if any(point.known_signs().max() < 0 for point in (*resting, *cycling)):
+        return False
+    rates = [np.abs(point.spectrum) for point in resting]
     return any(rate.max() > _STIFF * rate.min() for rate in rates)
 
 

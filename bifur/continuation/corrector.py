@@ -55,6 +55,14 @@ def settle(guess: Point, row: Array | None = None) -> Point:
     return correct(problem, guess.z, problem.weights * guess.tangent if row is None else row, patience=12)
 
 
+def step_aside(point: Point, distance: float, *, patience: int = 3) -> Point:
+    """The solution a short way along the tangent, clear of whatever is special at `point`."""
+    problem = point.problem
+    return correct(
+        problem, point.z + distance * point.tangent, problem.weights * point.tangent, patience=patience
+    )
+
+
 def oriented(guess: Point) -> Point:
     """A guess with no tangent, given one. Any row in general position will do to find it, even at a fold."""
     problem = guess.problem

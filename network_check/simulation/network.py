@@ -56,7 +56,7 @@ class Network:
         if not isinstance(population, QIFPopulation):
             raise InputError(f"A network needs a QIFPopulation, not {type(population).__name__}.")
         check_size(population, neurons, wired=wired)
-        self.neurons, self.seed = int(neurons), whole_number("seed", seed, 0, 2**63 - 1)
+        self.neurons, self.seed = int(neurons), whole_number("seed", seed, 0)
         self.wired = bool(wired) and population.connectivity == "sparse"
         self._automatic_step = time_step is None
         self._step = default_time_step(population) if time_step is None else _positive("time_step", time_step)
@@ -124,7 +124,7 @@ class Network:
         """
         interval = STEPS_PER_SAMPLE * self._step
         length = _positive("duration", duration) / interval
-        spikes = min(whole_number("spikes", spikes, 0, 2**63 - 1), self.neurons)
+        spikes = min(whole_number("spikes", spikes, 0), self.neurons)
         if length > (MAX_BYTES / 48 if traces else 2**50):
             what = "keep as traces" if traces else "simulate"
             raise InputError(f"A duration of {duration:g} is too long to {what} at time step {self._step:g}.")
@@ -155,7 +155,7 @@ class Network:
         twin = copy.copy(self)
         twin._u, twin._sent, twin._counters = self._u.copy(), self._sent.copy(), self._counters.copy()
         if noise_stream is not None:
-            twin._stream = whole_number("noise_stream", noise_stream, 0, 2**63 - 1)
+            twin._stream = whole_number("noise_stream", noise_stream, 0)
         if time_step is not None:
             twin._automatic_step = False
             if time_step != self._step:
