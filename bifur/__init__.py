@@ -4,12 +4,12 @@ import importlib
 import logging
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from bifur.version import __version__ as __version__
 
 # Names load on first use, so that `bifur --help` and short runs pay only for what they touch.
 _HOMES = {
-    "diagram": "bifur.analysis.diagram",
-    "equilibrium": "bifur.analysis.steps",
+    "diagram": "bifur.front_door",
+    "equilibrium": "bifur.front_door",
     "follow_curve": "bifur.analysis.steps",
     "follow_cycles": "bifur.analysis.steps",
     "follow_equilibria": "bifur.analysis.steps",
@@ -21,39 +21,39 @@ _HOMES = {
     "Diagram": "bifur.results.diagram",
     "InputError": "bifur.errors",
     "Model": "bifur.models.model",
-    "QIFPopulation": "bifur.qif.population",
+    "QIFPopulation": "bifur.circuits.population",
     "SpecialPoint": "bifur.results.point",
     "State": "bifur.results.state",
     "Study": "bifur.studies.study",
     "load": "bifur.storage.loading",
     "load_study": "bifur.studies.study",
     "scan": "bifur.scans.scan",
-    "compare": "bifur.qif.truncation",
-    "density": "bifur.qif.density",
-    "stationary_chain": "bifur.qif.chain",
-    "fokker_planck": "bifur.qif.fokker_planck",
-    "pseudo_cumulants": "bifur.qif.pseudo_cumulants",
+    "compare": "bifur.mean_fields.truncation",
+    "density": "bifur.mean_fields.density",
+    "stationary_chain": "bifur.circuits.chain",
+    "fokker_planck": "bifur.circuits.fokker_planck",
+    "pseudo_cumulants": "bifur.circuits.pseudo_cumulants",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
-    from bifur.analysis.diagram import diagram as diagram
     from bifur.analysis.phase_response import phase_response as phase_response
-    from bifur.analysis.steps import equilibrium as equilibrium
     from bifur.analysis.steps import follow_curve as follow_curve
     from bifur.analysis.steps import follow_cycles as follow_cycles
     from bifur.analysis.steps import follow_equilibria as follow_equilibria
     from bifur.analysis.trajectory import integrate as integrate
+    from bifur.circuits.chain import stationary_chain as stationary_chain
+    from bifur.circuits.fokker_planck import fokker_planck as fokker_planck
+    from bifur.circuits.population import QIFPopulation as QIFPopulation
+    from bifur.circuits.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants
     from bifur.errors import BifurError as BifurError
     from bifur.errors import ComputationError as ComputationError
     from bifur.errors import InputError as InputError
+    from bifur.front_door import diagram as diagram
+    from bifur.front_door import equilibrium as equilibrium
+    from bifur.mean_fields.density import density as density
+    from bifur.mean_fields.truncation import compare as compare
     from bifur.models.model import Model as Model
-    from bifur.qif.chain import stationary_chain as stationary_chain
-    from bifur.qif.density import density as density
-    from bifur.qif.fokker_planck import fokker_planck as fokker_planck
-    from bifur.qif.population import QIFPopulation as QIFPopulation
-    from bifur.qif.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants
-    from bifur.qif.truncation import compare as compare
     from bifur.results.branch import Branch as Branch
     from bifur.results.diagram import Diagram as Diagram
     from bifur.results.point import SpecialPoint as SpecialPoint

@@ -22,8 +22,8 @@ import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
 
+from bifur.atomic import write_atomically
 from bifur.errors import ComputationError
-from bifur.storage.atomic import write_atomically
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 import bifur
+from bifur.circuits.population import QIFPopulation
 from bifur.errors import ComputationError
+from bifur.mean_fields.truncation import is_exact
 from bifur.progress import Progress
-from bifur.qif.population import QIFPopulation
-from bifur.qif.truncation import is_exact
 from bifur.results.comparison import with_points
 from bifur.results.diagram import Diagram
 from bifur.results.summary import counted

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from bifur.circuits.population import QIFPopulation, require_population
 from bifur.errors import InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
-from bifur.qif.population import QIFPopulation, require_population
 from network_check.results import Settings
 from network_check.simulation.limits import MAX_NEURONS, check_size
 from network_check.simulation.scales import default_time_step

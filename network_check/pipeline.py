@@ -5,9 +5,9 @@ import os
 from dataclasses import replace
 from typing import Any
 
+from bifur.circuits.population import QIFPopulation
 from bifur.errors import InputError
 from bifur.progress import Progress, silent
-from bifur.qif.population import QIFPopulation
 from bifur.results.diagram import Diagram
 from network_check.experiments.checkpoints import opened
 from network_check.line import validate_line

@@ -7,9 +7,9 @@ import numpy as np
 import bifur
 from bifur.analysis.sampling import straddling
 from bifur.arrays import Array
+from bifur.circuits.population import QIFPopulation
 from bifur.errors import ComputationError
 from bifur.progress import Progress
-from bifur.qif.population import QIFPopulation
 from bifur.results.diagram import Diagram
 from network_check.experiments.checkpoints import Checkpoints
 from network_check.line import validate_line

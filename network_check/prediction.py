@@ -8,8 +8,8 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import ComputationError, InputError
-from bifur.qif.convergence import converged
-from bifur.qif.density import quantiles
+from bifur.mean_fields.convergence import converged
+from bifur.mean_fields.density import quantiles
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
 from bifur.results.point import SpecialPoint

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from bifur.qif.population import QIFPopulation
+from bifur.circuits.population import QIFPopulation
 from bifur.storage.diagrams import diagram_from, diagram_groups
 from bifur.storage.netcdf import ResultFile, write_result
 from network_check.results import (

@@ -143,8 +143,12 @@ class Atlas:
         stopped = f"from {opening or 'its start'} to {closing_words}"
         complete = all(path.end.reason not in _INCOMPLETE for path in (forward, backward) if path)
         criticality = tuple(self._criticality(point) for point in points) if kind == "hopf" else ()
+        reasons = (
+            backward.end.reason if backward else origin.result.kind if origin else "closed",
+            forward.end.reason,
+        )
         self.branches.append(
-            Branch(kind, tuple(states), tuple(s.result for s in met), stopped, complete, criticality)
+            Branch(kind, tuple(states), tuple(s.result for s in met), stopped, complete, criticality, reasons)
         )
         self.tracks.append(points)
         return self.branches[-1]

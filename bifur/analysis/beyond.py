@@ -78,7 +78,7 @@ def close_on_bound(path: Path) -> None:
 
 
 def _far_bound(model: Model, family: Family, edge: float, outward: float) -> float:
-    """A range's width further out, or as far as the model allows: a population has no negative widths."""
+    """A range's width further out, or nearly to zero if the model refuses to pass it."""
     name = list(model.parameters)[family.free[0]]
     for far in (edge + outward * family.widths[0], 1e-3 * edge):
         try:

@@ -44,7 +44,7 @@ def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: tu
         if name in ranges:
             raise InputError(f"vary names {name} twice.")
         for bound in (low, high):
-            model.with_parameters(**{name: bound})  # a population refuses negative widths by name
+            model.with_parameters(**{name: bound})  # a model may refuse some values, by name
         ranges[name] = (low, high)
     return ranges
 

@@ -10,9 +10,10 @@ from bifur.arrays import Array
 from bifur.continuation.corrector import step_aside
 from bifur.continuation.curves import CurveProblem, CycleFoldCurve, HopfCurve, TorusCurve, curve_point
 from bifur.continuation.cycles import CycleProblem
-from bifur.continuation.endings import LONGEST_PERIOD, near_halving
+from bifur.continuation.endings import near_halving
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, follow
+from bifur.continuation.limits import LONGEST_PERIOD, PeriodGrowth, collapse_ahead
 from bifur.continuation.location import indicator, polish
 from bifur.continuation.normal_forms import hopf_form
 from bifur.continuation.problem import Family, Point, StepFailed
@@ -107,10 +108,9 @@ class CurveTracer:
         )
 
     def _follow(self, start: Point) -> Path:
-        shortest = np.inf
+        period_growth = PeriodGrowth()
 
         def ending(points: list[Point]) -> End | None:
-            nonlocal shortest
             point = points[-1]
             assert isinstance(point.problem, CurveProblem)
             surface = point.problem.surface
@@ -123,12 +123,9 @@ class CurveTracer:
             touching = isinstance(point.problem, TorusCurve) and point.indicators[0] < 1e-5
             if touching and surface.swing(point)[0] > 0.03:  # with a symmetry, the angle only touches zero
                 return _resonance(point)
-            period = surface.period(point.z)
-            shortest = min(shortest, period)
+            growth = period_growth(surface.period(point.z))
             drift = np.abs(point.tangent[-2:] / self.family.widths).max()
-            if period > LONGEST_PERIOD * shortest or (
-                period > 2 * shortest and drift < 1e-5 * point.tangent[-3]
-            ):
+            if growth > LONGEST_PERIOD or (growth > 2 and drift < 1e-5 * point.tangent[-3]):
                 return End("period")
             return _collapse(point, surface)
 
@@ -176,19 +173,17 @@ def _cycle_fold_at(bautin: Point) -> Point:
 
 def _collapse(point: Point, surface: CycleProblem) -> End | None:
     """Where the cycles on a curve shrink to nothing: for a curve of folds, at a Bautin point."""
-    amplitude, growth = surface.swing(point)
-    if amplitude > 0.03 or growth > -0.3:
+    if (collapse := collapse_ahead(point, surface, 0.03)) is None:
         return None
     if isinstance(point.problem, CycleFoldCurve):
         x, frequency = surface.mean(point.z), 2 * np.pi / surface.period(point.z)
         guess = EquilibriumProblem(surface.family, x, surface.natural, x).guess(np.append(x, point.values))
         try:
             bautin = polish(curve_point("hopf", guess, frequency), indicator(_BAUTIN))
-            # Near a Bautin point the parameters move with the square of the amplitude.
             remaining = (bautin.values - point.values) / surface.family.widths
-            predicted = -0.5 * amplitude * point.tangent[-2:] / growth / surface.family.widths
+            predicted = collapse.remaining / surface.family.widths
             if np.abs(predicted - remaining).max() < 0.3 * np.abs(remaining).max() + 1e-7:
                 return End("bautin", point=replace(bautin, event="bautin"))
         except StepFailed:
             pass
-    return End("collapse", "the cycles shrink to an equilibrium") if amplitude < 2e-3 else None
+    return End("collapse", "the cycles shrink to an equilibrium") if collapse.amplitude < 2e-3 else None

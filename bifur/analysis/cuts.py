@@ -3,6 +3,7 @@
 from bifur.analysis.conversion import Ranges, family_of, regular_point
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.sampling import states_on_branches
+from bifur.analysis.settings import Settings
 from bifur.analysis.stability import stable_intervals
 from bifur.analysis.survey import survey
 from bifur.continuation.problem import StepFailed
@@ -13,26 +14,19 @@ from bifur.models.model import Model
 class Cut:
     """The diagram in parameter `axis`, with the other held at the share `position` of its range."""
 
-    def __init__(
-        self,
-        model: Model,
-        ranges: Ranges,
-        axis: int,
-        position: float,
-        *,
-        depth: int,
-        search: bool,
-        cycles: bool,
-    ) -> None:
+    def __init__(self, model: Model, ranges: Ranges, axis: int, position: float, settings: Settings) -> None:
         self.axis, self.position = axis, position
         (self.name, (self.low, self.high)), (self.held, (low, high)) = list(ranges.items())[:: 1 - 2 * axis]
         self.value = low + position * (high - low)
         model = model.with_parameters(**{self.held: self.value})
         # Each curve is located afresh, so the cut needs its points only roughly.
         family = family_of(model, {self.name: ranges[self.name]}, 1e-6)
-        self._explorer = Explorer(model, family, depth=depth, cycle_depth=min(depth, 1), cycles=cycles)
+        depth = settings.depth
+        self._explorer = Explorer(
+            model, family, depth=depth, cycle_depth=min(depth, 1), cycles=settings.cycles
+        )
         self.atlas = self._explorer.atlas
-        survey(self._explorer, searching=search)
+        survey(self._explorer, searching=settings.search)
 
     def _share(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)

@@ -12,12 +12,12 @@ from bifur.analysis.explorer import MAX_BRANCHES
 from bifur.analysis.regime_map import RegimeMap
 from bifur.analysis.sampling import alike
 from bifur.analysis.seeds import no_equilibrium
+from bifur.analysis.settings import Settings
 from bifur.analysis.survey import SEARCH_NOTE
 from bifur.arrays import Array
 from bifur.continuation.problem import StepFailed
 from bifur.errors import ComputationError
 from bifur.models.model import Model
-from bifur.progress import Progress
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
 from bifur.results.point import KINDS, SpecialPoint
@@ -33,20 +33,9 @@ _CUTS_NOTE = (
 
 
 class Plane:
-    def __init__(
-        self,
-        model: Model,
-        ranges: Ranges,
-        tolerance: float,
-        *,
-        depth: int,
-        search: bool,
-        cycles: bool,
-        progress: Progress,
-    ) -> None:
-        self.model, self.ranges, self.names = model, ranges, list(ranges)
-        self.depth, self.search, self.cycles, self.progress = depth, search, cycles, progress
-        self.family = family_of(model, ranges, tolerance)
+    def __init__(self, model: Model, ranges: Ranges, settings: Settings) -> None:
+        self.model, self.ranges, self.names, self.settings = model, ranges, list(ranges), settings
+        self.family = family_of(model, ranges, settings.tolerance)
         self.tracer = CurveTracer(model, self.family)
         self.atlas = self.tracer.atlas
         self.cuts: list[Cut] = []
@@ -81,7 +70,7 @@ class Plane:
                 "A diagram in one parameter there shows what happens."
             )
         self.atlas.warn(_CUTS_NOTE.format(len(self.cuts)))
-        if self.search:
+        if self.settings.search:
             self.atlas.warn(SEARCH_NOTE)
         return Diagram(
             self.model,
@@ -97,18 +86,8 @@ class Plane:
         return (np.array([parameters[name] for name in self.names]) - self.family.low) / self.family.widths
 
     def _cut(self, axis: int, position: float) -> None:
-        self.progress("cuts", len(self.cuts), None)
-        changed = [
-            Cut(
-                self.model,
-                self.ranges,
-                axis,
-                position,
-                depth=self.depth,
-                search=self.search,
-                cycles=self.cycles,
-            )
-        ]
+        self.settings.progress("cuts", len(self.cuts), None)
+        changed = [Cut(self.model, self.ranges, axis, position, self.settings)]
         for other in self.cuts:
             changed[0].learn_from(other)
         self.cuts.append(changed[0])
@@ -153,7 +132,11 @@ class Plane:
             point = special.result
             for kind in CURVES_THROUGH.get(point.kind, ()):
                 missing = special.passes < 2 if point.kind == "hopf_hopf" else kind not in special.branches
-                if missing and (special, kind) not in self._tried and (self.cycles or kind != "cycle_fold"):
+                if (
+                    missing
+                    and (special, kind) not in self._tried
+                    and (self.settings.cycles or kind != "cycle_fold")
+                ):
                     self._tried.add((special, kind))
                     # A known curve may have stepped over the point. Followed from there, it cannot.
                     passed = None if point.kind == "hopf_hopf" else self._curve_through(point.state, kind)

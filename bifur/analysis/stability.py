@@ -31,7 +31,8 @@ def stable_intervals(
         )
         for first, last in itertools.pairwise(breaks):
             if any(state.stable for state in branch.states[first : last + 1]):
-                intervals.append((branch.kind, *sorted(values[[first, last]].tolist())))
+                left, right = sorted(values[[first, last]].tolist())
+                intervals.append((branch.kind, left, right))
     return intervals
 
 

@@ -28,17 +28,9 @@ logger = logging.getLogger(__name__)
 Vary = Mapping[str, Sequence[float]]
 
 
+@np.errstate(all="ignore")
 def equilibrium(model: Model) -> State:
     """The equilibrium that the model's guess leads to, at the model's parameters."""
-    if model.reduction and model.reduction.automatic:
-        from bifur.qif.convergence import converged_state
-
-        return converged_state(model, _equilibrium)
-    return _equilibrium(model)
-
-
-@np.errstate(all="ignore")
-def _equilibrium(model: Model) -> State:
     for guess in model._guesses():
         if point := nearest_equilibrium(family_of(model, {}, 1e-8), guess, np.empty(0)):
             return state_of(model, point)

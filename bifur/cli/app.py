@@ -8,9 +8,9 @@ from typing import Annotated, Any
 
 import typer
 
-from bifur import __version__
 from bifur.cli import commands, report
 from bifur.cli.terminal import logging_to_stderr, say
+from bifur.version import __version__
 
 _BUILT_IN = (commands.diagram, commands.scan, commands.show, commands.studies)
 

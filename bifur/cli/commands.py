@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from bifur.atomic import write_atomically
 from bifur.cli import options, output
 from bifur.cli.terminal import progress_display, say
 from bifur.cli.views import write_files
@@ -107,9 +108,8 @@ def studies(
     ] = None,
 ) -> None:
     """List the shipped studies, or write one out to start from."""
-    from bifur.storage.atomic import write_atomically
+    from bifur.schema.values import known_name
     from bifur.studies.sources import shipped_studies, tables_in
-    from bifur.studies.values import known_name
 
     shipped = shipped_studies()
     if name is None:

@@ -30,11 +30,8 @@ def data_of(result: Any) -> dict[str, Any]:
         from bifur.scans.rows import scan_data
 
         return scan_data(result)
-    if getattr(result, "compared", None):
-        from bifur.results.comparison import comparison_rows
-
-        return {"comparison": comparison_rows(result), **result.to_dict()}
-    return dict(result.to_dict())
+    data = dict(result.to_dict())
+    return {"comparison": [], **data} if getattr(result, "compared", None) else data
 
 
 def text_of(result: Any) -> str:

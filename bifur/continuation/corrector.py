@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.continuation.hermite import hermite_rise
 from bifur.continuation.problem import Linear, Point, Problem, StepFailed
 
 Test = Callable[[Point], float]
@@ -91,10 +92,8 @@ class Arc:
             point = self.known[nearest]
             return point.z + (s - nearest) / self.row.dot(point.tangent) * point.tangent
         a, b, h = self.known[below], self.known[above], above - below
-        u = (s - below) / h
-        leaving = h * u * (1 - u) ** 2 / self.row.dot(a.tangent)
-        arriving = h * u * u * (1 - u) / self.row.dot(b.tangent)
-        return a.z + u * u * (3 - 2 * u) * (b.z - a.z) + leaving * a.tangent - arriving * b.tangent
+        leaving, arriving = (h / self.row.dot(end.tangent) * end.tangent for end in (a, b))
+        return a.z + hermite_rise((s - below) / h, b.z - a.z, leaving, arriving)
 
     def at(self, s: float) -> Point:
         point = self.known[s] = correct(self.problem, self.predict(s), self.row, patience=6)

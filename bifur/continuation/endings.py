@@ -11,6 +11,7 @@ from bifur.continuation.corrector import correct, oriented, settle
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Path, Watcher, follow
+from bifur.continuation.limits import LONGEST_PERIOD, PeriodGrowth, collapse_ahead
 from bifur.continuation.location import indicator, polish, refine_zero
 from bifur.continuation.problem import Point, StepFailed
 from bifur.continuation.search import newton
@@ -20,17 +21,16 @@ MAX_WORK = 120_000  # steps × mesh intervals on one path
 _WIDEST_CENTRE = 1e3  # in natural scales: neutral cycles are not followed further
 _NEUTRAL_STEPS = 50
 UNTRUSTED = 0.3  # the noise of a cycle whose trivial multiplier is 10% off
-LONGEST_PERIOD = 2000  # times the shortest on the branch
 
 
 def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
     """`follow`, ended where the cycles end. A Hopf point there is added as a cycle of zero amplitude."""
-    shortest, work, neutral = math.inf, 0, 0
+    period_growth, work, neutral = PeriodGrowth(), 0, 0
 
     def ending(points: list[Point]) -> End | None:
-        nonlocal shortest, work, neutral
+        nonlocal work, neutral
         point, problem = points[-1], _problem(points[-1])
-        shortest = min(shortest, problem.period(point.z))
+        growth = period_growth(problem.period(point.z))
         work += len(problem.lengths)
         if work > MAX_WORK:
             return End("steps")
@@ -55,7 +55,6 @@ def follow_cycles(start: Point, watch: Watcher | None = None) -> Path:
                 and abs(point.z[-1] - points[-_NEUTRAL_STEPS].z[-1]) < 1e-5 * problem.family.widths[-1]
             ):
                 return End("vertical")
-        growth = problem.period(point.z) / shortest
         end = _collapse(points) or (_divergence(points, last=False) if growth > 1.5 else None)
         return end or (End("period") if growth > LONGEST_PERIOD else watch(points) if watch else None)
 
@@ -94,9 +93,9 @@ def _collapse(points: list[Point]) -> End | None:
     point, problem = points[-1], _problem(points[-1])
     if (problem.amplitude / problem.scale).max() > 0.35:
         return None
-    amplitude, growth = problem.swing(point)
-    if amplitude > 0.05 or growth > -0.3:
+    if (collapse := collapse_ahead(point, problem, 0.05)) is None:
         return None
+    amplitude, (predicted,) = collapse
     frequency = 2 * math.pi / problem.period(point.z)
     guess = _equilibrium_guess(point, problem.mean(point.z))[0]
     try:
@@ -110,9 +109,7 @@ def _collapse(points: list[Point]) -> End | None:
             if amplitude < 1e-6
             else None
         )
-    # Near a Hopf point the parameter moves with the square of the amplitude.
     remaining = hopf.z[-1] - point.z[-1]
-    predicted = -0.5 * amplitude * point.tangent[-1] / growth
     plain = abs(predicted - remaining) < 0.2 * abs(remaining) and (expected == point.known_signs()).all()
     family = problem.family
     inside = family.low[-1] <= hopf.z[-1] <= family.high[-1]

@@ -10,6 +10,7 @@ from bifur.continuation.corrector import correct
 from bifur.continuation.dense import solve_each
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.field import VectorField
+from bifur.continuation.hermite import hermite_rise
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.scales import fastest_rate
 
@@ -111,13 +112,8 @@ class Loop:
         t = self.times[-1] + (phases - 1) * self.period
         k = np.clip(np.searchsorted(self.times, t) - 1, 0, len(self.times) - 2)
         h = (self.times[k + 1] - self.times[k])[:, None]
-        u = (t - self.times[k])[:, None] / h
-        rise = self.states[k + 1] - self.states[k]
-        return (
-            self.states[k]
-            + u * u * (3 - 2 * u) * rise
-            + h * u * (1 - u) * ((1 - u) * self.rates[k] - u * self.rates[k + 1])
-        )
+        share, rise = (t - self.times[k])[:, None] / h, self.states[k + 1] - self.states[k]
+        return self.states[k] + hermite_rise(share, rise, h * self.rates[k], h * self.rates[k + 1])
 
 
 def simulated_loops(field: VectorField, starts: Array, parameters: Array, scale: Array) -> list[Loop]:

@@ -8,6 +8,7 @@ and the parameters, chosen so that the node values change as little as they can.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_banded
 
 from bifur.arrays import Array
 from bifur.continuation.mesh import NODES
@@ -47,8 +48,6 @@ def fitted_warp(lengths: Array, slopes: Array, tangent: Array, weights: Array, q
 
     slopes (intervals, nodes, n) is the orbit's derivative; tangent and weights cover all the unknowns.
     """
-    from scipy.linalg import solve_banded
-
     size = slopes.size
     weighted = weights[:size].reshape(slopes.shape) * slopes
     speed, pull = (

@@ -8,7 +8,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.models import differences
 from bifur.models.python_function import PythonFunction
-from bifur.models.runge_kutta import dormand_prince_calling
+from bifur.models.runge_kutta import function_trajectories
 
 # The relative errors of the first three derivatives of a smooth function in double precision
 ACCURACY = (1e-11, 1e-8, 1e-6)
@@ -67,9 +67,10 @@ class FunctionField:
     def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:
         return differences.multilinear(partial(self.rates, parameters=parameters), state, directions)
 
+    @np.errstate(all="ignore")
     def trajectories(
         self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
     ) -> tuple[Array, Array]:
-        return dormand_prince_calling(
+        return function_trajectories(
             partial(self.rates, parameters=parameters), states, scale, first_step, steps
         )

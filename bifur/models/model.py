@@ -3,18 +3,16 @@
 import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.continuation.field import VectorField
 from bifur.errors import InputError, finite_number, suggestion
 from bifur.models.expression import Expression, Operand, as_expression, from_rows, symbols_in, to_rows
 from bifur.models.names import match_name
-from bifur.qif.population import QIFPopulation, Reduction
-
-if TYPE_CHECKING:
-    from bifur.continuation.field import VectorField
+from bifur.models.symbolic_field import SymbolicField
 
 # From parameter values to states (n,) that may lie near equilibria there, the likeliest first.
 Guesser = Callable[[Mapping[str, float]], Sequence[Array]]
@@ -30,12 +28,15 @@ class Model:
         observables: the states, then every further quantity that is measured on a solution.
         guess: state → value, near an equilibrium at `parameters`.
         notes: what a user of the results should know; diagrams repeat them as warnings.
-        reduction: the population and method behind a mean-field model, else None.
+        reduction, population: None, except in a mean field, where they say what it describes.
     """
+
+    reduction: Any = None
+    population: Any = None
 
     def __init__(
         self,
-        field: "VectorField",
+        field: VectorField,
         states: Sequence[str],
         parameters: Mapping[str, float],
         *,
@@ -43,7 +44,6 @@ class Model:
         guess: Mapping[str, float] | None = None,
         name: str = "model",
         notes: Sequence[str] = (),
-        reduction: Reduction | None = None,
     ) -> None:
         """Users build a model with a `from_…` method or a reduction. `observables` omits the states."""
         names = [*states, *parameters, *observables]
@@ -55,7 +55,7 @@ class Model:
         for state in guess or {}:
             if state not in states:
                 raise InputError(f"The guess names {state!r}, which is no state. {suggestion(state, states)}")
-        self.name, self.notes, self.reduction = name, tuple(notes), reduction
+        self.name, self.notes = name, tuple(notes)
         self.states, self.observables = tuple(states), (*states, *observables)
         self.parameters = {key: finite_number(f"Parameter {key}", value) for key, value in parameters.items()}
         self.guess = {s: finite_number(f"The guess for {s}", (guess or {}).get(s, 0.0)) for s in states}
@@ -139,14 +139,11 @@ class Model:
         *,
         observables: Mapping[str, Operand] | None = None,
         conditions: Mapping[str, Expression] | None = None,
-        guesser: Guesser | None = None,
         ignore_case: bool = False,
         **details: Any,
-    ) -> "Model":
+    ) -> Self:
         """`conditions` maps a clause such as "r is negative" to an expression that is negative where the
         clause is true. A diagram warns of solutions there, and does not search among them."""
-        from bifur.models.symbolic_field import SymbolicField
-
         observables = observables or {}
         outputs = [as_expression(e) for e in (*rates.values(), *observables.values())]
         for used in symbols_in([*outputs, *(conditions or {}).values()]):
@@ -158,24 +155,16 @@ class Model:
         field = SymbolicField(list(rates), list(parameters), outputs[: len(rates)], measured)
         model = cls(field, list(rates), parameters, observables=list(observables), **details)
         model._expressions = dict(zip(model.observables, outputs, strict=True))
-        model._conditions, model._guesser = dict(conditions or {}), guesser
+        model._conditions = dict(conditions or {})
         model._ignore_case = ignore_case
         return model
 
-    @property
-    def population(self) -> QIFPopulation | None:
-        """The population that this model describes, if it is a mean field."""
-        return self.reduction.population if self.reduction else None
-
-    def with_parameters(self, /, **values: float) -> "Model":
+    def with_parameters(self, /, **values: float) -> Self:
         """A copy with some parameters changed."""
         model = copy.copy(self)
         values = {self._parameter_name(name): value for name, value in values.items()}
         for name, value in values.items():
             model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}
-        if self.reduction:
-            population = self.reduction.population.with_parameters(**values)
-            model.reduction = Reduction(**vars(self.reduction) | {"population": population})
         return model
 
     def latex(self) -> str:
@@ -211,7 +200,6 @@ class Model:
     def _to_data(self) -> dict[str, Any]:
         """Plain data for JSON. A model from a Python function keeps its names and loses the function."""
         rows, roots = to_rows([*self._expressions.values(), *self._conditions.values()])
-        reduction = self.reduction and vars(self.reduction) | {"population": vars(self.reduction.population)}
         return {
             "name": self.name,
             "states": list(self.states),
@@ -221,21 +209,14 @@ class Model:
             "guess": self.guess,
             "notes": list(self.notes),
             "ignore_case": self._ignore_case,
-            "reduction": reduction,
+            "reduction": None,
             "nodes": rows,
             "roots": roots,
         }
 
     @classmethod
-    def _from_data(cls, data: Mapping[str, Any]) -> "Model":
-        details = {key: data[key] for key in ("name", "guess", "notes")}
-        guesser = None
-        if stored := data["reduction"]:
-            from bifur.qif.reductions import reduce
-
-            population = QIFPopulation(**stored["population"])
-            details["reduction"] = Reduction(**stored | {"population": population})
-            guesser = reduce(population, stored["method"], stored["order"])._guesser
+    def _from_data(cls, data: Mapping[str, Any], **details: Any) -> Self:
+        details |= {key: data[key] for key in ("name", "guess", "notes")}
         if not data["roots"]:
             lost: Any = _LostFunction()
             return cls(lost, data["states"], data["parameters"], observables=data["observables"], **details)
@@ -248,21 +229,18 @@ class Model:
             data["parameters"],
             observables=observables,
             conditions=conditions,
-            guesser=guesser,
             ignore_case=bool(data.get("ignore_case")),
             **details,
         )
 
-    def __copy__(self) -> "Model":
+    def __copy__(self) -> Self:
         model = object.__new__(type(self))
         vars(model).update(vars(self))
         return model
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         # Worker processes get the equations as rows: a deep graph would overflow pickle's stack.
-        return (
-            (Model._from_data, (self._to_data(),)) if self._expressions else super().__reduce_ex__(protocol)
-        )
+        return (self._from_data, (self._to_data(),)) if self._expressions else super().__reduce_ex__(protocol)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model) or self._to_data() != other._to_data():

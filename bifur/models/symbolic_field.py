@@ -8,7 +8,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.models.derivatives import along, gradients
 from bifur.models.expression import ONE, Expression, symbol
-from bifur.models.runge_kutta import dormand_prince
+from bifur.models.runge_kutta import tape_trajectories
 from bifur.models.tape import Tape
 
 
@@ -74,6 +74,5 @@ class SymbolicField:
         self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
     ) -> tuple[Array, Array]:
         tape = self._rate_tape
-        return dormand_prince(
-            tape.code, tape.constants, tape.registers, states, parameters, scale, first_step, steps
-        )
+        source = tape.code, tape.constants, np.empty((tape.registers, len(states))), parameters
+        return tape_trajectories(source, states, scale, first_step, steps)

@@ -13,11 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from bifur.atomic import write_atomically
 from bifur.errors import InputError, suggestion
 from bifur.plots.style import style_axes
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
-from bifur.storage.atomic import write_atomically
 
 WIDTHS = {"single": 86 / 25.4, "double": 178 / 25.4}  # inches
 

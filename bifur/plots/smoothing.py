@@ -1,9 +1,9 @@
 """Curves through the long steps of a continuation, for drawing only."""
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline
 
 from bifur.arrays import Array
+from bifur.continuation.hermite import hermite_rise
 
 _PIECE = 0.004  # the length of a drawn segment, as a fraction of the axes
 _MOST_PIECES = 48  # per step, which may reach far outside the axes
@@ -36,10 +36,9 @@ def smoothed(points: Array, spans: Array) -> tuple[Array, Array]:
     indices = np.append(0, np.cumsum(counts))
     step = np.repeat(np.arange(len(counts)), counts)
     fraction = (np.arange(len(step)) - indices[step]) / counts[step]
-    # The weights of the step and of the slopes at its two ends → (m, 3)
-    weights = CubicHermiteSpline([0, 1], [[0, 0, 0], [1, 0, 0]], [[0, 1, 0], [0, 0, 1]])(fraction)
-    bend = (weights[:, 1:2] * starts[step] + weights[:, 2:] * ends[step]) * np.nan_to_num(lengths)[step, None]
-    offsets = np.where(usable[step, None], weights[:, :1] * steps[step] + bend, 0.0)
+    leaving, arriving = ((slopes * np.nan_to_num(lengths)[:, None])[step] for slopes in (starts, ends))
+    rises = hermite_rise(fraction[:, None], np.nan_to_num(steps, posinf=0, neginf=0)[step], leaving, arriving)
+    offsets = np.where(usable[step, None], rises, 0.0)
     return np.vstack([points[step] + offsets * spans, points[-1:]]), indices
 
 

@@ -28,6 +28,8 @@ class Branch(EqualByValue):
         stopped: why the branch ends where it does, in words.
         complete: False if a failure or a limit cut it short.
         criticality: for a Hopf curve, that of each state; otherwise empty.
+        ends: what `stopped` says, as a key for the first state and one for the last: the kind of a special
+            point, or a reason such as "bound" or "failed". Empty if the branch is from a version 1 file.
     """
 
     kind: str
@@ -36,6 +38,7 @@ class Branch(EqualByValue):
     stopped: str
     complete: bool = True
     criticality: tuple[str, ...] = field(default=(), repr=False)
+    ends: tuple[str, ...] = field(default=(), repr=False)
 
     def values(self, name: str, measure: str = "mean") -> Array:
         """A varied parameter, "period", or a measure of an observable, along the branch → (states,)."""

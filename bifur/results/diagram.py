@@ -56,10 +56,9 @@ class Diagram(EqualByValue):
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write a NetCDF file for `bifur.load`. A file that holds something else needs `overwrite`."""
-        from bifur.storage.diagrams import diagram_groups
-        from bifur.storage.netcdf import write_result
+        from bifur.storage.diagrams import save_diagram
 
-        write_result(path, "diagram", diagram_groups(self), study=self.study, overwrite=overwrite)
+        save_diagram(self, path, overwrite)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

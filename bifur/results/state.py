@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.continuation.mesh import interpolate
 from bifur.models.model import Model
 
 MEASURES = ("mean", "std", "min", "max")
@@ -61,8 +62,6 @@ class State(EqualByValue):
 
     def orbit(self, phases: ArrayLike) -> dict[str, Array]:
         """Each observable at the given fractions of the period. Constant for an equilibrium."""
-        from bifur.continuation.mesh import interpolate
-
         at = np.atleast_1d(np.asarray(phases, dtype=float)).ravel() % 1.0
         if self.kind == "equilibrium":
             return {name: np.full(len(at), value) for name, value in self.mean.items()}

@@ -14,9 +14,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 from typing import Any
 
+from bifur.atomic import write_atomically
 from bifur.errors import InputError
 from bifur.results.cells import Estimate, cell_latex, cell_text, is_number, latex_text, unwrapped
-from bifur.storage.atomic import write_atomically
 
 __all__ = ["Estimate", "html_table", "latex_table", "latex_text", "text_table", "write_csv"]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import InputError, whole_number
-from bifur.studies.schema import KEYS
+from bifur.schema.keys import KEYS
 
 MAX_POINTS = 1_000_000
 MAX_AXES = 16

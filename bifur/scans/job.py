@@ -10,17 +10,18 @@ import cloudpickle
 import numpy as np
 
 from bifur.analysis.conversion import checked_ranges, checked_tolerance
-from bifur.analysis.diagram import MAX_DEPTH, diagram
+from bifur.analysis.settings import MAX_DEPTH
+from bifur.circuits.reductions import reduce
 from bifur.cores import on_one_core
 from bifur.errors import BifurError, InputError, whole_number
+from bifur.front_door import diagram
 from bifur.models.model import Model
 from bifur.plugins import plugin
-from bifur.qif.reductions import reduce
 from bifur.results.diagram import Diagram
 from bifur.results.regimes import regime_name
 from bifur.scans.grid import Grid
 from bifur.scans.table import RESERVED_NAMES
-from bifur.studies.schema import read_tables
+from bifur.schema.keys import read_tables
 
 
 class Job:

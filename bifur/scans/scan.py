@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bifur.atomic import write_atomically
 from bifur.cores import usable_cores
 from bifur.errors import ComputationError, InputError, whole_number
 from bifur.kernels import announce_first_run
@@ -19,7 +20,6 @@ from bifur.scans.grid import Grid
 from bifur.scans.job import Job, compute_point
 from bifur.scans.table import Table
 from bifur.scans.workers import DaskWorkers, LocalWorkers, Workers
-from bifur.storage.atomic import write_atomically
 from bifur.storage.folders import claimed
 
 if TYPE_CHECKING:

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.scans.grid import Grid
 
 if TYPE_CHECKING:
     import xarray
-
-    from bifur.scans.grid import Grid
 
 MAPPED_KINDS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")
 VERDICTS = ("confirmed", "refuted", "inconclusive")
@@ -45,7 +44,7 @@ RESERVED_NAMES |= {f"{dimension}_{key}" for dimension, (_, blanks) in _LISTS.ite
 class Table:
     """Holds nothing but the arrays of the result."""
 
-    def __init__(self, grid: "Grid", validated: bool) -> None:
+    def __init__(self, grid: Grid, validated: bool) -> None:
         self._grid = grid
         blanks = _PER_POINT | (_VALIDATED if validated else {})
         self._columns = {name: _blank(blank, grid.count) for name, blank in blanks.items()}

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import posixpath
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,15 +11,23 @@ import numpy as np
 import xarray
 
 from bifur.arrays import Array
+from bifur.circuits.reductions import model_from_data
 from bifur.errors import InputError
 from bifur.models.model import Model
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
+from bifur.results.notices import Notice, as_notice
 from bifur.results.point import KINDS, SpecialPoint
 from bifur.results.regimes import Regimes
 from bifur.results.state import MEASURES, State
+from bifur.storage.migrations import notice_from_version_1
+from bifur.storage.netcdf import write_result
 
 _ARTEFACT = {None: -1, False: 0, True: 1}
+
+
+def save_diagram(diagram: Diagram, path: str | os.PathLike[str], overwrite: bool) -> None:
+    write_result(path, "diagram", diagram_groups(diagram), study=diagram.study, overwrite=overwrite)
 
 
 def diagram_groups(diagram: Diagram, group: str = "/") -> dict[str, xarray.Dataset]:
@@ -38,7 +47,7 @@ def diagram_from(groups: Mapping[str, xarray.Dataset], group: str, study: dict[s
     """The inverse of `diagram_groups`. A file holds the study once, at its root, so the caller passes it."""
     attributes = groups[group].attrs
     data = {str(name): variable.values for name, variable in groups[group].variables.items()}
-    models = [Model._from_data(model) for model in json.loads(attributes["models"])]
+    models = [model_from_data(model) for model in json.loads(attributes["models"])]
     states = _states(data, models)
     points = _points(data, states)
     branches = []
@@ -47,7 +56,10 @@ def diagram_from(groups: Mapping[str, xarray.Dataset], group: str, study: dict[s
         met = data["meeting_point"][data["meeting_branch"] == index]
         criticality = tuple(data["state_criticality"][rows].tolist())
         members = tuple(states[row] for row in rows), tuple(points[row] for row in met)
-        branches.append(Branch(_known(kind), *members, stopped, complete, criticality * any(criticality)))
+        ends = tuple(filter(None, data["branch_ends"][index].tolist())) if "branch_ends" in data else ()
+        branches.append(
+            Branch(_known(kind), *members, stopped, complete, criticality * any(criticality), ends)
+        )
     compared: list[Diagram] = []
     while (name := _below(group, f"compared_{len(compared)}")) in groups:
         compared.append(diagram_from(groups, name, json.loads(groups[name].attrs["study"])))
@@ -59,7 +71,7 @@ def diagram_from(groups: Mapping[str, xarray.Dataset], group: str, study: dict[s
         tuple(points[row] for row in np.flatnonzero(data["point_listed"])),
         states=tuple(states[row] for row in np.flatnonzero(data["state_listed"])),
         bistable=tuple(map(tuple, data["bistable"].tolist())),
-        warnings=tuple(json.loads(attributes["warnings"])),
+        warnings=_notices(attributes),
         tolerance=float(attributes["tolerance"]),
         regimes=None
         if grid is None
@@ -67,6 +79,14 @@ def diagram_from(groups: Mapping[str, xarray.Dataset], group: str, study: dict[s
         compared=tuple(compared),
         study=study,
     )
+
+
+def _notices(attributes: Mapping[str, Any]) -> tuple[Notice, ...]:
+    texts = json.loads(attributes["warnings"])
+    if "notices" not in attributes:
+        return tuple(map(notice_from_version_1, texts))
+    records = zip(texts, json.loads(attributes["notices"]), strict=True)
+    return tuple(Notice(text, record["kind"], **record["facts"]) for text, record in records)
 
 
 def _below(group: str, name: str) -> str:
@@ -133,6 +153,10 @@ def _dataset(diagram: Diagram) -> xarray.Dataset:
         "nodes": ("node_entry", np.concatenate([[], *(s._nodes.ravel() for s in states)])),
         "branch_kind": column("branch", (b.kind for b in branches), str),
         "branch_stopped": column("branch", (b.stopped for b in branches), str),
+        "branch_ends": (
+            ("branch", "end"),
+            np.array([b.ends or ("", "") for b in branches], str).reshape(-1, 2),
+        ),
         "branch_complete": column("branch", (b.complete for b in branches), bool),
         "point_kind": column("point", (p.kind for p in points), str),
         "point_parameters": (("point", "parameter"), by_name([p.parameters for p in points], parameters)),
@@ -153,6 +177,7 @@ def _dataset(diagram: Diagram) -> xarray.Dataset:
     attributes = {
         "vary": json.dumps(diagram.vary),
         "warnings": json.dumps(diagram.warnings),
+        "notices": json.dumps([vars(as_notice(warning)) for warning in diagram.warnings]),
         "tolerance": diagram.tolerance,
         "models": json.dumps([model._to_data() for model in distinct]),
     }

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from bifur import __version__
+from bifur.atomic import write_atomically
 from bifur.errors import ComputationError, InputError
-from bifur.storage.atomic import write_atomically
+from bifur.version import __version__
 
 RECORD = "run.json"
 _OWN_TABLES = ("network", "scan")  # runs of different kinds can share a folder if they differ only in these

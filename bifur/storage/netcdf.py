@@ -31,9 +31,9 @@ import numpy as np
 import xarray
 from xarray.backends import H5NetCDFStore
 
-from bifur import __version__
+from bifur.atomic import write_atomically
 from bifur.errors import InputError
-from bifur.storage.atomic import write_atomically
+from bifur.version import __version__
 
 FORMAT_VERSION = 1
 MAX_BYTES = 8 * 2**30  # unpacked; a small file can declare arrays of any size

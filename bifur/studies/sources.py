@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from bifur.errors import InputError, suggestion
-from bifur.studies.schema import read_tables
+from bifur.schema.keys import read_tables
+from bifur.schema.values import known_name
 from bifur.studies.toml_text import parse_toml
-from bifur.studies.values import known_name
 from bifur.text_files import read_text
 
 

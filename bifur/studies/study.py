@@ -10,21 +10,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bifur.analysis.conversion import checked_ranges
+from bifur.circuits.population import QIFPopulation
+from bifur.circuits.reductions import reduce
 from bifur.errors import InputError, suggestion
+from bifur.front_door import diagram
 from bifur.models.model import Model
 from bifur.models.names import match_name
 from bifur.progress import Progress, silent
-from bifur.qif.population import QIFPopulation
-from bifur.qif.reductions import reduce
 from bifur.results.diagram import Diagram
-from bifur.studies.schema import KEYS, read_tables
+from bifur.scans.job import Job
+from bifur.scans.scan import run_scan
+from bifur.schema.keys import KEYS, read_tables
+from bifur.schema.values import known_name, number
+from bifur.storage.folders import claimed
 from bifur.studies.sources import study_path, tables_in, with_model_text
-from bifur.studies.values import known_name, number
 
 if TYPE_CHECKING:
     import xarray
-
-    from bifur.scans.job import Job
 
 logger = logging.getLogger(__name__)
 
@@ -63,8 +65,6 @@ class Study:
 
     def diagram(self, *, progress: Progress = silent) -> Diagram:
         """Compute the diagram that the [diagram] table describes."""
-        from bifur.analysis.diagram import diagram
-
         result = diagram(self.model, **self._tables["diagram"], progress=progress)
         return replace(result, study=self.to_dict("scan"))
 
@@ -77,9 +77,6 @@ class Study:
         progress: Progress = silent,
     ) -> "xarray.Dataset":
         """Run the [scan] table. The arguments are those of `bifur.scan`."""
-        from bifur.scans.scan import run_scan
-        from bifur.storage.folders import claimed
-
         job = self._scan_job()
         with contextlib.nullcontext() if out is None else claimed(out, "scan", self.to_dict()) as folder:
             return run_scan(job, self.to_dict(), folder, workers, scheduler, progress)
@@ -93,9 +90,7 @@ class Study:
             f"<Study {self.name!r}: {self.model.name}, varying {', '.join(self._tables['diagram']['vary'])}>"
         )
 
-    def _scan_job(self) -> "Job":
-        from bifur.scans.job import Job
-
+    def _scan_job(self) -> Job:
         scan = dict(self._tables.get("scan", {}))
         if "over" not in scan:
             raise InputError("A scan needs a [scan.over] table, with a line such as J0 = [-8, -6, -4].")

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bifur.storage.atomic import write_atomically
+from bifur.atomic import write_atomically
 from bifur.storage.folders import RECORD, claimed
 
 Record = dict[str, Any]  # name → number or array

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.qif.population import QIFPopulation
+from bifur.circuits.population import QIFPopulation
 from network_check.experiments.values import Track, sweep_values, tracks
 from network_check.options import default_neurons, largest_degree
 from network_check.prediction import Prediction

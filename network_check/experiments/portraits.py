@@ -6,8 +6,8 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import InputError
+from bifur.mean_fields.density import quantiles
 from bifur.progress import Progress
-from bifur.qif.density import quantiles
 from bifur.results.state import State
 from network_check.estimators import Measurement
 from network_check.experiments.checkpoints import Record

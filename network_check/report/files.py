@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bifur.atomic import write_atomically
 from bifur.errors import InputError
 from bifur.results.records import diagram_records
 from bifur.results.tables import write_csv
-from bifur.storage.atomic import write_atomically
 from bifur.storage.folders import differences
 from network_check.report import contents, page, recipe
 from network_check.results import Validation

@@ -1,6 +1,7 @@
 """A close look at one network: its raster, its traces, its r–v plane and its density of V."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -94,8 +95,10 @@ def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
     dots = np.array(simultaneous(portrait.time, portrait.r, portrait.v))[:, :: 1 + len(portrait.time) // 600]
     plane.plot(*dots, "o", markersize=1.8, markeredgewidth=0, color=marks.NETWORK)
     for orbit, look in orbits:
-        dot = {"marker": "o", "markersize": 3.5 * look["linewidth"]} if orbit.shape[1] == 1 else {}
-        plane.plot(*orbit[1:], **look | dot | {"label": None})
+        dot: dict[str, Any] = (
+            {"marker": "o", "markersize": 3.5 * look["linewidth"]} if orbit.shape[1] == 1 else {}
+        )
+        plane.plot(*orbit[1:], **dict(look | dot, label=None))
     plane.set(xlabel="$r$", ylabel="$v$")
 
     density.stairs(portrait.histogram, portrait.bin_edges, fill=True, color=marks.NETWORK, alpha=0.45)

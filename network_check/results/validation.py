@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bifur.qif.population import QIFPopulation
+from bifur.circuits.population import QIFPopulation
 from bifur.results.diagram import Diagram
 from bifur.results.state import EqualByValue
 from network_check.results.evidence import Basin, Edge, Portrait, Sweep

@@ -2,8 +2,8 @@
 
 import math
 
+from bifur.circuits.population import QIFPopulation
 from bifur.errors import InputError, whole_number
-from bifur.qif.population import QIFPopulation
 
 MAX_BYTES = 8 * 10**9
 MAX_NEURONS = 10**8

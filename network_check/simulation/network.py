@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.circuits.population import QIFPopulation
 from bifur.errors import ComputationError, InputError, finite_number, whole_number
 from bifur.progress import Progress, silent
-from bifur.qif.population import QIFPopulation
 from network_check.estimators.measurement import Measurement
 from network_check.estimators.recorder import Recorder
 from network_check.simulation.heterogeneity import draw_heterogeneity, in_degrees

@@ -2,9 +2,9 @@
 
 import math
 
+from bifur.circuits.population import QIFPopulation
+from bifur.circuits.pseudo_cumulants import pseudo_cumulants
 from bifur.errors import InputError, finite_number
-from bifur.qif.population import QIFPopulation
-from bifur.qif.pseudo_cumulants import pseudo_cumulants
 
 _STEP_FRACTION = 0.1  # of the shortest time scale
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy import float32, int32, uint64
 
 from bifur.arrays import Array
+from bifur.circuits.population import QIFPopulation
 from bifur.kernels import kernel
-from bifur.qif.population import QIFPopulation
 from network_check.estimators.voltage import mean_potential
 from network_check.simulation.neurons import firing_threshold, step_neurons, time_since_spike
 from network_check.simulation.noise import deviate, fill_words, random_word

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bifur.qif.population import QIFPopulation
+from bifur.circuits.population import QIFPopulation
 from network_check.experiments.sweeping import MEASURED_SHARE
 from network_check.prediction import Stretch, nearest, predicted_value, signature
 from network_check.results import Comparison, Sweep

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifur.qif.population import QIFPopulation
+from bifur.circuits.population import QIFPopulation
 from network_check.prediction import Stretch, predicted_value
 from network_check.results import Comparison, Verdict
 from network_check.results.evidence import QUANTITIES

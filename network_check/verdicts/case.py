@@ -131,5 +131,5 @@ def measured(comparison: Comparison) -> str:
 
 def verdict_on(comparison: Comparison, verdict: str, **words: Any) -> Verdict:
     """A refuted one gets its cause from the split, unless one is given."""
-    cause = {"cause": main_cause(comparison)} if verdict == "refuted" else {}
+    cause: dict[str, Any] = {"cause": main_cause(comparison)} if verdict == "refuted" else {}
     return Verdict(**vars(comparison), verdict=verdict, **(cause | words))

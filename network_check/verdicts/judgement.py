@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from bifur.qif.population import QIFPopulation
+from bifur.circuits.population import QIFPopulation
 from network_check.prediction import Stretch
 from network_check.results import Basin, Edge, Verdict
 from network_check.verdicts.basins import unstable_verdict

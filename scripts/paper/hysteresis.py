@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import bifur
+from bifur.mean_fields.density import quantiles
 from bifur.plots import legend, style
-from bifur.qif.density import quantiles
 from bifur.results.summary import kind_name
 from network_check.estimators import Measurement
 from network_check.report.marks import TRIANGLES, sweep_colour

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bifur
-from bifur.studies.schema import KEYS
+from bifur.schema.keys import KEYS
 from bifur.studies.sources import shipped_studies
 from bifur.studies.toml_text import parse_toml
 

@@ -26,7 +26,7 @@ def report(rates, tmp_path_factory):
     rates.save(folder / "validation.nc")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Network, "run", None)
-        patch.setattr("bifur.analysis.diagram.diagram", None)
+        patch.setattr("bifur.mean_fields.convergence.diagram_of", None)
         return bifur.load(folder / "validation.nc").write_report(folder)
 
 

@@ -63,13 +63,3 @@ def require_population(population: object) -> QIFPopulation:
     if not isinstance(population, QIFPopulation):
         raise InputError(f"population must be a bifur.QIFPopulation, not {type(population).__name__}.")
     return population
-
-
-@dataclass(frozen=True)
-class Reduction:
-    """Which mean field of which population a model is."""
-
-    population: QIFPopulation
-    method: Literal["pseudo-cumulants", "fokker-planck"]
-    order: int
-    automatic: bool = False  # the order is a first try, to be raised until the results converge

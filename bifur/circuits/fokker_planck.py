@@ -1,17 +1,12 @@
 """The exact mean field: Fourier modes of the Fokker–Planck equation, in a frame that follows the density."""
 
 import math
-from collections.abc import Mapping
 
-import numpy as np
-
-from bifur.arrays import Array
+from bifur.circuits.drive import Complex, drive
+from bifur.circuits.mean_field import MeanField, Reduction
+from bifur.circuits.population import QIFPopulation, require_population
 from bifur.errors import whole_number
 from bifur.models.expression import Operand, apply, constant, symbol
-from bifur.models.model import Model
-from bifur.qif.drive import Complex, drive
-from bifur.qif.population import QIFPopulation, Reduction, require_population
-from bifur.qif.stationary import Feedback, exact_response, stationary_responses
 
 MAX_MODES = 128
 FIRST_MODES = 8
@@ -19,7 +14,7 @@ _COLLAPSED = 1e-12  # a/|b| below this is a width of zero but for rounding
 UNRESOLVED = 1e-2  # the size of the last two modes at which r and v are wrong by per cents
 
 
-def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
+def fokker_planck(population: QIFPopulation, order: int | None = None) -> MeanField:
     """The limit of infinitely many neurons, with `order` Fourier modes (2 to 128).
 
     With no order, `diagram` and `equilibrium` raise the number of modes until the results converge.
@@ -31,7 +26,7 @@ def fokker_planck(population: QIFPopulation, order: int | None = None) -> Model:
     return with_modes(require_population(population), modes, automatic=order is None)
 
 
-def with_modes(population: QIFPopulation, modes: int, *, automatic: bool) -> Model:
+def with_modes(population: QIFPopulation, modes: int, *, automatic: bool) -> MeanField:
     a, b = symbol("a"), symbol("b")
     z = {m: Complex(float(m == 0)) for m in (0, 1, modes + 1, modes + 2)}
     z |= {m: Complex(symbol(f"x{m}"), symbol(f"y{m}")) for m in range(2, modes + 1)}
@@ -61,13 +56,9 @@ def with_modes(population: QIFPopulation, modes: int, *, automatic: bool) -> Mod
 
     rates = _with_silent_states(rates, population)
 
-    def guesses(parameters: Mapping[str, float]) -> list[Array]:
-        feedback = Feedback.of(parameters)
-        return [stationary_frame(feedback, W, modes) for W in stationary_responses(feedback, exact_response)]
-
     # A rate of nearly zero is a sum that cancels, and takes the sign of its truncation error.
     last = apply("sqrt", z[modes].squared_modulus() + z[modes - 1].squared_modulus())
-    return Model._from_expressions(
+    return MeanField._from_expressions(
         rates,
         population.parameters,
         observables={"r": r, "v": v},
@@ -76,8 +67,6 @@ def with_modes(population: QIFPopulation, modes: int, *, automatic: bool) -> Mod
             "the width a of the frame is negative": a,
             "the Fourier modes do not resolve the density of V": UNRESOLVED - last,
         },
-        guesser=guesses,
-        guess=dict(zip(rates, next(iter(guesses(population.parameters)), ()), strict=False)),
         name="exact mean field" if automatic else f"exact mean field, {modes} modes",
         reduction=Reduction(population, "fokker-planck", modes, automatic),
     )
@@ -98,36 +87,3 @@ def _with_silent_states(rates: dict[str, Operand], population: QIFPopulation) ->
     resting = {name: -decay * symbol(name) * (i // 2 + 1) for i, name in enumerate(rates)}
     resting |= {"a": 2 * a * b + inputs.width + external, "b": b * b + inputs.median}
     return {name: apply("select", silent, resting[name], rate) for name, rate in rates.items()}
-
-
-def stationary_frame(feedback: Feedback, W: complex, modes: int) -> Array:
-    """The state (2·modes,) of neurons under the drive of the response W. The frame moves until z_1 = 0."""
-    Z, noise = feedback.at(W.real / math.pi)
-    # Noise widens the density even where hardly any neuron fires.
-    a, b = W.real + (abs(noise / W) ** 0.5 if W else 0), -W.imag
-    if a == 0:
-        return np.pad([a, b], (0, 2 * modes - 2))
-    for _ in range(30):
-        z = _stationary_modes(Z, noise, a, b, modes)
-        frame = a * (1 - z[0]) / (1 + z[0])
-        if abs(z[0]) < 1e-7 or not frame.real > 0:
-            break
-        a, b = frame.real, b - frame.imag
-    return np.array([a, b, *z[1:].view(float)])
-
-
-def response_in_frame(feedback: Feedback, r: float, a: float, b: float, modes: int) -> complex:
-    """πr − iv of neurons under the drive of the rate r, as this many modes give it."""
-    z = _stationary_modes(*feedback.at(r), a, b, modes)
-    return complex(a * (1 + 2 * (z[1::2].sum() - z[::2].sum())) - 1j * b)
-
-
-def _stationary_modes(Z: complex, noise: complex, a: float, b: float, modes: int) -> Array:
-    """z_1 … z_modes of uncoupled neurons in a frame at rest, where the equations are linear."""
-    m = np.arange(modes + 2)[:, None]
-    above, below = np.eye(modes + 2, k=1), np.eye(modes + 2, k=-1)
-    weight = np.eye(modes + 2) + (above + below) / 2
-    beta = (b * b + Z) / a - a
-    rows = 1j * (2 * a * np.eye(modes + 2) + beta * weight) + b * (above - below)
-    rows -= noise / a**2 * (weight @ (m * weight))
-    return np.linalg.solve(rows[1:-1, 1:-1], -rows[1:-1, 0])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bifur.studies.values import (
+from bifur.schema.values import (
     Reader,
     choice,
     flag,

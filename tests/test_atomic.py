@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import bifur
-from bifur.storage.atomic import atomic_path, write_atomically
+from bifur.atomic import atomic_path, write_atomically
 
 
 def run(code, path):
@@ -32,7 +32,7 @@ def test_a_kill_keeps_the_old_file(tmp_path):
     write_atomically(tmp_path / "a", "old")
     code = """if True:
         import os, sys
-        from bifur.storage.atomic import atomic_path
+        from bifur.atomic import atomic_path
         with atomic_path(sys.argv[1]) as temporary:
             temporary.write_text("new")
             os.kill(os.getpid(), 9)

@@ -3,28 +3,31 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
+from bifur.analysis.conversion import Ranges
+from bifur.analysis.settings import Settings
+from bifur.circuits.fokker_planck import fokker_planck
+from bifur.circuits.mean_field import MeanField, Reduction
+from bifur.circuits.pseudo_cumulants import MAX_ORDER, pseudo_cumulants
 from bifur.errors import ComputationError, InputError, whole_number
+from bifur.mean_fields.convergence import converged, converged_diagram
+from bifur.mean_fields.resolution import modes_of
 from bifur.models.model import Model
 from bifur.progress import Progress, silent
-from bifur.qif.convergence import converged
-from bifur.qif.fokker_planck import fokker_planck
-from bifur.qif.pseudo_cumulants import MAX_ORDER, pseudo_cumulants
-from bifur.qif.resolution import modes_of
 from bifur.results.comparison import counterparts, inside, with_points
 from bifur.results.diagram import Diagram
+from bifur.results.notices import Notice, as_notice
 from bifur.results.point import SpecialPoint
 
-Ranges = dict[str, tuple[float, float]]
 Compute = Callable[[Model, Ranges], Diagram]
 
 # A counterpart is sought this far from a point, as a fraction of its value or of the range, if that is more.
 _REACH = 0.25
 _SIGNED = ("I0", "J0", "eta0")
-_UNDECIDED = (
+_UNDECIDED = Notice(
     "Some special points have no counterpart in the exact mean field, but are not marked as artefacts: "
-    "its diagram is incomplete or has not converged. A narrower range may settle them."
+    "its diagram is incomplete or has not converged. A narrower range may settle them.",
+    "undecided_artefacts",
 )
 
 
@@ -37,23 +40,32 @@ def compare(diagram: Diagram, orders: Iterable[int] = (), *, progress: Progress 
     """
     if not isinstance(diagram, Diagram):
         raise InputError(f"compare needs a Diagram, not {type(diagram).__name__}.")
-    from bifur.analysis.diagram import diagram as compute
+    return compared_with(diagram, orders, replace(_settings(diagram), progress=progress))
 
-    return compared(diagram, orders, partial(compute, progress=progress, **_settings(diagram)))
+
+def compared_with(diagram: Diagram, orders: Iterable[int], settings: Settings) -> Diagram:
+    """`compare`, given the settings with which this diagram was computed."""
+    return compared(diagram, orders, partial(converged_diagram, settings=settings))
+
+
+def reduction_of(model: Model) -> Reduction:
+    if not isinstance(model, MeanField):
+        raise InputError(
+            "compare needs a mean field of a QIF population; this model has no exact counterpart."
+        )
+    return model.reduction
 
 
 def compared(diagram: Diagram, orders: Iterable[int], compute: Compute) -> Diagram:
     """`compare`, given a function that computes a diagram with the settings of this one."""
-    reduction = diagram.model.reduction
-    if reduction is None:
-        raise InputError(
-            "compare needs a mean field of a QIF population; this model has no exact counterpart."
-        )
+    reduction = reduction_of(diagram.model)
     others = [
         k for k in checked_orders(orders) if ("pseudo-cumulants", k) != (reduction.method, reduction.order)
     ]
     own = with_points(diagram, [replace(point, artefact=None) for point in diagram.points])
-    own = replace(own, compared=(), warnings=tuple(w for w in own.warnings if w != _UNDECIDED))
+    own = replace(
+        own, compared=(), warnings=tuple(w for w in own.warnings if as_notice(w).kind != _UNDECIDED.kind)
+    )
     truncations = [own, *(compute(pseudo_cumulants(reduction.population, k), own.vary) for k in others)]
     exact = (
         replace(own, study=None)
@@ -79,14 +91,14 @@ def checked_orders(orders: Iterable[int]) -> list[int]:
     return sorted({whole_number("Each order to compare", order, 1, MAX_ORDER) for order in orders})
 
 
-def _settings(diagram: Diagram) -> dict[str, Any]:
+def _settings(diagram: Diagram) -> Settings:
     """The settings that a diagram shows. A Hopf point with no cycles shows that they were not asked for."""
     oscillates = any(point.kind == "hopf" for point in diagram.points)
-    return {
-        "at": [value for state in diagram.states for value in state.parameters.values()],
-        "tolerance": diagram.tolerance,
-        "cycles": not oscillates or any(branch.kind == "cycle" for branch in diagram.branches),
-    }
+    return Settings(
+        at=tuple(dict.fromkeys(value for state in diagram.states for value in state.parameters.values())),
+        tolerance=diagram.tolerance,
+        cycles=not oscillates or any(branch.kind == "cycle" for branch in diagram.branches),
+    )
 
 
 def is_exact(diagram: Diagram) -> bool:
@@ -142,7 +154,6 @@ def _looking_further(
     try:
         # The modes that converged inside the range are enough to see whether there is anything outside.
         population, modes = exact.model.population, modes_of(exact.model)
-        assert population is not None
         wider = compute(fokker_planck(population, modes), reach)
         revised = [_revised(t, old, wider, compute) for t, old in zip(truncations, marks, strict=True)]
         gained = any(

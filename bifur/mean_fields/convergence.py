@@ -13,11 +13,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifur.analysis.conversion import Ranges
+from bifur.analysis.diagram import diagram_of
+from bifur.analysis.settings import Settings
 from bifur.arrays import Array
+from bifur.circuits.fokker_planck import FIRST_MODES, MAX_MODES, with_modes
+from bifur.circuits.frames import stationary_frame
+from bifur.circuits.stationary import Feedback, exact_response, stationary_responses
 from bifur.errors import ComputationError
-from bifur.models.model import Model
-from bifur.qif.fokker_planck import FIRST_MODES, MAX_MODES, stationary_frame, with_modes
-from bifur.qif.resolution import (
+from bifur.mean_fields.resolution import (
     FAINT,
     difference,
     expected_error,
@@ -26,10 +30,11 @@ from bifur.qif.resolution import (
     stationary_error,
     tail,
 )
-from bifur.qif.stationary import Feedback, exact_response, stationary_responses
+from bifur.models.model import Model
 from bifur.results.branch import Branch
 from bifur.results.comparison import counterparts, with_points
 from bifur.results.diagram import Diagram
+from bifur.results.notices import Notice, of_kind
 from bifur.results.point import SpecialPoint
 from bifur.results.state import State
 
@@ -47,17 +52,26 @@ Shortfall = tuple[str, float, int]  # "equilibrium" or "cycle", its relative err
 logger = logging.getLogger(__name__)
 
 
-def converged_diagram(model: Model, compute: Callable[[Model], Diagram], tolerance: float) -> Diagram:
-    """`compute` with enough modes. Each point's `error` includes what the missing modes may add."""
-    ladder, modes = _ladder(model), FIRST_MODES
+def is_automatic(model: Model) -> bool:
+    """Whether the model is an exact mean field whose modes are ours to choose."""
+    return bool(model.reduction and model.reduction.automatic)
+
+
+def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagram:
+    """The diagram with enough modes. Each point's `error` includes what the missing modes may add."""
+    if not is_automatic(model):
+        return diagram_of(model, ranges, settings)
+    ladder, modes, tolerance = _ladder(model), FIRST_MODES, settings.tolerance
     coarse: Diagram | None = None
     while True:
         try:
-            fine = compute(ladder(modes))
+            fine = diagram_of(ladder(modes), ranges, settings)
         except ComputationError as failure:
             if coarse:
-                what = f"with {modes} the computation fails ({failure})"
-                return _warned(_finished(coarse, None), dict.fromkeys(("equilibrium", "cycle"), what))
+                errors = dict.fromkeys(("equilibrium", "cycle"), math.inf)
+                return _warned(
+                    _finished(coarse, None), errors, f"with {modes} the computation fails ({failure})"
+                )
             if modes >= MAX_MODES_FOR_CYCLES:
                 raise
             modes *= 2
@@ -73,7 +87,7 @@ def converged_diagram(model: Model, compute: Callable[[Model], Diagram], toleran
         logger.debug("With %d modes these fall short: %s", modes, shortfalls)
         if not shortfalls or modes >= limit:
             # Sorted, so that the largest error of each kind is the one that stays.
-            return _warned(_finished(fine, coarse), {kind: _words(e) for kind, e, _ in sorted(shortfalls)})
+            return _warned(_finished(fine, coarse), {kind: e for kind, e, _ in sorted(shortfalls)})
         coarse, modes = fine, min(limit, max(wanted for _, _, wanted in shortfalls))
 
 
@@ -107,14 +121,12 @@ def _state_error(state: State) -> float:
 
 
 def converged(diagram: Diagram, kind: str) -> bool:
-    """Whether a diagram's solutions of one kind, "equilibrium" or "cycle", carry no warning from here."""
-    return not any(warning.startswith(_unconverged(kind)) for warning in diagram.warnings)
+    """Whether a diagram's solutions of one kind, "equilibrium" or "cycle", have all the modes they need."""
+    return all(notice.facts["solutions"] != kind for notice in of_kind(diagram.warnings, "unconverged"))
 
 
 def _ladder(model: Model) -> Ladder:
-    population = model.population
-    assert population is not None
-    return functools.cache(lambda modes: with_modes(population, modes, automatic=True))
+    return functools.cache(lambda modes: with_modes(model.population, modes, automatic=True))
 
 
 def _above(modes: int) -> int:
@@ -227,10 +239,11 @@ def _finished(fine: Diagram, coarse: Diagram | None) -> Diagram:
         for state in resting
         if math.pi * state.mean["r"] < FAINT * state.mean["a"] and _equilibrium_error(state, modes, 0) > 1e-3
     ]
-    notes = (
-        [f"The smallest rates of the exact mean field are known only to ±{max(lost):.0e}."] if lost else []
-    )
-    return replace(with_points(fine, points), warnings=(*fine.warnings, *notes))
+    fine = with_points(fine, points)
+    if not lost:
+        return fine
+    words = f"The smallest rates of the exact mean field are known only to ±{max(lost):.0e}."
+    return replace(fine, warnings=(*fine.warnings, Notice(words, "faint_rates", error=max(lost))))
 
 
 def _unconverged(kind: str) -> str:
@@ -245,8 +258,18 @@ def _words(error: float) -> str:
     )
 
 
-def _warned(diagram: Diagram, faults: dict[str, str]) -> Diagram:
+def _warned(diagram: Diagram, errors: dict[str, float], cause: str = "") -> Diagram:
+    """`errors` maps each kind of solution that has not converged to its relative error."""
     modes = modes_of(diagram.model)
     advice = f"Narrow the range, or set a higher order (at most {MAX_MODES})."
-    notes = (f"{_unconverged(kind)} at {modes} modes: {what}. {advice}" for kind, what in faults.items())
-    return replace(diagram, warnings=(*diagram.warnings, *notes))
+    notices = (
+        Notice(
+            f"{_unconverged(kind)} at {modes} modes: {cause or _words(error)}. {advice}",
+            "unconverged",
+            solutions=kind,
+            modes=modes,
+            error=error if error < 1 else None,
+        )
+        for kind, error in errors.items()
+    )
+    return replace(diagram, warnings=(*diagram.warnings, *notices))

@@ -7,7 +7,7 @@ from qif_reference import HIERARCHY, NOISE_HYSTERESIS
 from scipy.integrate import quad
 
 import bifur
-from bifur.qif.density import quantiles
+from bifur.mean_fields.density import quantiles
 
 
 def test_uncoupled_neurons_have_the_density_of_constant_flux():

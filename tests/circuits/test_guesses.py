@@ -6,7 +6,7 @@ from pytest import approx
 from qif_reference import ASYNCHRONOUS, HIERARCHY, NOISE_HYSTERESIS
 
 import bifur
-from bifur.qif.reductions import reduce
+from bifur.circuits.reductions import reduce
 
 REDUCTIONS = [*(("pseudo-cumulants", k) for k in (1, 2, 3, 4, 12)), ("fokker-planck", 24)]
 

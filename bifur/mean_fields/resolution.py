@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.analysis.conversion import family_near, point_of, state_of
+from bifur.circuits.frames import response_in_frame
+from bifur.circuits.stationary import Feedback, exact_response
 from bifur.continuation.corrector import correct
 from bifur.continuation.problem import StepFailed
 from bifur.models.model import Model
-from bifur.qif.fokker_planck import response_in_frame
-from bifur.qif.stationary import Feedback, exact_response
 from bifur.results.state import MEASURES, State
 
 FAINT = 0.1  # a rate below this fraction of a/π is a sum that cancels, and is judged on that scale

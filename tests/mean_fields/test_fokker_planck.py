@@ -7,7 +7,7 @@ from qif_reference import NOISE_HYSTERESIS, SPARSE_ONSET
 from scipy.integrate import quad, solve_ivp
 
 import bifur
-from bifur.qif import convergence
+from bifur.mean_fields import convergence
 
 
 @pytest.mark.parametrize(

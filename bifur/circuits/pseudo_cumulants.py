@@ -1,23 +1,18 @@
 """The chain of pseudo-cumulants (Goldobin, di Volo and Torcini, arXiv:2101.11679), cut at any order."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from bifur.arrays import Array
+from bifur.circuits.drive import Complex, drive
+from bifur.circuits.mean_field import MeanField, Reduction
+from bifur.circuits.population import QIFPopulation, require_population
 from bifur.errors import whole_number
 from bifur.models.expression import Expression, Operand, apply, constant, symbol
-from bifur.models.model import Model
-from bifur.qif.chain import stationary_chains
-from bifur.qif.drive import Complex, drive
-from bifur.qif.population import QIFPopulation, Reduction, require_population
-from bifur.qif.stationary import Feedback
 
 MAX_ORDER = 100
 
 
-def pseudo_cumulants(population: QIFPopulation, order: int = 2) -> Model:
+def pseudo_cumulants(population: QIFPopulation, order: int = 2) -> MeanField:
     """The chain W_m' = (D0 − iH0) δ_1m + 2𝒩 δ_2m + im(−m W_(m+1) + Σ W_n W_(m+1−n)) with W_(order+1) = 0.
 
     The states are r, v, q2, p2, …, where W_1 = πr − iv and W_m = q_m + i p_m.
@@ -40,20 +35,14 @@ def pseudo_cumulants(population: QIFPopulation, order: int = 2) -> Model:
             else {f"q{m}": rate.real, f"p{m}": rate.imag}
         )
 
-    def guesses(parameters: Mapping[str, float]) -> list[Array]:
-        chains = stationary_chains(Feedback.of(parameters), order)
-        return [np.array([W[0].real / math.pi, -W[0].imag, *W[1:].view(float)]) for W in chains]
-
     # A silent population has r = 0 but for rounding.
     conditions = {"r is negative": r + 1e-9 * apply("abs", v)}
     if order > 1:
         conditions["the hierarchy of |W_m| fails"] = _hierarchy([W[m] for m in range(1, order + 1)])
-    return Model._from_expressions(
+    return MeanField._from_expressions(
         rates,
         population.parameters,
         conditions=conditions,
-        guesser=guesses,
-        guess=dict(zip(rates, next(iter(guesses(population.parameters)), ()), strict=False)),
         name=f"pseudo-cumulants, order {order}",
         reduction=Reduction(population, "pseudo-cumulants", order),
     )

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.errors import ComputationError, InputError, finite_number, whole_number
-from bifur.qif.population import QIFPopulation, require_population
-from bifur.qif.stationary import (
+from bifur.circuits.population import QIFPopulation, require_population
+from bifur.circuits.stationary import (
     Feedback,
     exact_response,
     noiseless_response,
     second_order_response,
     stationary_responses,
 )
+from bifur.errors import ComputationError, InputError, finite_number, whole_number
 
 if TYPE_CHECKING:
     import mpmath

@@ -5,7 +5,7 @@ from pytest import approx
 from qif_reference import NOISE_HYSTERESIS, SPARSE_ONSET
 
 import bifur
-from bifur.qif.truncation import compared
+from bifur.mean_fields.truncation import compared
 from bifur.results.comparison import comparison_rows
 
 

@@ -95,7 +95,7 @@ def _projected(W: Array) -> tuple[float, float, Array]:
 
 def _expansion(exponent: Array) -> Array:
     """The Taylor series of exp(Σ_(m≥2) exponent_m k^m), which is asymptotic: cut at its smallest effect."""
-    series = [1, 0]
+    series: list[complex] = [1, 0]
     for m in range(2, min(len(exponent), _MODES)):
         series.append(sum(j * exponent[j] * series[m - j] for j in range(2, m + 1)) / m)
     effects = [abs(term) * math.factorial(m) for m, term in enumerate(series)]

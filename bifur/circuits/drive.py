@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from bifur.circuits.population import QIFPopulation
 from bifur.models.expression import Expression, Operand, apply, symbol
-from bifur.qif.population import QIFPopulation
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,39 @@
+"""What a user can ask of a diagram, beside its model and ranges."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from bifur.analysis.conversion import Ranges, checked_tolerance
+from bifur.errors import InputError, finite_number, whole_number
+from bifur.progress import Progress, silent
+
+MAX_DEPTH = 8  # the eighth doubling has 256 turns, which fill the largest mesh
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `bifur.diagram`, which describes them."""
+
+    at: tuple[float, ...] = ()
+    tolerance: float = 1e-8
+    depth: int = 3
+    search: bool = True
+    cycles: bool = True
+    progress: Progress = silent
+
+
+def checked_settings(ranges: Ranges, *, at: Iterable[float] | float = (), **given: Any) -> Settings:
+    values = [finite_number("Each value of at", v) for v in (at if isinstance(at, Iterable) else [at])]
+    if values and len(ranges) > 1:
+        raise InputError("at needs a diagram in one parameter.")
+    name, (low, high) = next(iter(ranges.items()))
+    for value in values:
+        if not low <= value <= high:
+            raise InputError(f"at = {value:g} lies outside the range of {name}, {low:g} to {high:g}.")
+    settings = Settings(tuple(dict.fromkeys(values)), **given)
+    return replace(
+        settings,
+        tolerance=checked_tolerance(settings.tolerance),
+        depth=whole_number("depth", settings.depth, 0, MAX_DEPTH),
+    )

@@ -1,0 +1,1 @@
+"""What needs both a population and its solutions: raising the modes, comparing truncations, densities."""

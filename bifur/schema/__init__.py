@@ -1,0 +1,1 @@
+"""The keys that studies and scans share, and the readers of their values."""

@@ -1,0 +1,3 @@
+"""The release, for files to record."""
+
+__version__ = "0.1.0"
