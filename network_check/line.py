@@ -4,8 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 import bifur
 from bifur.circuits.population import QIFPopulation
 from bifur.errors import ComputationError
@@ -13,7 +11,6 @@ from bifur.mean_fields.truncation import is_exact
 from bifur.progress import Progress
 from bifur.results.comparison import with_points
 from bifur.results.diagram import Diagram
-from bifur.results.summary import counted
 from network_check.experiments.boundaries import ROLES, Boundary, BoundaryJob, boundary_on
 from network_check.experiments.checkpoints import Checkpoints, Record
 from network_check.experiments.jobs import run_jobs, thread_count
@@ -21,12 +18,13 @@ from network_check.experiments.plan import Plan, make_plan
 from network_check.experiments.portraits import RASTER_NEURONS, binned_density, orbit_rows
 from network_check.experiments.sweeping import SweepJob, pooled_sweep
 from network_check.prediction import Prediction, Stretch, nearest, potentials_of, signature
-from network_check.results import Basin, Edge, Portrait, Settings, Sweep, Validation
+from network_check.results import Basin, Portrait, Settings, Sweep, Validation
 from network_check.simulation.limits import MAX_BYTES, check_size
-from network_check.verdicts.activity import classified_roles
-from network_check.verdicts.basins import basin_of, is_artefact
-from network_check.verdicts.case import CHANGES, Case, distinct
-from network_check.verdicts.judgement import judge
+from network_check.verdicts.evidence.activity import classified_roles
+from network_check.verdicts.evidence.basins import basin_of, is_artefact
+from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.judgement import doubts, judge
+from network_check.verdicts.wording.basins import too_many_branches
 
 _MOST_BOUNDARIES = 4
 
@@ -95,7 +93,7 @@ def validate_line(
         tuple(edges),
         tuple(basin for basin in unstable.values() if isinstance(basin, Basin)),
         tuple(p for sweep, look in zip(mains, looks, strict=True) for p in _portraits(case, sweep, look)),
-        warnings=(*diagram.warnings, *warnings, *_doubts(case, edges)),
+        warnings=(*diagram.warnings, *warnings, *doubts(case, edges)),
         work=float(round(sum(steps))),
     )
 
@@ -118,11 +116,9 @@ def _boundaries(case: Case, plan: Plan) -> dict[Stretch, Boundary | str]:
     found: dict[Stretch, Boundary | str] = {}
     for stretch in (s for s in case.claims.stretches if not s.stable):
         if is_artefact(case, stretch):
-            found[stretch] = "It is an artefact."
+            found[stretch] = ""  # its verdict needs no network
         elif sum(isinstance(b, Boundary) for b in found.values()) >= _MOST_BOUNDARIES:
-            found[stretch] = (
-                f"Only {_MOST_BOUNDARIES} unstable branches are tried; narrow the range to test this one."
-            )
+            found[stretch] = too_many_branches(_MOST_BOUNDARIES)
         else:
             found[stretch] = boundary_on(stretch, case.claims, plan.values)
     return found
@@ -170,17 +166,3 @@ def _portraits(case: Case, sweep: Sweep, record: Record) -> Iterator[Portrait]:
         yield Portrait(
             value, sweep.direction, sweep.activity[i], min(RASTER_NEURONS, sweep.neurons), **arrays
         )
-
-
-def _doubts(case: Case, edges: list[Edge]) -> Iterator[str]:
-    """What the networks did that no verdict speaks of."""
-    if unsettled := sum(int(np.sum(~sweep.settled)) for sweep in case.mains):
-        yield f"The network had not settled at {counted(unsettled, 'sweep value')}; those are not judged."
-    explained = {(e.direction, b.low, b.high) for e in edges for b in e.brackets[:1]}
-    for sweep in case.mains[:2]:
-        for t in (t for t in sweep.transitions if (sweep.direction, t.low, t.high) not in explained):
-            low, high = distinct(t.low, t.high)
-            yield (
-                f"Swept {sweep.direction}, the network {CHANGES[t.change]} between {case.name} = {low} "
-                f"and {high}, where the diagram has no point to match."
-            )

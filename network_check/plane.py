@@ -14,7 +14,7 @@ from bifur.results.diagram import Diagram
 from network_check.experiments.checkpoints import Checkpoints
 from network_check.line import validate_line
 from network_check.results import Settings, Validation
-from network_check.verdicts.case import number
+from network_check.verdicts.wording.phrases import number
 
 _CUTS, _THOROUGH_CUTS = 3, 5
 _TOLERANCE = 3e-4  # finer than a network measures; a tighter one costs the exact mean field many modes

@@ -1,27 +1,72 @@
-"""Gathers the verdicts on a diagram in one parameter."""
+"""Takes each claim of a diagram in one parameter from evidence through a decision to words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from bifur.circuits.population import QIFPopulation
 from network_check.prediction import Stretch
 from network_check.results import Basin, Edge, Verdict
-from network_check.verdicts.basins import unstable_verdict
-from network_check.verdicts.branches import branch_verdicts
-from network_check.verdicts.case import Case
-from network_check.verdicts.loops import criticality_verdict, loop_verdict
-from network_check.verdicts.points import edge_of, find_exits, point_verdict
+from network_check.verdicts.decision import PointDecision
+from network_check.verdicts.decisions.basins import decide_unstable
+from network_check.verdicts.decisions.branches import decide_average, decide_stability
+from network_check.verdicts.decisions.criticality import decide_criticality
+from network_check.verdicts.decisions.loops import decide_loop
+from network_check.verdicts.decisions.points import decide_point
+from network_check.verdicts.decisions.poisson import decide_poisson
+from network_check.verdicts.evidence.basins import unstable_finding
+from network_check.verdicts.evidence.branches import stable_findings
+from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.exits import edge_of, find_exits, stray_transitions
+from network_check.verdicts.evidence.loops import criticality_finding, loop_finding
+from network_check.verdicts.evidence.points import point_finding
+from network_check.verdicts.evidence.poisson import poisson_finding
+from network_check.verdicts.wording.basins import word_unstable
+from network_check.verdicts.wording.branches import word_average, word_stability
+from network_check.verdicts.wording.doubts import word_doubts
+from network_check.verdicts.wording.loops import word_criticality, word_loop
+from network_check.verdicts.wording.points import word_point
+from network_check.verdicts.wording.poisson import word_poisson
 
 
 def judge(
     case: Case, population: QIFPopulation, unstable: Mapping[Stretch, Basin | str]
 ) -> tuple[list[Verdict], list[Edge]]:
-    exits, verdicts, located = find_exits(case), [], []
+    """`unstable` holds the experiment on each unstable stretch, or the reason why there is none."""
+    scope, exits = case.scope, find_exits(case)
+    verdicts, points = list[Verdict](), list[PointDecision]()
     for point in sorted(case.claims.diagram.points, key=lambda point: point.parameters[case.name]):
-        located.append(point_verdict(case, point, exits))
-        verdicts.append(located[-1])
+        points.append(decide_point(scope, point_finding(case, point, exits)))
+        verdicts.append(word_point(scope, points[-1]))
         if point.criticality and not point.artefact:
-            verdicts.append(criticality_verdict(case, point, exits, located[-1]))
-    verdicts += [loop_verdict(case, low, high, located) for low, high in case.claims.diagram.bistable]
-    verdicts += branch_verdicts(case, population)
-    verdicts += [unstable_verdict(case, stretch, evidence) for stretch, evidence in unstable.items()]
+            decision = decide_criticality(scope, criticality_finding(case, point, exits))
+            verdicts.append(word_criticality(scope, decision, points[-1]))
+    for low, high in case.claims.diagram.bistable:
+        verdicts.append(word_loop(scope, decide_loop(scope, loop_finding(case, low, high), points)))
+    verdicts += _on_stable_states(case, population)
+    for stretch, basin in unstable.items():
+        verdicts.append(word_unstable(scope, decide_unstable(scope, unstable_finding(case, stretch, basin))))
     return verdicts, [edge_of(case, way) for way in exits if way.changes]
+
+
+def doubts(case: Case, edges: list[Edge]) -> Iterator[str]:
+    """What the networks did that no verdict speaks of."""
+    unsettled = sum(int((~sweep.settled).sum()) for sweep in case.mains)
+    return word_doubts(case.scope, unsettled, stray_transitions(case, edges))
+
+
+def _on_stable_states(case: Case, population: QIFPopulation) -> Iterator[Verdict]:
+    scope, found = case.scope, stable_findings(case, population)
+    for state, quantities in found:
+        ringing = next((q for q in quantities if (state.kind, q.quantity) == ("equilibrium", "std_v")), None)
+        stability = decide_stability(scope, state, ringing.averages if ringing else ())
+        # A state that is missing is said to be so first; ringing takes the place of std v.
+        missing = stability is not None and stability.grounds not in ("rings", "unmeasured")
+        if stability and missing:
+            yield word_stability(scope, stability)
+        for finding in quantities if state.visited else ():
+            if finding is not ringing:
+                yield word_average(scope, decide_average(finding))
+            elif stability and not missing:
+                yield word_stability(scope, stability)
+    if case.wired:
+        branches = [q for state, quantities in found if state.value is None for q in quantities]
+        yield word_poisson(scope, decide_poisson(poisson_finding(case, branches)))

@@ -12,11 +12,12 @@ from network_check.experiments.plan import make_plan
 from network_check.options import checked_settings
 from network_check.prediction import Prediction, nearest
 from network_check.results import Sweep
-from network_check.verdicts.activity import best_split, classified, classified_roles, coexisting
-from network_check.verdicts.basins import basin_of, unstable_verdict
-from network_check.verdicts.case import Case
+from network_check.verdicts.decisions.discrepancy import main_cause
+from network_check.verdicts.evidence.activity import best_split, classified, classified_roles, coexisting
+from network_check.verdicts.evidence.basins import basin_of
+from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.margins import Reading, compared, value_margin
 from network_check.verdicts.judgement import judge
-from network_check.verdicts.margins import Reading, compared, main_cause, value_margin
 
 NOISY = bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01)
 RATES = bifur.QIFPopulation(J0=15, delta_eta=1, eta0=-8)
@@ -157,13 +158,14 @@ def test_a_basin_boundary(boundary, expected):
     record = {"time": np.arange(32), "mean_r": rates, "std_v": 0 * rates}
     basin = basin_of(case, path, dict.fromkeys(plan.variants[:2], record))
     assert (path.value, basin.predicted) == (-4.5, pytest.approx(0.38762, abs=1e-5))
-    assert unstable_verdict(case, saddle, basin).verdict == expected
+    assert only(judge(case, RATES, {saddle: basin})[0], "unstable branch").verdict == expected
 
 
 def test_an_unstable_focus_is_no_basin_boundary():
     case, plan = case_of(noisy(2), noisy(0), noisy(0), NOISY)
     (focus,) = (s for s in case.claims.stretches if s.kind == "equilibrium" and not s.stable)
-    verdict = unstable_verdict(case, focus, boundary_on(focus, case.claims, plan.values))
+    unstable = {focus: boundary_on(focus, case.claims, plan.values)}
+    verdict = only(judge(case, NOISY, unstable)[0], "unstable branch")
     assert verdict.verdict == "inconclusive"
     assert "two attractors" in verdict.reason
 

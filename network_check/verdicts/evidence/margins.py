@@ -83,16 +83,3 @@ def compared(
         parts["unexplained"] = predicted - main.value - sum(share for share, _ in parts.values()), error
     split, errors = ({cause: float(part[k]) for cause, part in parts.items()} for k in (0, 1))
     return Comparison(value, predicted, exact, float(main.value), float(uncertainty), split, errors)
-
-
-def excess(comparison: Comparison) -> float:
-    """The discrepancy in units of the margin: above 1 refutes."""
-    distance = abs(comparison.predicted - comparison.measured)
-    return distance / comparison.uncertainty if comparison.uncertainty else math.inf if distance else 0.0
-
-
-def main_cause(comparison: Comparison) -> str:
-    """The largest share of a refuted discrepancy. Size and step are in the margin, so they cannot be it."""
-    sign = math.copysign(1, comparison.predicted - comparison.measured)
-    shares = {c: sign * x for c, x in comparison.split.items() if c not in ("finite size", "time step")}
-    return max(shares, key=shares.__getitem__, default="unexplained")

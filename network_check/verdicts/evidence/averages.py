@@ -9,11 +9,10 @@ from bifur.circuits.population import QIFPopulation
 from network_check.experiments.sweeping import MEASURED_SHARE
 from network_check.prediction import Stretch, nearest, predicted_value, signature
 from network_check.results import Comparison, Sweep
-from network_check.verdicts.case import Case
-from network_check.verdicts.margins import STANDARD_ERRORS, Reading, compared, finite, value_margin
+from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.margins import STANDARD_ERRORS, Reading, compared, finite, value_margin
+from network_check.verdicts.findings import Average
 
-_PRECISION = 0.1  # a wider margin, relative to the quantity, confirms nothing
-_PRECISION_OF_AMPLITUDE = 0.2
 _ESTIMATOR_BIAS = {"mean_r": 0.001, "mean_v": 0.002, "std_v": 0.005, "period": 0.001}  # relative
 _ACTIVITY = {"equilibrium": "asynchronous", "cycle": "oscillating"}
 
@@ -52,30 +51,23 @@ def visits_to(case: Case, stretch: Stretch) -> list[Visit]:
     ]
 
 
-Judged = list[tuple[Comparison, bool]]  # with whether its margin is narrow enough to confirm
-
-
-def comparisons_on(
+def averages_on(
     case: Case, population: QIFPopulation, stretch: Stretch, visits: list[Visit], quantity: str
-) -> Judged:
+) -> list[Average]:
     """One for each value: that of the more precise sweep, unless the sweeps contradict each other."""
-    judged = []
+    averages = []
     for value in sorted({visit.value for visit in visits}):
-        found = [
-            _comparison(case, population, stretch, visit, quantity)
-            for visit in visits
-            if visit.value == value
-        ]
-        if pairs := sorted(filter(None, found), key=lambda pair: pair[0].uncertainty):
-            best = pairs[0][0]
-            if all(abs(c.measured - best.measured) <= c.uncertainty + best.uncertainty for c, _ in pairs):
-                judged.append(pairs[0])
-    return judged
+        found = (_average(case, population, stretch, v, quantity) for v in visits if v.value == value)
+        if both := sorted(filter(None, found), key=lambda average: average.comparison.uncertainty):
+            best = both[0].comparison
+            if all(abs(c.measured - best.measured) <= c.uncertainty + best.uncertainty for c, _ in both):
+                averages.append(both[0])
+    return averages
 
 
-def _comparison(
+def _average(
     case: Case, population: QIFPopulation, stretch: Stretch, visit: Visit, quantity: str
-) -> tuple[Comparison, bool] | None:
+) -> Average | None:
     (main, i), value = visit, visit.value
     roles, version = case.roles(main.track), case.exact_version(stretch, value)
     predicted = predicted_value(stretch.at(value), quantity)
@@ -98,12 +90,11 @@ def _comparison(
     if math.isnan(predicted) or not {"main", "smaller", "double step"} <= finite(readings).keys():
         return None
     reading, r, v = readings["main"], main.mean_r[i], main.mean_v[i]
-    if (
-        quantity == "std_v" and stretch.kind == "equilibrium"
-    ):  # all of it is ringing, as its scaling has shown
+    if quantity == "std_v" and stretch.kind == "equilibrium":
+        # All of it is ringing, as its scaling has shown, so no margin is too wide.
         margin = reading.value + STANDARD_ERRORS * reading.error
         ringing = {"finite size": -float(reading.value)}, {"finite size": float(reading.error)}
-        return Comparison(value, 0.0, exact, float(reading.value), float(margin), *ringing), True
+        return Average(Comparison(value, 0.0, exact, float(reading.value), float(margin), *ringing), math.inf)
 
     here = population.with_parameters(**{case.name: value})
     width = math.pi * r + 3 * here.sigma ** (2 / 3)  # of the density of V; noise widens it even if none fire
@@ -116,12 +107,11 @@ def _comparison(
         main.neurons * main.dwell * MEASURED_SHARE
     )  # no spike is no proof of no rate
     floor += {"mean_r": clipped / math.pi + silence, "mean_v": clipped}.get(quantity, 0)
-    widest = size * (_PRECISION_OF_AMPLITUDE if quantity == "std_v" else _PRECISION)
     if "half size" in finite(readings) and not _in_same_state(roles["smaller"], main, i):
         readings["smaller"] = readings["half size"]
     margin = value_margin(readings, floor)
     comparison = compared(value, predicted, exact, readings, margin, shortfall=case.shortfall, exponent=1)
-    return comparison, margin <= widest
+    return Average(comparison, float(size))
 
 
 def _in_same_state(other: Sweep, main: Sweep, i: int) -> bool:

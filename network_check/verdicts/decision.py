@@ -1,0 +1,58 @@
+"""A decision on a claim, and the grounds on which each kind of claim can be decided."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, Literal, TypeVar
+
+from network_check.results import Comparison
+from network_check.verdicts import findings
+
+Finding = TypeVar("Finding")
+Grounds = TypeVar("Grounds", bound=str)
+
+
+@dataclass(frozen=True)
+class Decision(Generic[Finding, Grounds]):
+    """A verdict before it has words.
+
+    Attributes:
+        grounds: which case of the rule applied. Each has its own reason in `wording`.
+        numbers: those that the verdict shows.
+        cause: of a discrepancy, a key of `CAUSES`.
+        comparisons: all that were judged, if `numbers` is one of many.
+        facts: what else the rule worked out and the reason should say.
+    """
+
+    finding: Finding
+    verdict: Literal["confirmed", "refuted", "inconclusive"]
+    grounds: Grounds
+    numbers: Comparison = field(default_factory=Comparison)
+    cause: str = ""
+    comparisons: tuple[Comparison, ...] = ()
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+
+PointDecision = Decision[
+    findings.PointFinding,
+    Literal["agrees", "off", "imprecise", "artefact", "far outside", "unstable", "no jump", "unseen"],
+]
+CriticalityDecision = Decision[
+    findings.CriticalityFinding,
+    Literal[
+        "agrees", "exact differs", "wide loop", "narrow loop", "other loop", "unclear", "unseen", "degenerate"
+    ],
+]
+LoopDecision = Decision[
+    findings.LoopFinding, Literal["agrees", "end refuted", "absent", "unseen", "end doubtful"]
+]
+StabilityDecision = Decision[
+    findings.StableFinding, Literal["rings", "artefact", "partly absent", "unseen", "too short", "unmeasured"]
+]
+AverageDecision = Decision[
+    findings.AverageFinding, Literal["agrees", "off", "unmeasured", "imprecise", "mostly imprecise"]
+]
+PoissonDecision = Decision[findings.PoissonFinding, Literal["agrees", "off", "unmeasured"]]
+UnstableDecision = Decision[
+    findings.UnstableFinding,
+    Literal["agrees", "off", "absent", "imprecise", "artefact", "untried", "no bracket"],
+]

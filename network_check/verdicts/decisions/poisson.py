@@ -1,0 +1,19 @@
+"""The rule for what the mean field of a sparse network assumes."""
+
+from dataclasses import replace
+
+from network_check.verdicts.decision import Decision, PoissonDecision
+from network_check.verdicts.decisions.discrepancy import can_decide, excess, refutation
+from network_check.verdicts.findings import PoissonFinding
+
+
+def decide_poisson(finding: PoissonFinding) -> PoissonDecision:
+    usable = [found for found in finding.averages if can_decide(found.average, found.quantity)]
+    if not usable:
+        return Decision(finding, "inconclusive", "unmeasured")
+    kind, quantity, (worst, _) = max(usable, key=lambda found: excess(found.average.comparison))
+    facts = {"kind": kind, "quantity": quantity}
+    if excess(worst) > 1:
+        off: PoissonDecision = refutation(finding, "off", worst, **facts)
+        return off if off.cause == "Poisson assumption" else replace(off, verdict="inconclusive")
+    return Decision(finding, "confirmed", "agrees", worst, facts=facts)

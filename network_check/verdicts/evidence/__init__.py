@@ -1,0 +1,1 @@
+"""Gathers findings from the sweeps and the two predictions. No verdict is given here."""

@@ -1,0 +1,65 @@
+"""What the sweeps found on each stable stretch, and on the stable states that the study lists."""
+
+import math
+
+import numpy as np
+
+from bifur.circuits.population import QIFPopulation
+from network_check.prediction import Stretch, predicted_value
+from network_check.results.evidence import QUANTITIES
+from network_check.verdicts.evidence.averages import Visit, averages_on, visits_to
+from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.findings import AverageFinding, StableFinding
+
+_PROBES = 40  # evenly spaced, since sweep values crowd round the edges
+
+Findings = tuple[StableFinding, list[AverageFinding]]
+
+
+def stable_findings(case: Case, population: QIFPopulation) -> list[Findings]:
+    """Whole stretches first, then their states at the values of `at`."""
+    branches, states = list[Findings](), list[Findings]()
+    at = dict.fromkeys(state.parameters[case.name] for state in case.claims.diagram.states)
+    for stretch in case.claims.stable:
+        visits = visits_to(case, stretch)
+        quantities = [q for q in QUANTITIES if q != "period" or stretch.kind == "cycle"]
+        found = {q: tuple(averages_on(case, population, stretch, visits, q)) for q in quantities}
+        whole = _stable_finding(case, stretch, visits, None)
+        branches.append((whole, [AverageFinding(whole, q, math.nan, found[q]) for q in quantities]))
+        for value in (x for x in at if x in stretch):
+            state = _stable_finding(case, stretch, [v for v in visits if v.value == value], value)
+            here = {q: tuple(a for a in found[q] if a.comparison.value == value) for q in quantities}
+            claimed = {q: predicted_value(stretch.at(value), q) for q in quantities}
+            states.append((state, [AverageFinding(state, q, claimed[q], here[q]) for q in quantities]))
+    return branches + states
+
+
+def _stable_finding(case: Case, stretch: Stretch, visits: list[Visit], value: float | None) -> StableFinding:
+    low, high = max(stretch.low, case.claims.low), min(stretch.high, case.claims.high)
+    probes = (
+        (low + (high - low) * (np.arange(_PROBES) + 0.5) / _PROBES).tolist() if value is None else [value]
+    )
+    seen = {visit.value for visit in visits}
+    swept = [x for x in case.mains[0].values.tolist() if x in stretch]
+    missed = [x for x in probes if not seen or min(swept, key=lambda y: abs(x - y)) not in seen]
+    return StableFinding(
+        stretch.kind,
+        _rank(case, stretch),
+        low,
+        high,
+        value,
+        swept=tuple(swept),
+        visited=tuple(sorted(seen)),
+        probes=len(probes),
+        absent=tuple(x for x in missed if case.exact_lacks(stretch, x)),
+    )
+
+
+def _rank(case: Case, stretch: Stretch) -> str:
+    """Tells a stretch from one of its kind that coexists with it."""
+    for other in case.claims.stable:
+        low, high = max(stretch.low, other.low), min(stretch.high, other.high)
+        if other is not stretch and other.kind == stretch.kind and low < high:
+            lower = stretch.signature((low + high) / 2).real < other.signature((low + high) / 2).real
+            return "low" if lower else "high"
+    return ""

@@ -1,0 +1,66 @@
+"""Where the network puts a special point, and with what margin."""
+
+import math
+
+import numpy as np
+
+from bifur.results.point import SpecialPoint
+from network_check.verdicts.evidence.activity import crossing
+from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.exits import Exit, edge_of, nearest_transition
+from network_check.verdicts.evidence.margins import Reading, bracket_reading, compared
+from network_check.verdicts.findings import Expectation, PointFinding, Sighting
+
+
+def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFinding:
+    ways, twin = [way for way in exits if way.point is point], case.twin(point)
+    return PointFinding(
+        point.kind,
+        point.parameters[case.name],
+        exact=twin.parameters[case.name] if twin else math.nan,
+        artefact=bool(point.artefact),
+        unmatched=bool(not twin and case.exact and case.exact.whole()),
+        ends_attractor=bool(ways),
+        expected=next((_expectation(case, way) for way in ways if way.changes), None),
+        sighting=next((_sighting(case, way) for way in ways if way.transition), None),
+    )
+
+
+def _expectation(case: Case, way: Exit) -> Expectation:
+    controls = (s for s in case.sweeps if s.role == "control" and s.direction == way.direction)
+    found = next(filter(None, (nearest_transition(s, way, way.value) for s in controls)), None)
+    return Expectation(way.direction, way.changes[0], found)
+
+
+def _sighting(case: Case, way: Exit) -> Sighting:
+    assert way.sweep and way.transition
+    edge, values = edge_of(case, way), np.sort(way.sweep.values)
+    main = bracket_reading(edge.brackets[0])
+    # The other roles are located by a level, so their shifts count from the main network's crossing of it.
+    origin = bracket_reading(crossing(way.sweep, way.sweep, way.transition)).value
+    origin = origin if math.isfinite(origin) else main.value
+    readings, allowances, hidden = {"main": main}, dict[str, float](), False
+    for bracket in edge.brackets[1:]:
+        reading = bracket_reading(bracket)
+        if bracket.role == "control":
+            readings["control"] = reading
+            continue
+        readings[bracket.role] = Reading(main.value + reading.value - origin, reading.error, reading.neurons)
+        shift = np.clip([bracket.low, bracket.high], values[0], values[-1]).mean() - origin
+        # The limit lies opposite to a shift; this is positive if the prediction lies there too.
+        towards = shift * (main.value - way.value)
+        if bracket.role in ("smaller", "smallest"):  # at half size, chance outweighs the shift
+            allowance = abs(shift) / ((main.neurons / bracket.neurons) ** 0.5 - 1)
+            allowances["size"] = max(allowances.get("size", 0), allowance)
+        elif bracket.role == "short dwell":  # a delay falls as dwell^(−1/2)
+            allowances["dwell"] = abs(shift) * (1 if towards > 0 else 0.5)
+        elif bracket.role == "double step":
+            allowances["step"] = abs(shift) / 3
+        if bracket.role == "smaller" and not math.isfinite(reading.value):
+            hidden = math.isnan(reading.value) or towards > 0
+    spacing = np.interp(main.value, values, np.gradient(values))
+    margin = (way.transition.high - way.transition.low + spacing) / 2 + math.hypot(*allowances.values())
+    comparison = compared(
+        math.nan, way.value, edge.exact, readings, margin, shortfall=case.shortfall, exponent=0.5
+    )
+    return Sighting(way.direction, way.transition, comparison, hidden)

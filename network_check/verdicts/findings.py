@@ -1,0 +1,139 @@
+"""What is known about each kind of claim, as plain data: all that a rule may decide by."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from network_check.results import Basin, Comparison, Transition
+
+Values = tuple[float, ...]  # of the varied parameter, rising
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The varied parameter and its range.
+
+    `shortfall` is the cause of a difference from the exact mean field: "truncation" or "model".
+    """
+
+    name: str
+    low: float
+    high: float
+    shortfall: str
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+
+class Sighting(NamedTuple):
+    """The transition that a sweep made for a special point."""
+
+    direction: str
+    transition: Transition
+    location: Comparison
+    shift_hidden: bool  # the smaller network's transition is out of sight, on the side that matters
+
+
+class Expectation(NamedTuple):
+    """The change that a sweep should make at a special point, and the unwired control's, if it makes it."""
+
+    direction: str
+    change: str
+    control: Transition | None
+
+
+@dataclass(frozen=True)
+class PointFinding:
+    kind: str
+    value: float
+    exact: float  # NaN without a counterpart
+    artefact: bool
+    unmatched: bool  # the exact diagram is whole, and holds no counterpart
+    ends_attractor: bool
+    expected: Expectation | None  # None if no measured average should jump
+    sighting: Sighting | None
+
+
+class Hysteresis(NamedTuple):
+    """What the other sweeps did where one left the equilibrium at a Hopf point."""
+
+    change: str
+    apart: tuple[bool, ...]  # whether two sweeps differ, at each settled value before it left, nearest last
+    depth: float  # how far before that they still differ
+    gap: float  # to where a sweep the other way returns; NaN if none does
+    resolution: float  # of the gap
+
+
+@dataclass(frozen=True)
+class CriticalityFinding:
+    value: float
+    claimed: str
+    exact: str | None
+    in_loop: bool  # the diagram has another attractor beside the stable equilibrium
+    hysteresis: Hysteresis | None  # None if no sweep was seen to leave
+
+
+@dataclass(frozen=True)
+class LoopFinding:
+    low: float
+    high: float
+    coexisting: Values  # at which two sweeps settled on different states
+    exact: tuple[tuple[float, float], ...] | None  # the exact bistable intervals, if they are known
+
+
+@dataclass(frozen=True)
+class StableFinding:
+    """A stable stretch, or its state at `value`."""
+
+    kind: str
+    rank: str  # "low" or "high" by its rate, if another of its kind coexists with it
+    low: float
+    high: float
+    value: float | None
+    swept: Values  # the sweep values on the stretch
+    visited: Values  # those at which a network settled on it
+    probes: int  # the number of evenly spaced values that were looked up
+    absent: Values  # the probes at which neither the network nor the exact mean field has it
+
+
+class Average(NamedTuple):
+    """A time average beside its prediction. `scale` is the size that its margin is to be held against."""
+
+    comparison: Comparison
+    scale: float
+
+
+@dataclass(frozen=True)
+class AverageFinding:
+    """One quantity of a stable stretch or state. On an equilibrium, std v is the ringing."""
+
+    state: StableFinding
+    quantity: str
+    predicted: float  # NaN for a whole stretch
+    averages: tuple[Average, ...]
+
+
+class ExactAverage(NamedTuple):
+    """An average of the wired network, with the exact mean field as the prediction."""
+
+    kind: str
+    quantity: str
+    average: Average
+
+
+@dataclass(frozen=True)
+class PoissonFinding:
+    averages: tuple[ExactAverage, ...]  # those that the control has too
+    cv: float  # of the interspike intervals
+
+
+@dataclass(frozen=True)
+class UnstableFinding:
+    kind: str
+    low: float
+    high: float
+    artefact: bool  # the exact mean field lacks it all along
+    obstacle: str = ""  # the experiment's own account of why it was not run; only ever quoted
+    basin: Basin | None = None
+    boundary: Comparison | None = None  # None if the starts did not bracket one
+    absent: bool = False  # the exact mean field lacks it at the basin's value

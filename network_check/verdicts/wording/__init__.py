@@ -1,0 +1,1 @@
+"""Claims, reasons and the texts of the rules, for decisions that are already made."""

@@ -1,0 +1,75 @@
+"""Words for unstable branches."""
+
+from typing import assert_never
+
+from network_check.results import Verdict
+from network_check.verdicts.decision import UnstableDecision
+from network_check.verdicts.findings import Scope
+from network_check.verdicts.wording.phrases import (
+    ARTEFACT_RULE,
+    attribution,
+    distinct,
+    fault,
+    measured,
+    number,
+    span,
+    verdict_of,
+)
+
+BASIN_RULE = (
+    "An unstable state with one unstable direction between two attractors should part their basins. Networks "
+    "start on a path through it, and its rate is refuted if it lies further from the middle of the bracket "
+    "between the two outcomes than the uncertainty: half the bracket and half a step of the path, plus the "
+    "shifts with fewer neurons and a doubled time step. No other unstable state can be tested."
+)
+_PLURAL = {"equilibrium": "equilibria", "cycle": "cycles"}
+
+
+def word_unstable(scope: Scope, decision: UnstableDecision) -> Verdict:
+    finding, artefact = decision.finding, decision.grounds == "artefact"
+    basin = None if artefact else finding.basin
+    claim = f"There are unstable {_PLURAL[finding.kind]} {span(scope, finding.low, finding.high)}."
+    if basin:
+        rate = f"{'a peak of ' * (basin.kind == 'cycle')}r = {number(basin.predicted)}"
+        claim += f" At {number(basin.value)} one parts two basins, with {rate}."
+    return verdict_of(
+        decision,
+        claim=claim,
+        subject="unstable branch",
+        quantity="starting r" if basin else "",
+        reason=_reason(scope, decision),
+        rule=ARTEFACT_RULE if artefact else BASIN_RULE,
+    )
+
+
+def too_many_branches(most: int) -> str:
+    return f"Only {most} unstable branches are tried; narrow the range to test this one."
+
+
+def _reason(scope: Scope, decision: UnstableDecision) -> str:
+    match decision.grounds:
+        case "agrees":
+            return _bracket(decision)
+        case "off":
+            return f"{_bracket(decision)} {attribution(decision)}"
+        case "absent":
+            return f"{_bracket(decision)} The exact mean field has no such state there: it is {fault(scope)}."
+        case "imprecise":
+            return f"{_bracket(decision)} That is too wide; more neurons may decide."
+        case "artefact":
+            return f"The exact mean field has no such unstable states there: they are {fault(scope)}."
+        case "untried":
+            return decision.finding.obstacle
+        case "no bracket":
+            return "Networks started on one side did not stay there; more neurons may decide."
+    assert_never(decision.grounds)
+
+
+def _bracket(decision: UnstableDecision) -> str:
+    assert decision.finding.basin
+    main = decision.finding.basin.brackets[0]
+    low, high = distinct(main.low, main.high)
+    return (
+        f"Networks started at r = {low} or below go to one attractor, and at {high} or above to the other; "
+        f"allowing for size and time step, the boundary is at {measured(decision.numbers)}."
+    )

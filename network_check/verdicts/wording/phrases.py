@@ -1,0 +1,83 @@
+"""The phrases that the verdicts share."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from bifur.results.cells import cell_text
+from network_check.results import Comparison, Verdict
+from network_check.verdicts.decision import Decision
+from network_check.verdicts.findings import Scope
+
+ARTEFACT_RULE = (
+    "What the exact mean field lacks is refuted, if that diagram is complete and has converged: it is the "
+    "limit of large networks, and a finite one near by may do something similar for another reason."
+)
+CHANGES = {
+    "onset": "starts to oscillate",
+    "offset": "stops oscillating",
+    "rise": "jumps to a higher rate",
+    "fall": "drops to a lower rate",
+}
+
+
+def verdict_of(decision: Decision[Any, Any], **words: Any) -> Verdict:
+    cause = decision.cause if decision.verdict == "refuted" else ""
+    return Verdict(**vars(decision.numbers), verdict=decision.verdict, cause=cause, **words)
+
+
+def number(value: float) -> str:
+    return cell_text(float(value), 4)
+
+
+def distinct(low: float, high: float) -> tuple[str, str]:
+    """With as many digits as it takes to tell them apart."""
+    digits = next((n for n in range(4, 12) if abs(high - low) > 10.0 ** (2 - n) * abs(high)), 4)
+    return cell_text(float(low), digits), cell_text(float(high), digits)
+
+
+def measured(comparison: Comparison) -> str:
+    """With two digits of the margin, so that a reader can check the verdict."""
+    value, margin = comparison.measured, comparison.uncertainty
+    if not 0 < margin < math.inf:
+        return number(value)
+    places = 1 - math.floor(math.log10(margin))
+    return f"{cell_text(round(value, places), 12)} ± {cell_text(round(margin, places))}"
+
+
+def span(scope: Scope, low: float, high: float) -> str:
+    low, high = max(low, scope.low), min(high, scope.high)
+    if low == high:
+        return f"at {scope.name} = {number(low)}"
+    return f"for {scope.name} from {' to '.join(distinct(low, high))}"
+
+
+def extent(scope: Scope, values: Sequence[float]) -> str:
+    if len(values) == 1:
+        return f"{scope.name} = {number(values[0])}"
+    return f"{len(values)} values {span(scope, min(values), max(values))}"
+
+
+def fault(scope: Scope) -> str:
+    return "an artefact of the truncation" if scope.shortfall == "truncation" else "a fault of the model"
+
+
+def poisson_clause(decision: Decision[Any, Any]) -> str:
+    return " because it assumes Poisson input" if decision.facts["poisson_explains"] else ""
+
+
+def attribution(decision: Decision[Any, Any]) -> str:
+    """Why a prediction is off."""
+    comparison = decision.numbers
+    exact = f"the exact mean field gives {number(comparison.exact)}"
+    control = number(comparison.exact - comparison.split.get("unexplained", math.nan))
+    too = f", which is off too{poisson_clause(decision)}" if decision.facts["exact_is_off"] else ""
+    return {
+        "truncation": f"The cause is truncation error: {exact}{too}.",
+        "model": f"The model is at fault: for this population {exact}{too}.",
+        "Poisson assumption": "The cause is the assumption of Poisson input: the unwired control, which "
+        f"has such input, gives {control} in the limit, and {exact}.",
+        "unexplained": "The exact mean field has no number to explain it by."
+        if math.isnan(comparison.exact)
+        else f"The cause is not known: {exact}, and finite size and time step do not make up the rest.",
+    }[decision.cause]
