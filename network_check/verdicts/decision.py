@@ -32,6 +32,9 @@ class Decision(Generic[Finding, Grounds]):
     facts: Mapping[str, Any] = field(default_factory=dict)
 
 
+# Why what was seen does not carry a claim about a whole interval. `facts["values"]` holds the values meant.
+Gap = Literal["contrary", "few values"]
+
 PointDecision = Decision[
     findings.PointFinding,
     Literal["agrees", "off", "imprecise", "artefact", "far outside", "unstable", "no jump", "unseen"],
@@ -43,15 +46,17 @@ CriticalityDecision = Decision[
     ],
 ]
 LoopDecision = Decision[
-    findings.LoopFinding, Literal["agrees", "end refuted", "absent", "unseen", "end doubtful"]
+    findings.LoopFinding, Literal["agrees", "end refuted", "absent", "unseen", "end doubtful", Gap]
 ]
 StabilityDecision = Decision[
-    findings.StableFinding, Literal["rings", "artefact", "partly absent", "unseen", "too short", "unmeasured"]
+    findings.StableFinding,
+    Literal["rings", "artefact", "partly absent", "unseen", "too short", "unmeasured", Gap],
 ]
 AverageDecision = Decision[
-    findings.AverageFinding, Literal["agrees", "off", "unmeasured", "imprecise", "mostly imprecise"]
+    findings.AverageFinding,
+    Literal["agrees", "off", "unmeasured", "imprecise", "mostly imprecise", "partly absent", Gap],
 ]
-PoissonDecision = Decision[findings.PoissonFinding, Literal["agrees", "off", "unmeasured"]]
+PoissonDecision = Decision[findings.PoissonFinding, Literal["agrees", "off", "unmeasured", Gap]]
 UnstableDecision = Decision[
     findings.UnstableFinding,
     Literal["agrees", "off", "absent", "imprecise", "artefact", "untried", "no bracket"],

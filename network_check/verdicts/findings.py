@@ -25,6 +25,15 @@ class Scope:
         return self.high - self.low
 
 
+class Survey(NamedTuple):
+    """The sweep values in the interval that a claim is about."""
+
+    low: float
+    high: float
+    swept: Values
+    contrary: Values  # at which the network plainly did something else
+
+
 class Sighting(NamedTuple):
     """The transition that a sweep made for a special point."""
 
@@ -75,8 +84,7 @@ class CriticalityFinding:
 
 @dataclass(frozen=True)
 class LoopFinding:
-    low: float
-    high: float
+    survey: Survey
     coexisting: Values  # at which two sweeps settled on different states
     exact: tuple[tuple[float, float], ...] | None  # the exact bistable intervals, if they are known
 
@@ -87,11 +95,9 @@ class StableFinding:
 
     kind: str
     rank: str  # "low" or "high" by its rate, if another of its kind coexists with it
-    low: float
-    high: float
+    survey: Survey  # of the whole stretch
     value: float | None
-    swept: Values  # the sweep values on the stretch
-    visited: Values  # those at which a network settled on it
+    visited: Values  # at which a network settled on it
     probes: int  # the number of evenly spaced values that were looked up
     absent: Values  # the probes at which neither the network nor the exact mean field has it
 
@@ -124,6 +130,7 @@ class ExactAverage(NamedTuple):
 @dataclass(frozen=True)
 class PoissonFinding:
     averages: tuple[ExactAverage, ...]  # those that the control has too
+    survey: Survey  # contrary where the wired network is on another kind of state
     cv: float  # of the interspike intervals
 
 

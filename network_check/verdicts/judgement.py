@@ -41,7 +41,7 @@ def judge(
             verdicts.append(word_criticality(scope, decision, points[-1]))
     for low, high in case.claims.diagram.bistable:
         verdicts.append(word_loop(scope, decide_loop(scope, loop_finding(case, low, high), points)))
-    verdicts += _on_stable_states(case, population)
+    verdicts += _on_stable_states(case, population, points)
     for stretch, basin in unstable.items():
         verdicts.append(word_unstable(scope, decide_unstable(scope, unstable_finding(case, stretch, basin))))
     return verdicts, [edge_of(case, way) for way in exits if way.changes]
@@ -53,18 +53,20 @@ def doubts(case: Case, edges: list[Edge]) -> Iterator[str]:
     return word_doubts(case.scope, unsettled, stray_transitions(case, edges))
 
 
-def _on_stable_states(case: Case, population: QIFPopulation) -> Iterator[Verdict]:
+def _on_stable_states(
+    case: Case, population: QIFPopulation, points: list[PointDecision]
+) -> Iterator[Verdict]:
     scope, found = case.scope, stable_findings(case, population)
     for state, quantities in found:
         ringing = next((q for q in quantities if (state.kind, q.quantity) == ("equilibrium", "std_v")), None)
-        stability = decide_stability(scope, state, ringing.averages if ringing else ())
+        stability = decide_stability(scope, state, ringing.averages if ringing else (), points)
         # A state that is missing is said to be so first; ringing takes the place of std v.
-        missing = stability is not None and stability.grounds not in ("rings", "unmeasured")
+        missing = stability is not None and (stability.verdict == "refuted" or not state.visited)
         if stability and missing:
             yield word_stability(scope, stability)
         for finding in quantities if state.visited else ():
             if finding is not ringing:
-                yield word_average(scope, decide_average(finding))
+                yield word_average(scope, decide_average(scope, finding, points))
             elif stability and not missing:
                 yield word_stability(scope, stability)
     if case.wired:

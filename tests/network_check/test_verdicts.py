@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,12 +12,14 @@ from network_check.experiments.boundaries import boundary_on
 from network_check.experiments.plan import make_plan
 from network_check.options import checked_settings
 from network_check.prediction import Prediction, nearest
-from network_check.results import Sweep
+from network_check.results import Comparison, Sweep
+from network_check.verdicts.decisions.coverage import gap_in
 from network_check.verdicts.decisions.discrepancy import main_cause
 from network_check.verdicts.evidence.activity import best_split, classified, classified_roles, coexisting
 from network_check.verdicts.evidence.basins import basin_of
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.margins import Reading, compared, value_margin
+from network_check.verdicts.findings import Survey
 from network_check.verdicts.judgement import judge
 
 NOISY = bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01)
@@ -158,7 +161,9 @@ def test_a_basin_boundary(boundary, expected):
     record = {"time": np.arange(32), "mean_r": rates, "std_v": 0 * rates}
     basin = basin_of(case, path, dict.fromkeys(plan.variants[:2], record))
     assert (path.value, basin.predicted) == (-4.5, pytest.approx(0.38762, abs=1e-5))
-    assert only(judge(case, RATES, {saddle: basin})[0], "unstable branch").verdict == expected
+    verdict = only(judge(case, RATES, {saddle: basin})[0], "unstable branch")
+    assert verdict.verdict == expected
+    assert "the one at -4.5 parts two basins" in verdict.claim  # and no other state is claimed
 
 
 def test_an_unstable_focus_is_no_basin_boundary():
@@ -224,3 +229,74 @@ def test_a_loop_that_spans_the_range_is_refuted_if_only_a_part_of_it_is_there():
     assert (
         only(verdicts_of(claims, claims, claims, RATES.with_parameters(J0=18)), "loop").verdict == "confirmed"
     )
+
+
+def verdicts_on(verdicts, subject):
+    return {v.verdict for v in verdicts if v.subject == subject}
+
+
+def settled_only(case, kept):
+    return replace(case, sweeps=[replace(sweep, settled=kept(sweep.values)) for sweep in case.sweeps])
+
+
+def test_a_branch_is_not_confirmed_where_the_network_oscillates_though_no_exact_mean_field_is_known():
+    verdicts = verdicts_of(noisy(1), None, noisy(0), NOISY)
+    assert verdicts_on(verdicts, "branch") == {"inconclusive"}
+    assert "not on this state" in only(verdicts, "branch", "is stable for sigma from 0 to 0.01").reason
+
+
+def test_averages_do_not_follow_a_branch_that_is_refuted_in_part():
+    verdicts = verdicts_of(noisy(1), noisy(0), noisy(0), NOISY)
+    assert only(verdicts, "branch", "is stable").verdict == "refuted"
+    assert "confirmed" not in verdicts_on(verdicts, "branch")
+
+
+def test_a_branch_is_not_confirmed_across_a_jump_to_another_equilibrium():
+    claims, truth = (predicted(RATES.with_parameters(J0=J0), 1, "eta0", -8, 0) for J0 in (5, 15))
+    assert only(verdicts_of(claims, None, truth, RATES), "branch", "is stable").verdict == "inconclusive"
+
+
+def test_one_visit_confirms_a_state_but_no_branch_and_no_assumption():
+    exact = predicted(SPARSE, 0, "J0", -4, -2, (-3.7,))
+    case = settled_only(case_of(exact, exact, exact, SPARSE)[0], lambda values: values == -3.7)
+    verdicts = judge(case, SPARSE, {})[0]
+    assert verdicts_on(verdicts, "state") == {"confirmed"}
+    assert verdicts_on(verdicts, "branch") == verdicts_on(verdicts, "assumption") == {"inconclusive"}
+
+
+def test_a_loop_is_not_confirmed_from_its_ends_alone():
+    truth = predicted(RATES, 1, "eta0", -8, 0)
+    case = settled_only(case_of(truth, truth, truth, RATES)[0], lambda values: abs(values + 4.45) > 0.9)
+    verdicts = judge(case, RATES, {})[0]
+    assert (verdicts_on(verdicts, "point"), verdicts_on(verdicts, "loop")) == (
+        {"confirmed"},
+        {"inconclusive"},
+    )
+
+
+def test_poisson_input_is_not_confirmed_if_only_the_wired_network_oscillates():
+    exact, wired = (predicted(SPARSE, order, "J0", -3.1, -2.6) for order in (0, 2))
+    assumption = only(verdicts_of(exact, exact, wired, SPARSE), "assumption")
+    assert assumption.verdict == "inconclusive"
+    assert "another kind of state" in assumption.reason
+
+
+@pytest.mark.parametrize(
+    ("seen", "contrary", "margin", "expected"),
+    [
+        (range(11), (), 0, None),
+        (range(7), (), 0, "few values"),
+        ([0, 1, 2, 3, 4, 6, 7, 8, 9, 10], (5,), 6, "contrary"),
+        (range(9), (9, 10), 1.5, None),
+        (range(9), (9, 10), 0.5, "contrary"),
+    ],
+)
+def test_only_a_confirmed_end_excuses_a_network_that_leaves_early(seen, contrary, margin, expected):
+    gap = gap_in(
+        Survey(0, 10, tuple(range(11)), contrary), seen, [Comparison(predicted=10, uncertainty=margin)]
+    )
+    assert (gap and gap[0]) == expected
+
+
+def test_a_stretch_that_holds_two_sweep_values_is_not_confirmed_from_them():
+    assert gap_in(Survey(0, 1, (0.2, 0.8), ()), (0.2, 0.8)) == ("few values", (0.2, 0.8))

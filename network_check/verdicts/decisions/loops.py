@@ -8,6 +8,7 @@ import numpy as np
 
 from network_check.results import Comparison
 from network_check.verdicts.decision import Decision, LoopDecision, PointDecision
+from network_check.verdicts.decisions.coverage import confirmed_ends, gap_in, points_at
 from network_check.verdicts.findings import LoopFinding, Scope
 
 _SLACK = 0.2  # of a loop's width
@@ -20,7 +21,7 @@ class _End(NamedTuple):
 
 
 def decide_loop(scope: Scope, loop: LoopFinding, points: Sequence[PointDecision]) -> LoopDecision:
-    ends = _end_at(scope, loop.low, points), _end_at(scope, loop.high, points)
+    ends = _end_at(scope, loop.survey.low, points), _end_at(scope, loop.survey.high, points)
     width = _width(loop, *ends)
     for _, point in ends:
         if point and point.verdict == "refuted":
@@ -37,6 +38,8 @@ def decide_loop(scope: Scope, loop: LoopFinding, points: Sequence[PointDecision]
     )
     if doubtful or math.isnan(width.measured):
         return Decision(loop, "inconclusive", "end doubtful", width)
+    if gap := gap_in(loop.survey, loop.coexisting, confirmed_ends(scope, loop.survey, points)):
+        return Decision(loop, "inconclusive", gap[0], width, facts={"values": gap[1]})
     return Decision(loop, "confirmed", "agrees", width)
 
 
@@ -44,7 +47,7 @@ def _end_at(scope: Scope, value: float, points: Sequence[PointDecision]) -> _End
     if min(value - scope.low, scope.high - value) <= 1e-9 * scope.width:
         return _End(Comparison(math.nan, value, value, value, 0.0))
     return min(
-        (_End(p.numbers, p) for p in points if abs(p.finding.value - value) <= 1e-4 * scope.width),
+        (_End(p.numbers, p) for p in points_at(scope, value, points)),
         key=lambda end: (math.isnan(end.numbers.measured), abs(end.numbers.predicted - value)),
         default=_End(Comparison()),
     )
@@ -54,7 +57,7 @@ def _width(loop: LoopFinding, *ends: _End) -> Comparison:
     first, last = (end.numbers for end in ends)
     causes = [c for c in first.split | last.split if all(c in e.numbers.split for e in ends if e.point)]
     split = {c: last.split.get(c, 0) - first.split.get(c, 0) for c in causes}
-    predicted, measured = loop.high - loop.low, last.measured - first.measured
+    predicted, measured = loop.survey.high - loop.survey.low, last.measured - first.measured
     if "unexplained" in split:
         split["unexplained"] += predicted - measured - sum(split.values())
     errors = {c: math.hypot(first.split_error.get(c, 0), last.split_error.get(c, 0)) for c in causes}
@@ -67,5 +70,5 @@ def _absent(loop: LoopFinding) -> list[float]:
     if loop.exact is None:
         return []
     known = [*loop.exact, *([(loop.coexisting[0], loop.coexisting[-1])] if loop.coexisting else [])]
-    probes = np.linspace(loop.low, loop.high, _PROBES + 2)[1:-1].tolist()
+    probes = np.linspace(loop.survey.low, loop.survey.high, _PROBES + 2)[1:-1].tolist()
     return [x for x in probes if not any(low <= x <= high for low, high in known)]

@@ -130,6 +130,11 @@ def crossing(sweep: Sweep, main: Sweep, transition: Transition) -> Bracket:
     return bracket_of(sweep, *sorted((values[first], values[last + 1])))
 
 
+def clear_values(sweep: Sweep) -> set[float]:
+    """Those at which a classified sweep had settled, and plainly did or did not oscillate."""
+    return set(sweep.values[sweep.settled & (np.array(sweep.activity) != "unclear")].tolist())
+
+
 def coexisting(a: Sweep, b: Sweep) -> list[float]:
     """The values at which two sweeps had settled on plainly different states."""
     values, i, j = np.intersect1d(a.values, b.values, return_indices=True)

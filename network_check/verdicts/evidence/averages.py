@@ -14,7 +14,7 @@ from network_check.verdicts.evidence.margins import STANDARD_ERRORS, Reading, co
 from network_check.verdicts.findings import Average
 
 _ESTIMATOR_BIAS = {"mean_r": 0.001, "mean_v": 0.002, "std_v": 0.005, "period": 0.001}  # relative
-_ACTIVITY = {"equilibrium": "asynchronous", "cycle": "oscillating"}
+ACTIVITY = {"equilibrium": "asynchronous", "cycle": "oscillating"}
 
 
 class Visit(NamedTuple):
@@ -35,7 +35,7 @@ def _stretch_under(case: Case, sweep: Sweep, i: int) -> Stretch | None:
     """
     value, seen = sweep.values[i], signature(sweep.mean_r[i], sweep.std_v[i])
     here = nearest(case.claims.attractors(value), value, seen)
-    if here is None or not sweep.settled[i] or sweep.activity[i] != _ACTIVITY[here.kind]:
+    if here is None or not sweep.settled[i] or sweep.activity[i] != ACTIVITY[here.kind]:
         return None
     closest = nearest((s for s in case.claims.stable if s.kind == here.kind), value, seen)
     assert closest is not None
@@ -72,7 +72,7 @@ def _average(
     roles, version = case.roles(main.track), case.exact_version(stretch, value)
     predicted = predicted_value(stretch.at(value), quantity)
     exact = predicted_value(version.at(value) if version else None, quantity)
-    if "control" in roles and not _alike(roles["control"], main, i):
+    if "control" in roles and not alike(roles["control"], main, i):
         del roles["control"]
     main_error = getattr(main, f"{quantity}_error")[i]
     readings = {
@@ -119,7 +119,7 @@ def _in_same_state(other: Sweep, main: Sweep, i: int) -> bool:
     return other.settled[i] and abs(theirs - seen) < 0.25 * abs(seen)
 
 
-def _alike(control: Sweep, main: Sweep, i: int) -> bool:
+def alike(control: Sweep, main: Sweep, i: int) -> bool:
     """Whether the control is on its version of the main network's attractor."""
     rates = control.mean_r[i], main.mean_r[i]
     return control.settled[i] and control.activity[i] == main.activity[i] and max(rates) <= 2 * min(rates)

@@ -1,5 +1,6 @@
 """What the sweeps found on each stable stretch, and on the stable states that the study lists."""
 
+import itertools
 import math
 
 import numpy as np
@@ -40,19 +41,32 @@ def _stable_finding(case: Case, stretch: Stretch, visits: list[Visit], value: fl
         (low + (high - low) * (np.arange(_PROBES) + 0.5) / _PROBES).tolist() if value is None else [value]
     )
     seen = {visit.value for visit in visits}
-    swept = [x for x in case.mains[0].values.tolist() if x in stretch]
-    missed = [x for x in probes if not seen or min(swept, key=lambda y: abs(x - y)) not in seen]
+    survey = case.survey(low, high, seen - _jumps(stretch, visits))
+    missed = [x for x in probes if not seen or min(survey.swept, key=lambda y: abs(x - y)) not in seen]
     return StableFinding(
         stretch.kind,
         _rank(case, stretch),
-        low,
-        high,
+        survey,
         value,
-        swept=tuple(swept),
         visited=tuple(sorted(seen)),
         probes=len(probes),
         absent=tuple(x for x in missed if case.exact_lacks(stretch, x)),
     )
+
+
+def _jumps(stretch: Stretch, visits: list[Visit]) -> set[float]:
+    """The values on either side of a jump in the rate that the stretch has less than half of.
+
+    The network has then changed its state, though the diagram offers no nearer one for it to be on.
+    """
+    found = set[float]()
+    for a, b in itertools.pairwise(visits):
+        jumps = [{t.low, t.high} for t in a.sweep.transitions if t.change in ("rise", "fall")]
+        if a.sweep is b.sweep and {a.value, b.value} in jumps:
+            predicted = (stretch.signature(b.value) - stretch.signature(a.value)).real / math.pi
+            if abs(predicted) < abs(a.sweep.mean_r[b.step] - a.sweep.mean_r[a.step]) / 2:
+                found |= {a.value, b.value}
+    return found
 
 
 def _rank(case: Case, stretch: Stretch) -> str:

@@ -1,5 +1,6 @@
 """All that the verdicts on one diagram rest on: its claims, the exact mean field and the sweeps."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,8 @@ from bifur.results.comparison import counterparts
 from bifur.results.point import SpecialPoint
 from network_check.prediction import Prediction, Stretch
 from network_check.results import Sweep
-from network_check.verdicts.findings import Scope
+from network_check.verdicts.evidence.activity import clear_values
+from network_check.verdicts.findings import Scope, Survey
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class Case:
 
     def roles(self, track: int) -> dict[str, Sweep]:
         return {sweep.role: sweep for sweep in self.sweeps if sweep.track == track}
+
+    def survey(self, low: float, high: float, seen: Collection[float]) -> Survey:
+        """A value is contrary if every sweep was in a clear state there, and yet the claim was not `seen`."""
+        swept = [x for x in self.mains[0].values.tolist() if low <= x <= high]
+        unclear = {x for sweep in self.mains for x in set(sweep.values.tolist()) - clear_values(sweep)}
+        return Survey(low, high, tuple(swept), tuple(x for x in swept if x not in seen and x not in unclear))
 
     def twin(self, point: SpecialPoint) -> SpecialPoint | None:
         """The exact mean field's version of a point of the diagram."""

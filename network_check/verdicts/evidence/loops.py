@@ -20,7 +20,7 @@ def _coexisting(case: Case) -> set[float]:
 def loop_finding(case: Case, low: float, high: float) -> LoopFinding:
     values = sorted(value for value in _coexisting(case) if low <= value <= high)
     exact = case.exact.diagram.bistable if case.exact and case.exact.whole() else None
-    return LoopFinding(low, high, tuple(values), exact)
+    return LoopFinding(case.survey(low, high, values), tuple(values), exact)
 
 
 def criticality_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> CriticalityFinding:

@@ -1,13 +1,15 @@
 """The exact mean field itself beside the wired network."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from network_check.verdicts.evidence.activity import clear_values
+from network_check.verdicts.evidence.averages import ACTIVITY, alike
 from network_check.verdicts.evidence.case import Case
-from network_check.verdicts.findings import Average, AverageFinding, ExactAverage, PoissonFinding
+from network_check.verdicts.findings import Average, AverageFinding, ExactAverage, PoissonFinding, Survey
 
 
 def poisson_finding(case: Case, branches: Iterable[AverageFinding]) -> PoissonFinding:
@@ -21,4 +23,18 @@ def poisson_finding(case: Case, branches: Iterable[AverageFinding]) -> PoissonFi
                 exact = replace(c, predicted=c.exact, split=split, split_error=errors)
                 averages.append(ExactAverage(finding.state.kind, finding.quantity, Average(exact, scale)))
     cv = np.nanmedian([*np.concatenate([sweep.cv for sweep in case.mains]), 1.0])
-    return PoissonFinding(tuple(averages), float(cv))
+    swept, differing = case.mains[0].values.tolist(), sorted(set(_differing(case)))
+    survey = Survey(case.claims.low, case.claims.high, tuple(swept), tuple(differing))
+    return PoissonFinding(tuple(averages), survey, float(cv))
+
+
+def _differing(case: Case) -> Iterator[float]:
+    """Where the wired network is plainly on another kind of state than the control or the exact mean field."""
+    for main in case.mains:
+        control = case.roles(main.track)["control"]
+        clear, clear_control = clear_values(main), clear_values(control)
+        for i, value in enumerate(main.values.tolist()):
+            exact = {ACTIVITY[s.kind] for s in case.exact.attractors(value)} if case.exact else set()
+            unlike_control = value in clear_control and not alike(control, main, i)
+            if value in clear and (unlike_control or (exact and main.activity[i] not in exact)):
+                yield value

@@ -28,10 +28,11 @@ _PLURAL = {"equilibrium": "equilibria", "cycle": "cycles"}
 def word_unstable(scope: Scope, decision: UnstableDecision) -> Verdict:
     finding, artefact = decision.finding, decision.grounds == "artefact"
     basin = None if artefact else finding.basin
-    claim = f"There are unstable {_PLURAL[finding.kind]} {span(scope, finding.low, finding.high)}."
-    if basin:
+    states = f"unstable {_PLURAL[finding.kind]} {span(scope, finding.low, finding.high)}"
+    claim = f"There are {states}."
+    if basin:  # only one state is tested, so only that is claimed
         rate = f"{'a peak of ' * (basin.kind == 'cycle')}r = {number(basin.predicted)}"
-        claim += f" At {number(basin.value)} one parts two basins, with {rate}."
+        claim = f"Of the {states}, the one at {number(basin.value)} parts two basins, with {rate}."
     return verdict_of(
         decision,
         claim=claim,

@@ -5,9 +5,10 @@ from typing import assert_never
 from network_check.results import Verdict
 from network_check.results.evidence import QUANTITIES
 from network_check.verdicts.decision import AverageDecision, StabilityDecision
-from network_check.verdicts.findings import Scope, StableFinding
+from network_check.verdicts.findings import Scope, StableFinding, Values
 from network_check.verdicts.wording.phrases import (
     ARTEFACT_RULE,
+    COVERAGE_RULE,
     attribution,
     extent,
     fault,
@@ -15,6 +16,7 @@ from network_check.verdicts.wording.phrases import (
     number,
     poisson_clause,
     span,
+    too_few,
     verdict_of,
 )
 
@@ -24,12 +26,12 @@ VALUE_RULE = (
     "the lag of the sweep, the estimator's bias and, if sparse, the clipping of in-degrees at zero. "
     "Otherwise it is confirmed where that uncertainty is "
     "below 10% of its size (20% for std v; for mean v, the width of the density counts in)."
-)
+) + COVERAGE_RULE
 STABILITY_RULE = (
     "An equilibrium is confirmed as stable where the network settles on it and std v falls faster than "
     "N^(−1/4), as finite-size ringing does. A stable state is refuted if over a tenth of its range neither "
     "the network nor the exact mean field has it; a finite network alone may just have escaped from it."
-)
+) + COVERAGE_RULE
 
 
 def word_stability(scope: Scope, decision: StabilityDecision) -> Verdict:
@@ -72,7 +74,9 @@ def _name(state: StableFinding) -> str:
 
 def _place(scope: Scope, state: StableFinding) -> str:
     return (
-        span(scope, state.low, state.high) if state.value is None else span(scope, state.value, state.value)
+        span(scope, state.survey.low, state.survey.high)
+        if state.value is None
+        else span(scope, state.value, state.value)
     )
 
 
@@ -108,6 +112,10 @@ def _stability_reason(scope: Scope, decision: StabilityDecision) -> str:
             return "It is too short to hold a sweep value; a narrower range may decide."
         case "unmeasured":
             return "The dwell is too short for error bars."
+        case "contrary":
+            return _contrary(scope, decision.facts["values"])
+        case "few values":
+            return too_few(scope, decision)
     assert_never(decision.grounds)
 
 
@@ -126,12 +134,25 @@ def _average_reason(scope: Scope, decision: AverageDecision) -> str:
             return (
                 f"The network's {measured(decision.numbers)} is too uncertain{why}; more neurons may decide."
             )
+        case "partly absent":
+            return f"It holds at {extent(scope, values)}, but a part of the branch is refuted."
+        case "contrary":
+            return _contrary(scope, decision.facts["values"])
+        case "few values":
+            return too_few(scope, decision)
         case "mostly imprecise":
             return (
                 f"It holds at {extent(scope, values)}, but elsewhere the network is too uncertain; "
                 "more neurons may decide."
             )
     assert_never(decision.grounds)
+
+
+def _contrary(scope: Scope, values: Values) -> str:
+    return (
+        f"The network is not on this state at {extent(scope, values)}. That alone refutes nothing, since a "
+        "finite network may escape from a stable state; more neurons may decide."
+    )
 
 
 def _result(scope: Scope, decision: AverageDecision, summary: str) -> str:

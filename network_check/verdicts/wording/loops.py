@@ -7,11 +7,13 @@ from network_check.results import Verdict
 from network_check.verdicts.decision import CriticalityDecision, LoopDecision, PointDecision
 from network_check.verdicts.findings import Scope
 from network_check.verdicts.wording.phrases import (
+    COVERAGE_RULE,
     extent,
     fault,
     measured,
     number,
     span,
+    too_few,
     verdict_of,
 )
 from network_check.verdicts.wording.points import point_reason
@@ -20,7 +22,7 @@ LOOP_RULE = (
     "A bistable interval is confirmed if two sweeps settle on different states inside it and both of its "
     "ends are confirmed. It is refuted with an end, or if over a fifth of it neither the network nor the "
     "exact mean field is bistable. Its width has the uncertainties of both ends."
-)
+) + COVERAGE_RULE
 CRITICALITY_RULE = (
     "A Hopf point is subcritical if another sweep is on a different state at two of the last four settled "
     "values before the network leaves the equilibrium. It is supercritical if the oscillation starts and "
@@ -37,7 +39,7 @@ _SIGNS = {
 def word_loop(scope: Scope, decision: LoopDecision) -> Verdict:
     return verdict_of(
         decision,
-        claim=f"Attractors coexist {span(scope, decision.finding.low, decision.finding.high)}.",
+        claim=f"Attractors coexist {span(scope, decision.finding.survey.low, decision.finding.survey.high)}.",
         subject="loop",
         quantity="loop width",
         reason=_loop_reason(scope, decision),
@@ -64,6 +66,10 @@ def _loop_reason(scope: Scope, decision: LoopDecision) -> str:
             return "The sweeps never settled on different states there. Finite-size noise can close a loop."
         case "end doubtful":
             return f"{seen}, but an end of the loop is not confirmed."
+        case "contrary":
+            return f"{seen}, but on the same state at {extent(scope, decision.facts['values'])}."
+        case "few values":
+            return too_few(scope, decision)
     assert_never(decision.grounds)
 
 

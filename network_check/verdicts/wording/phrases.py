@@ -13,6 +13,10 @@ ARTEFACT_RULE = (
     "What the exact mean field lacks is refuted, if that diagram is complete and has converged: it is the "
     "limit of large networks, and a finite one near by may do something similar for another reason."
 )
+COVERAGE_RULE = (
+    " A whole interval is confirmed only from three values or more that cover three quarters of it, and if "
+    "the network plainly does otherwise at none, except within the margin of a confirmed end."
+)
 CHANGES = {
     "onset": "starts to oscillate",
     "offset": "stops oscillating",
@@ -56,6 +60,13 @@ def extent(scope: Scope, values: Sequence[float]) -> str:
     if len(values) == 1:
         return f"{scope.name} = {number(values[0])}"
     return f"{len(values)} values {span(scope, min(values), max(values))}"
+
+
+def too_few(scope: Scope, decision: Decision[Any, Any]) -> str:
+    return (
+        f"It could be judged only at {extent(scope, decision.facts['values'])}, too little of its range; more "
+        "neurons, a longer dwell or a narrower range may decide."
+    )
 
 
 def fault(scope: Scope) -> str:

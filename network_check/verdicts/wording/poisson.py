@@ -6,13 +6,22 @@ from network_check.results import Verdict
 from network_check.results.evidence import QUANTITIES
 from network_check.verdicts.decision import PoissonDecision
 from network_check.verdicts.findings import Scope
-from network_check.verdicts.wording.phrases import attribution, measured, number, span, verdict_of
+from network_check.verdicts.wording.phrases import (
+    COVERAGE_RULE,
+    attribution,
+    extent,
+    measured,
+    number,
+    span,
+    too_few,
+    verdict_of,
+)
 
 POISSON_RULE = (
     "The exact mean field of a sparse network assumes independent Poisson input. That is refuted if a time "
     "average of the wired network differs from it by more than its uncertainty, and the unwired control "
     "accounts for most of the difference."
-)
+) + COVERAGE_RULE
 
 
 def word_poisson(scope: Scope, decision: PoissonDecision) -> Verdict:
@@ -37,6 +46,14 @@ def _reason(scope: Scope, decision: PoissonDecision) -> str:
             )
         case "unmeasured":
             return "The wired network and the control never settled on the same state with enough precision."
+        case "contrary":
+            return (
+                "The wired network is on another kind of state than the control or the exact mean field at "
+                f"{extent(scope, decision.facts['values'])}. Finite size can cause that too; more neurons "
+                "may decide."
+            )
+        case "few values":
+            return too_few(scope, decision)
     assert_never(decision.grounds)
 
 
