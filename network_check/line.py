@@ -4,13 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-import bifur
 from bifur.circuits.population import QIFPopulation
 from bifur.errors import ComputationError
-from bifur.mean_fields.truncation import is_exact
 from bifur.progress import Progress
-from bifur.results.comparison import with_points
 from bifur.results.diagram import Diagram
+from network_check.exact import against_other, against_own, unmarked
 from network_check.experiments.boundaries import ROLES, Boundary, BoundaryJob, boundary_on
 from network_check.experiments.checkpoints import Checkpoints, Record
 from network_check.experiments.jobs import run_jobs, thread_count
@@ -21,9 +19,9 @@ from network_check.prediction import Prediction, Stretch, nearest, potentials_of
 from network_check.results import Basin, Portrait, Settings, Sweep, Validation
 from network_check.simulation.limits import MAX_BYTES, check_size
 from network_check.verdicts.evidence.activity import classified_roles
-from network_check.verdicts.evidence.basins import basin_of, is_artefact
+from network_check.verdicts.evidence.basins import basin_of
 from network_check.verdicts.evidence.case import Case
-from network_check.verdicts.judgement import doubts, judge
+from network_check.verdicts.judgement import doubts, judge, needs_network
 from network_check.verdicts.wording.basins import too_many_branches
 
 _MOST_BOUNDARIES = 4
@@ -43,12 +41,17 @@ def validate_line(
     is_own = own is not None and own.parameters | {name: 0} == population.parameters | {name: 0}
     warnings, exact = [], None
     try:
-        diagram, exact = _with_exact(diagram, population, is_own, progress)
+        if is_own:
+            diagram, exact = against_own(diagram, progress)
+            judged = diagram
+        else:  # the marks hold only for this population, so the result keeps the diagram as it came
+            judged, exact = against_other(diagram, population, progress)
     except ComputationError as failure:
+        judged = unmarked(diagram)
         warnings.append(
             f"The exact mean field failed, so no discrepancy is put down to truncation. {failure}"
         )
-    claims = Prediction(diagram)
+    claims = Prediction(judged)
     # The exact mean field's own diagram is compared with itself: solve its states once.
     same = exact is not None and exact.branches == diagram.branches
     truth = claims if same else Prediction(exact, span) if exact else None
@@ -98,25 +101,11 @@ def validate_line(
     )
 
 
-def _with_exact(
-    diagram: Diagram, population: QIFPopulation, is_own: bool, progress: Progress
-) -> tuple[Diagram, Diagram]:
-    if not is_own:
-        model = bifur.fokker_planck(population)
-        return diagram, bifur.diagram(model, diagram.vary, tolerance=diagram.tolerance, progress=progress)
-    if not diagram.compared and is_exact(diagram):
-        diagram = with_points(diagram, [replace(point, artefact=False) for point in diagram.points])
-        diagram = replace(diagram, compared=(replace(diagram, study=None),))
-    elif not diagram.compared:
-        diagram = bifur.compare(diagram, progress=progress)
-    return diagram, diagram.compared[-1]
-
-
 def _boundaries(case: Case, plan: Plan) -> dict[Stretch, Boundary | str]:
     found: dict[Stretch, Boundary | str] = {}
     for stretch in (s for s in case.claims.stretches if not s.stable):
-        if is_artefact(case, stretch):
-            found[stretch] = ""  # its verdict needs no network
+        if not needs_network(case, stretch):
+            found[stretch] = ""
         elif sum(isinstance(b, Boundary) for b in found.values()) >= _MOST_BOUNDARIES:
             found[stretch] = too_many_branches(_MOST_BOUNDARIES)
         else:

@@ -65,12 +65,12 @@ class Stretch:
     """
 
     def __init__(self, branch: Branch, part: slice, stable: bool, name: str) -> None:
-        self.kind, self.stable = branch.kind, stable
-        self._branch, self._solved = replace(branch, states=branch.states[part]), dict[float, State | None]()
-        values = self._branch.values(name)
+        self.branch, self.kind, self.stable = branch, branch.kind, stable
+        self._part, self._solved = replace(branch, states=branch.states[part]), dict[float, State | None]()
+        values = self._part.values(name)
         self.low, self.high = float(values.min()), float(values.max())
         order = np.argsort(values, kind="stable")
-        self._values, self.states = values[order], [self._branch.states[i] for i in order]
+        self._values, self.states = values[order], [self._part.states[i] for i in order]
         self._signatures = np.array([signature_of(state) for state in self.states])
         self.ends: dict[str, SpecialPoint] = {}
         for point in branch.points:
@@ -84,7 +84,7 @@ class Stretch:
         """None outside the stretch, or if the state cannot be solved for."""
         if value not in self._solved:
             try:
-                found = self._branch.states_at(value) if value in self else []
+                found = self._part.states_at(value) if value in self else []
             except ComputationError:
                 found = []
             self._solved[value] = found[0] if found else None
@@ -147,7 +147,7 @@ class Prediction:
         return found if nearest(rivals, value, found.signature(value)) is stretch else None
 
     def whole(self) -> bool:
-        """Whether what this diagram lacks does not exist, as far as continuation can tell."""
+        """Whether every branch that was found, or is born in the range, was followed and has converged."""
         born = {id(p) for b in self.diagram.branches if b.kind == "cycle" for p in b.points}
         followed = all(id(p) in born for p in self.diagram.points if p.kind == "hopf")
         settled = all(converged(self.diagram, kind) for kind in ("equilibrium", "cycle"))

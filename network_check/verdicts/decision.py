@@ -37,7 +37,17 @@ Gap = Literal["contrary", "few values"]
 
 PointDecision = Decision[
     findings.PointFinding,
-    Literal["agrees", "off", "imprecise", "artefact", "far outside", "unstable", "no jump", "unseen"],
+    Literal[
+        "agrees",
+        "off",
+        "imprecise",
+        "artefact",
+        "network only",
+        "far outside",
+        "unstable",
+        "no jump",
+        "unseen",
+    ],
 ]
 CriticalityDecision = Decision[
     findings.CriticalityFinding,

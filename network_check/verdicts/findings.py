@@ -49,6 +49,7 @@ class Expectation(NamedTuple):
     direction: str
     change: str
     control: Transition | None
+    unchanged: bool  # the sweep ended as it began: plainly oscillating, or plainly not
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ class PointFinding:
     kind: str
     value: float
     exact: float  # NaN without a counterpart
-    artefact: bool
-    unmatched: bool  # the exact diagram is whole, and holds no counterpart
+    artefact: bool  # the exact mean field surely has no such point, in the range or near it
+    exact_whole: bool  # its diagram is complete and has converged
     ends_attractor: bool
     expected: Expectation | None  # None if no measured average should jump
     sighting: Sighting | None
@@ -139,7 +140,9 @@ class UnstableFinding:
     kind: str
     low: float
     high: float
-    artefact: bool  # the exact mean field lacks it all along
+    lacking: bool  # the exact mean field lacks it all along, inside the range
+    cut_off: bool  # it runs out of the range, and is not born at an artefact
+    rested_on: bool  # at most of its sweep values, a network settled on the exact, stable version of it
     obstacle: str = ""  # the experiment's own account of why it was not run; only ever quoted
     basin: Basin | None = None
     boundary: Comparison | None = None  # None if the starts did not bracket one

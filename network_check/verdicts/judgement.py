@@ -6,7 +6,7 @@ from bifur.circuits.population import QIFPopulation
 from network_check.prediction import Stretch
 from network_check.results import Basin, Edge, Verdict
 from network_check.verdicts.decision import PointDecision
-from network_check.verdicts.decisions.basins import decide_unstable
+from network_check.verdicts.decisions.basins import decide_unstable, is_artefact
 from network_check.verdicts.decisions.branches import decide_average, decide_stability
 from network_check.verdicts.decisions.criticality import decide_criticality
 from network_check.verdicts.decisions.loops import decide_loop
@@ -36,7 +36,7 @@ def judge(
     for point in sorted(case.claims.diagram.points, key=lambda point: point.parameters[case.name]):
         points.append(decide_point(scope, point_finding(case, point, exits)))
         verdicts.append(word_point(scope, points[-1]))
-        if point.criticality and not point.artefact:
+        if point.criticality and not points[-1].finding.artefact:
             decision = decide_criticality(scope, criticality_finding(case, point, exits))
             verdicts.append(word_criticality(scope, decision, points[-1]))
     for low, high in case.claims.diagram.bistable:
@@ -45,6 +45,11 @@ def judge(
     for stretch, basin in unstable.items():
         verdicts.append(word_unstable(scope, decide_unstable(scope, unstable_finding(case, stretch, basin))))
     return verdicts, [edge_of(case, way) for way in exits if way.changes]
+
+
+def needs_network(case: Case, unstable: Stretch) -> bool:
+    """False if the exact mean field alone decides."""
+    return not is_artefact(unstable_finding(case, unstable, ""))
 
 
 def doubts(case: Case, edges: list[Edge]) -> Iterator[str]:

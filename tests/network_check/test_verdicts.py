@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import bifur
+from network_check.exact import against_other, marked
 from network_check.experiments.boundaries import boundary_on
 from network_check.experiments.plan import make_plan
 from network_check.options import checked_settings
@@ -115,10 +116,16 @@ def test_folds_between_equilibria_and_a_wrong_coupling():
     assert [v.measured for v in folds] == pytest.approx([-5.7435, -3.1361], abs=0.15)
 
 
+def as_user_model(claims, population):
+    """The claims and the exact mean field, as a validation against another population prepares them."""
+    diagram, exact = against_other(claims.diagram, population)
+    return Prediction(diagram), Prediction(exact, (claims.low, claims.high))
+
+
 def test_a_loop_that_the_population_lacks_is_refuted():
     weak = RATES.with_parameters(J0=5)
-    truth = predicted(weak, 1, "eta0", -8, 0)
-    verdicts = verdicts_of(predicted(RATES, 1, "eta0", -8, 0), truth, truth, weak, shortfall="model")
+    claims, truth = as_user_model(predicted(RATES, 1, "eta0", -8, 0), weak)
+    verdicts = verdicts_of(claims, truth, truth, weak, shortfall="model")
     assert {v.verdict for v in verdicts if v.subject in ("point", "loop")} == {"refuted"}
 
 
@@ -300,3 +307,56 @@ def test_only_a_confirmed_end_excuses_a_network_that_leaves_early(seen, contrary
 
 def test_a_stretch_that_holds_two_sweep_values_is_not_confirmed_from_them():
     assert gap_in(Survey(0, 1, (0.2, 0.8), ()), (0.2, 0.8)) == ("few values", (0.2, 0.8))
+
+
+def with_unstable(case, population):
+    return judge(case, population, {s: "Not tried." for s in case.claims.stretches if not s.stable})[0]
+
+
+@pytest.mark.parametrize("low", [-3.1, -3.4])
+def test_a_point_that_the_network_shows_is_confirmed_wherever_the_range_ends(low):
+    wired = predicted(SPARSE, 2, "J0", low, -2.6)
+    claims, exact = as_user_model(wired, SPARSE)
+    verdicts = with_unstable(case_of(claims, exact, wired, SPARSE, "model")[0], SPARSE)
+    hopf = only(verdicts, "point")
+    assert (hopf.predicted, hopf.exact) == pytest.approx((-2.969, -3.120), abs=1e-3)
+    assert hopf.verdict == "confirmed"
+    assert only(verdicts, "unstable branch").verdict == "inconclusive"
+
+
+def test_an_unstable_branch_that_the_range_cuts_off_is_refuted_if_the_network_rests_on_it():
+    exact, claims = (predicted(SPARSE, order, "J0", -3.1, -2.6) for order in (0, 2))
+    verdicts = with_unstable(case_of(claims, exact, exact, SPARSE)[0], SPARSE)
+    assert only(verdicts, "unstable branch").verdict == "refuted"
+
+
+def test_an_artefact_is_refuted_unless_only_it_accounts_for_what_the_network_does():
+    exact, wired = (predicted(SPARSE, order, "J0", -3.1, -2.6) for order in (0, 2))
+    claims = Prediction(marked(wired.diagram, [True]))
+    assert only(verdicts_of(claims, exact, exact, SPARSE), "point").verdict == "refuted"
+    assert only(verdicts_of(claims, exact, wired, SPARSE), "point").verdict == "inconclusive"
+    assert only(verdicts_of(claims, wired, wired, SPARSE), "point").verdict == "refuted"
+
+
+def test_a_point_well_outside_the_range_refutes_only_if_the_network_plainly_stays():
+    claims = predicted(SPARSE, 2, "J0", -3, -2.9)
+    exact = Prediction(predicted(SPARSE, 0, "J0", -4, -2, (-3.7,)).diagram, (-3, -2.9))
+    case, _ = case_of(claims, exact, exact, SPARSE)
+    assert only(judge(case, SPARSE, {})[0], "point").verdict == "refuted"
+    drifting = settled_only(case, lambda values: values > -2.96)
+    assert only(judge(drifting, SPARSE, {})[0], "point").verdict == "inconclusive"
+
+
+def test_cycles_born_outside_the_range_are_not_refuted_because_the_exact_diagram_missed_them():
+    claims = Prediction(bifur.diagram(bifur.pseudo_cumulants(NOISY, 2), {"sigma": (0.002, 0.004)}))
+    exact = predicted(NOISY, 0, "sigma", 0.002, 0.004)
+    assert [len(p.stretches) for p in (claims, exact)] == [3, 1]
+    verdicts = with_unstable(case_of(claims, exact, exact, NOISY)[0], NOISY)
+    on_cycles = [v for v in verdicts if v.subject == "loop" or "cycle" in v.claim]
+    assert [v.verdict for v in on_cycles] == ["inconclusive"] * 3
+
+
+def test_marks_from_another_population_are_dropped():
+    diagram = marked(predicted(RATES, 1, "eta0", -8, 0).diagram, [True, True])
+    judged, _ = against_other(diagram, RATES.with_parameters(J0=14))
+    assert [point.artefact for point in judged.points] == [False, False]

@@ -10,9 +10,14 @@ from network_check.verdicts.findings import Scope, UnstableFinding
 _PRECISION = 0.5  # of the rate, or of the path if that is shorter: a wider margin confirms nothing
 
 
+def is_artefact(finding: UnstableFinding) -> bool:
+    """The exact version of a stretch that the range cuts off may begin just outside, so that needs a network."""
+    return finding.lacking and (finding.rested_on or not finding.cut_off)
+
+
 def decide_unstable(scope: Scope, finding: UnstableFinding) -> UnstableDecision:
     basin, boundary = finding.basin, finding.boundary
-    if finding.artefact:
+    if is_artefact(finding):
         return Decision(finding, "refuted", "artefact", cause=scope.shortfall)
     if basin is None:
         return Decision(finding, "inconclusive", "untried")

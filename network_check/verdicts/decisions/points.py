@@ -6,13 +6,14 @@ from network_check.verdicts.decisions.discrepancy import excess, refutation
 from network_check.verdicts.findings import PointFinding, Scope, Sighting
 
 _PRECISION = 0.3  # of the range: a wider margin confirms nothing
-_NEAR_AN_END = 0.1  # of the range: the counterpart of a point this close to an end may lie outside
+_WELL_OUTSIDE = 0.1  # of the range: a finite network may move a nearer point across its end
 
 
 def decide_point(scope: Scope, point: PointFinding) -> PointDecision:
     blank = Comparison(predicted=point.value, exact=point.exact)
-    inner = min(point.value - scope.low, scope.high - point.value) > _NEAR_AN_END * scope.width
-    if point.artefact or (scope.shortfall == "model" and point.unmatched and inner):
+    if point.artefact:
+        if point.sighting and excess(point.sighting.location) <= 1:
+            return Decision(point, "inconclusive", "network only", point.sighting.location)
         return Decision(point, "refuted", "artefact", blank, scope.shortfall)
     if point.sighting:
         return _by_location(scope, point, point.sighting)
@@ -20,7 +21,8 @@ def decide_point(scope: Scope, point: PointFinding) -> PointDecision:
         return Decision(point, "inconclusive", "unstable", blank)
     if not point.expected:
         return Decision(point, "inconclusive", "no jump", blank)
-    if max(scope.low - point.exact, point.exact - scope.high) > _NEAR_AN_END * scope.width:
+    outside = max(scope.low - point.exact, point.exact - scope.high) > _WELL_OUTSIDE * scope.width
+    if outside and point.exact_whole and point.expected.unchanged:
         return Decision(point, "refuted", "far outside", blank, scope.shortfall)
     return Decision(point, "inconclusive", "unseen", blank)
 

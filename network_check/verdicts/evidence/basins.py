@@ -12,6 +12,7 @@ from network_check.experiments.checkpoints import Record
 from network_check.experiments.plan import Variant
 from network_check.prediction import Stretch
 from network_check.results import Basin, Bracket, Comparison
+from network_check.verdicts.evidence.averages import visits_to
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.margins import bracket_reading, compared, finite, size_factor
 from network_check.verdicts.findings import UnstableFinding
@@ -59,19 +60,33 @@ def basin_of(case: Case, boundary: Boundary, records: Mapping[Variant, Record]) 
     )
 
 
-def is_artefact(case: Case, stretch: Stretch) -> bool:
-    """Whether the exact mean field has no such unstable state anywhere along the stretch."""
-    probes = np.linspace(max(stretch.low, case.claims.low), min(stretch.high, case.claims.high), 22)[1:-1]
-    return all(case.exact_lacks(stretch, value) for value in probes.tolist())
-
-
 def unstable_finding(case: Case, stretch: Stretch, basin: Basin | str) -> UnstableFinding:
     """`basin` is the experiment, or the reason why there is none."""
-    finding = UnstableFinding(stretch.kind, stretch.low, stretch.high, is_artefact(case, stretch))
+    at_bound = stretch.low <= case.claims.low or stretch.high >= case.claims.high
+    finding = UnstableFinding(
+        stretch.kind,
+        stretch.low,
+        stretch.high,
+        lacking=all(case.exact_lacks(stretch, value) for value in case.probes(stretch)),
+        cut_off=at_bound and not any(case.is_artefact(point) for point in stretch.ends.values()),
+        rested_on=_rested_on(case, stretch),
+    )
     if isinstance(basin, str):
         return replace(finding, obstacle=basin)
     absent = case.exact_lacks(stretch, basin.value)
     return replace(finding, basin=basin, boundary=_boundary(case, basin), absent=absent)
+
+
+def _rested_on(case: Case, stretch: Stretch) -> bool:
+    if case.exact is None or not case.sweeps:
+        return False
+    as_exact = replace(case, claims=case.exact)
+    visited = {s: {visit.value for visit in visits_to(as_exact, s)} for s in case.exact.stable}
+    swept = [x for x in case.mains[0].values.tolist() if x in stretch]
+    rests = [
+        x for x in swept if (version := case.exact_version(stretch, x)) and x in visited.get(version, ())
+    ]
+    return len(rests) > len(swept) / 2
 
 
 def _boundary(case: Case, basin: Basin) -> Comparison | None:

@@ -4,12 +4,17 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from bifur.results.branch import Branch
 from bifur.results.comparison import counterparts
 from bifur.results.point import SpecialPoint
 from network_check.prediction import Prediction, Stretch
 from network_check.results import Sweep
 from network_check.verdicts.evidence.activity import clear_values
 from network_check.verdicts.findings import Scope, Survey
+
+_PROBES = 20
 
 
 @dataclass(frozen=True)
@@ -63,4 +68,35 @@ class Case:
     def exact_lacks(self, stretch: Stretch, value: float) -> bool:
         """Whether the exact mean field surely has no such state, or has it with the other stability."""
         version = self.exact_version(stretch, value)
-        return version.stable != stretch.stable if version else bool(self.exact and self.exact.whole())
+        return version.stable != stretch.stable if version else self.exact_would_have(stretch)
+
+    def exact_would_have(self, stretch: Stretch) -> bool:
+        """Whether the exact diagram would show this stretch's counterpart, if there were one."""
+        whole = self.exact is not None and self.exact.whole()
+        return whole and any(branch is stretch.branch for branch in self._traceable)
+
+    def is_artefact(self, point: SpecialPoint) -> bool:
+        """Whether the exact mean field surely has no such point, in the range or near it."""
+        return bool(point.artefact) and any(p is point for branch in self._traceable for p in branch.points)
+
+    def probes(self, stretch: Stretch) -> list[float]:
+        """Evenly spaced inside the stretch and the range."""
+        low, high = max(stretch.low, self.claims.low), min(stretch.high, self.claims.high)
+        return np.linspace(low, high, _PROBES + 2)[1:-1].tolist()
+
+    @cached_property
+    def _traceable(self) -> list[Branch]:
+        """The diagram's branches that the exact diagram cannot have overlooked.
+
+        Its equilibria come from a closed form. Cycles that are born outside the range are found only by
+        luck, so a branch of them counts if it was found, or grows from a point that is accounted for.
+        """
+        stretches = self.claims.stretches
+        matched = {id(s.branch) for s in stretches if any(self.exact_version(s, x) for x in self.probes(s))}
+        branches = self.claims.diagram.branches
+        found = [b for b in branches if b.kind == "equilibrium" or id(b) in matched]
+        for parent in found:  # grows as it goes
+            births = {id(p) for p in parent.points if p.artefact or self.twin(p)}
+            known = {id(b) for b in found}
+            found += [b for b in branches if id(b) not in known and births & {id(p) for p in b.points}]
+        return found

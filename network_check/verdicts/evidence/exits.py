@@ -41,9 +41,9 @@ def _ways_off(prediction: Prediction, point: SpecialPoint) -> list[tuple[Stretch
 
 
 def find_exits(case: Case) -> list[Exit]:
-    """Each is matched with a transition of its own, the nearest pairs first."""
+    """Each is matched with a transition of its own: the nearest pairs first, and artefacts last."""
     exits = []
-    for point in (p for p in case.claims.diagram.points if not p.artefact):
+    for point in case.claims.diagram.points:
         ways, twin = _ways_off(case.claims, point), case.twin(point)
         # An artefact may have taken the stability that this point should end.
         exact_ways = _ways_off(case.exact, twin) if case.exact and twin else []
@@ -57,17 +57,19 @@ def find_exits(case: Case) -> list[Exit]:
         for t in sweep.transitions
         if sweep.direction == way.direction and t.change in way.changes
     ]
-    for _, way, sweep, transition in sorted(pairs, key=lambda pair: pair[0]):
+    for _, way, sweep, transition in sorted(
+        pairs, key=lambda pair: (case.is_artefact(pair[1].point), pair[0])
+    ):
         twin = case.twin(way.point)
         free = way.transition is None and not any(other.transition is transition for other in exits)
         if free and not _belongs_elsewhere(case, way, twin, transition):
             way.sweep, way.transition = sweep, transition
-    return exits
+    return [way for way in exits if way.transition or not case.is_artefact(way.point)]
 
 
 def _belongs_elsewhere(case: Case, way: Exit, twin: SpecialPoint | None, transition: Transition) -> bool:
     """Whether the exact mean field has another point of the same effect that is nearer to the transition."""
-    if case.exact is None or twin is None:
+    if case.exact is None:
         return False
     rivals = [
         point
@@ -75,6 +77,8 @@ def _belongs_elsewhere(case: Case, way: Exit, twin: SpecialPoint | None, transit
         for _, direction, changes in _ways_off(case.exact, point)
         if direction == way.direction and transition.change in changes
     ]
+    if twin is None:
+        return bool(rivals) and case.is_artefact(way.point)
     middle = (transition.low + transition.high) / 2
     return min([twin, *rivals], key=lambda point: abs(point.parameters[case.name] - middle)) is not twin
 

@@ -19,7 +19,9 @@ def _coexisting(case: Case) -> set[float]:
 
 def loop_finding(case: Case, low: float, high: float) -> LoopFinding:
     values = sorted(value for value in _coexisting(case) if low <= value <= high)
-    exact = case.exact.diagram.bistable if case.exact and case.exact.whole() else None
+    attractors = [s for s in case.claims.stable if max(s.low, low) < min(s.high, high)]
+    known = all(case.exact_would_have(stretch) for stretch in attractors)
+    exact = case.exact.diagram.bistable if case.exact and known else None
     return LoopFinding(case.survey(low, high, values), tuple(values), exact)
 
 

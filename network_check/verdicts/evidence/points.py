@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bifur.results.point import SpecialPoint
-from network_check.verdicts.evidence.activity import crossing
+from network_check.verdicts.evidence.activity import clear_values, crossing
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import Exit, edge_of, nearest_transition
 from network_check.verdicts.evidence.margins import Reading, bracket_reading, compared
@@ -18,8 +18,8 @@ def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFi
         point.kind,
         point.parameters[case.name],
         exact=twin.parameters[case.name] if twin else math.nan,
-        artefact=bool(point.artefact),
-        unmatched=bool(not twin and case.exact and case.exact.whole()),
+        artefact=case.is_artefact(point),
+        exact_whole=bool(case.exact and case.exact.whole()),
         ends_attractor=bool(ways),
         expected=next((_expectation(case, way) for way in ways if way.changes), None),
         sighting=next((_sighting(case, way) for way in ways if way.transition), None),
@@ -29,7 +29,11 @@ def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFi
 def _expectation(case: Case, way: Exit) -> Expectation:
     controls = (s for s in case.sweeps if s.role == "control" and s.direction == way.direction)
     found = next(filter(None, (nearest_transition(s, way, way.value) for s in controls)), None)
-    return Expectation(way.direction, way.changes[0], found)
+    sweep = next(s for s in case.mains if s.direction == way.direction)
+    clear = set(sweep.values[[0, -1]].tolist()) <= clear_values(sweep)
+    return Expectation(
+        way.direction, way.changes[0], found, clear and sweep.activity[0] == sweep.activity[-1]
+    )
 
 
 def _sighting(case: Case, way: Exit) -> Sighting:

@@ -11,7 +11,9 @@ from network_check.verdicts.findings import Scope
 
 ARTEFACT_RULE = (
     "What the exact mean field lacks is refuted, if that diagram is complete and has converged: it is the "
-    "limit of large networks, and a finite one near by may do something similar for another reason."
+    "limit of large networks, and a finite one near by may do something similar for another reason. "
+    "Points are sought past the range too. One that the network shows, with no exact point to account for "
+    "that, is inconclusive."
 )
 COVERAGE_RULE = (
     " A whole interval is confirmed only from three values or more that cover three quarters of it, and if "

@@ -35,7 +35,7 @@ def word_point(scope: Scope, decision: PointDecision) -> Verdict:
         subject="point",
         quantity=scope.name,
         reason=point_reason(scope, decision),
-        rule=ARTEFACT_RULE if decision.grounds in ("artefact", "far outside") else POINT_RULE,
+        rule=ARTEFACT_RULE if decision.grounds in ("artefact", "network only", "far outside") else POINT_RULE,
     )
 
 
@@ -54,6 +54,11 @@ def point_reason(scope: Scope, decision: PointDecision) -> str:
             )
         case "artefact":
             return f"The exact mean field has no such point: it is {fault(scope)}."
+        case "network only":
+            return (
+                f"{_seen(decision)} But the exact mean field has no such point, so the network may do that "
+                "for another reason; more neurons may decide."
+            )
         case "far outside":
             return f"No sweep shows it, and it lies well outside the range in the exact mean field.{exact}"
         case "unstable":
@@ -80,7 +85,7 @@ def _seen(decision: PointDecision) -> str:
 
 def _unseen(decision: PointDecision) -> str:
     assert decision.finding.expected
-    direction, change, control = decision.finding.expected
+    direction, change, control, _ = decision.finding.expected
     reason = (
         f"No sweep {direction} shows clearly that the network {CHANGES[change]}. "
         "Finite-size noise may hide it; more neurons may decide."
