@@ -3,10 +3,14 @@
 import contextlib
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from bifur.errors import ComputationError
+
+# Windows refuses to replace a file while a virus scanner, an indexer or a reader has it open, mostly for a moment.
+_PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0)  # seconds
 
 
 @contextlib.contextmanager
@@ -22,7 +26,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield temporary
         with temporary.open("r+b") as file:
             os.fsync(file.fileno())  # else a power cut could leave the new name on an empty file
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except OSError as error:
         raise ComputationError(
             f"Cannot write {path}: {error.strerror or error}. Earlier results are unchanged."
@@ -30,6 +34,18 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             temporary.unlink()
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    try:
+        os.replace(temporary, target)
+    except PermissionError as error:
+        cause = f"{error.strerror or error} (another program may have it open)"
+        raise PermissionError(error.errno, cause) from error
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:

@@ -1,6 +1,10 @@
+import errno
+import itertools
 import os
 import subprocess
 import sys
+import time
+from contextlib import nullcontext
 
 import pytest
 
@@ -56,3 +60,20 @@ def test_a_write_that_runs_out_of_room_keeps_the_old_result(tmp_path):
     assert "Cannot write" in run(code, tmp_path / "a.nc").stdout
     assert os.listdir(tmp_path) == ["a.nc"]
     assert bifur.load(tmp_path / "a.nc") == diagram
+
+
+@pytest.mark.parametrize("refusals", [3, 100])
+def test_a_file_that_another_program_holds_is_tried_again(refusals, tmp_path, monkeypatch):
+    write_atomically(tmp_path / "a", "old")
+    replace, calls = os.replace, itertools.count()
+
+    def held(source, target):
+        if next(calls) < refusals:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    with pytest.raises(bifur.ComputationError, match="have it open") if refusals > 3 else nullcontext():
+        write_atomically(tmp_path / "a", "new")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old" if refusals > 3 else "new"]

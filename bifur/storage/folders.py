@@ -11,6 +11,7 @@ from typing import Any
 
 from bifur.atomic import write_atomically
 from bifur.errors import ComputationError, InputError
+from bifur.storage.locks import LOCK, InUse, held
 from bifur.version import __version__
 
 RECORD = "run.json"
@@ -28,23 +29,8 @@ def claimed(folder: str | os.PathLike[str], kind: str, study: Mapping[str, Any])
     The same run may come back, to resume or to repeat itself, and so may another kind of run of the same
     study. A folder with other results is refused, with the difference named.
     """
-    from filelock import FileLock, Timeout
-
-    path, is_new = Path(folder), not os.path.exists(folder)
-    lock = FileLock(path / ".lock", timeout=0)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise FolderTaken(
-            f"Another run is writing to {path}. Wait for it, or choose another folder."
-        ) from None
-    except NotImplementedError:
-        pass  # some cluster file systems have no locks
-    except (OSError, ValueError) as error:
-        cause = "it is a file" if os.path.isfile(path) else getattr(error, "strerror", error)
-        raise InputError(f"Cannot write results to {path}: {cause}.") from None
-    try:
+    path = Path(folder)
+    with _made_and_held(path):
         run = json.loads(json.dumps({"bifur": __version__, **study}))
         run.pop("title", None)
         before = _contents(path)
@@ -55,9 +41,32 @@ def claimed(folder: str | os.PathLike[str], kind: str, study: Mapping[str, Any])
         finally:
             with contextlib.suppress(OSError, ComputationError):
                 if _contents(path) == before:  # a run that left nothing gives up its claim
-                    _withdraw(path, runs, is_new)
-    finally:
-        lock.release()
+                    _withdraw(path, runs)
+
+
+@contextlib.contextmanager
+def _made_and_held(folder: Path) -> Iterator[None]:
+    """A folder that is made here is removed again if it stays empty."""
+    is_new = not os.path.exists(folder)
+    with contextlib.ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(held(folder))
+        except InUse:
+            raise FolderTaken(
+                f"Another run is writing to {folder}. Wait for it, or choose another folder."
+            ) from None
+        except (OSError, ValueError) as error:
+            cause = "it is a file" if os.path.isfile(folder) else getattr(error, "strerror", error)
+            raise InputError(f"Cannot write results to {folder}: {cause}.") from None
+        try:
+            yield
+        finally:
+            stack.close()
+            with contextlib.suppress(OSError):
+                if is_new and set(os.listdir(folder)) <= {LOCK}:
+                    (folder / LOCK).unlink(missing_ok=True)
+                    folder.rmdir()
 
 
 @contextlib.contextmanager
@@ -75,14 +84,11 @@ def _contents(folder: Path) -> set[str]:
     return {name for name in os.listdir(folder) if name != RECORD and not name.startswith(".")}
 
 
-def _withdraw(folder: Path, runs: dict[str, Any], is_new: bool) -> None:
+def _withdraw(folder: Path, runs: dict[str, Any]) -> None:
     if runs:
         write_atomically(folder / RECORD, json.dumps(runs, indent=1))
-        return
-    (folder / RECORD).unlink()
-    if is_new:
-        (folder / ".lock").unlink(missing_ok=True)
-        folder.rmdir()
+    else:
+        (folder / RECORD).unlink()
 
 
 def _runs_beside(folder: Path, names: set[str], kind: str, run: dict[str, Any]) -> dict[str, Any]:
