@@ -1,11 +1,13 @@
-"""One value of a table as plain text or as LaTeX."""
+"""One value of a table as plain text, as ASCII or as LaTeX."""
 
 import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 from bifur.models.names import GREEK
 
@@ -69,6 +71,28 @@ def cell_text(value: object, digits: int = 6) -> str:
 def printable(text: str) -> str:
     """`text` on one line, without the control characters that a terminal would obey."""
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+# The signs in bifur's own sentences. None is a letter, so none can be part of a variable's name.
+_ASCII_SIGNS = {"±": "+/-", "−": "-", "–": "-", "…": "...", "×": "x", "≤": "<=", "≥": ">=", "√": "sqrt "}
+_EULER = "2.718…"  # the only sign that bifur itself puts among a model's notes
+
+
+def with_ascii_signs(rows: Iterable[Mapping[str, Any]], verbatim: Iterable[str] = ()) -> list[dict[str, Any]]:
+    """Rows of bifur's own sentences, with +/- for ± and so on.
+
+    `verbatim` is the user's text that the sentences may quote, such as a model's name and notes. It stays as it is.
+    """
+    quoted = {part for text in verbatim for part in text.split(_EULER) if not part.isascii()}
+    kept = sorted(quoted - _ASCII_SIGNS.keys(), key=len, reverse=True)
+    pattern = re.compile("|".join(map(re.escape, [*kept, *_ASCII_SIGNS])))
+
+    def plain(value: Any) -> Any:
+        if not isinstance(value, str) or value.isascii():
+            return value
+        return pattern.sub(lambda match: _ASCII_SIGNS.get(match[0], match[0]), value)
+
+    return [{key: plain(value) for key, value in row.items()} for row in rows]
 
 
 # The table needs no package and no font encoding beyond LaTeX's default.

@@ -149,12 +149,14 @@ def write_csv(rows: Iterable[Row], path: str | os.PathLike[str], columns: Sequen
 
     Nested values get a column each: {"mean": {"r": 1}} → mean_r, {"shift": [1, 2]} → shift_1 and shift_2,
     and an `Estimate` under "rate" → rate and rate_error. Text that a spreadsheet would take for a
-    formula gets an apostrophe in front.
+    formula gets an apostrophe in front. A file that is not all ASCII starts with a byte-order mark, without
+    which Excel misreads it.
     """
     headings, body = _grid(map(_flat, rows), columns)
     text = io.StringIO()
     csv.writer(text).writerows([_csv_cell(value) for value in row] for row in (headings, *body) if row)
-    write_atomically(path, text.getvalue())
+    content = text.getvalue()
+    write_atomically(path, content if content.isascii() else "\ufeff" + content)
 
 
 def _flat(row: Row) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bifur.results.cells import with_ascii_signs
+
 if TYPE_CHECKING:
     import xarray
 
@@ -27,7 +29,12 @@ def _rows(dataset: "xarray.Dataset", like: str, names: list[str]) -> Iterator[di
 
 
 def scan_rows(dataset: "xarray.Dataset") -> list[dict[str, Any]]:
-    """A row for each point of the scan."""
+    """A row for each point of the scan, for a CSV file."""
+    model = json.loads(dataset.attrs["model"])
+    return with_ascii_signs(_point_rows(dataset), [model["name"], *model["notes"]])
+
+
+def _point_rows(dataset: "xarray.Dataset") -> list[dict[str, Any]]:
     names = [str(name) for name, v in dataset.data_vars.items() if v.dims == dataset["status"].dims]
     return list(_rows(dataset, "status", names))
 
@@ -56,7 +63,7 @@ def special_points(dataset: "xarray.Dataset") -> list[dict[str, Any]]:
 
 def scan_data(dataset: "xarray.Dataset") -> dict[str, Any]:
     """Plain data, as `--json` prints it."""
-    rows, axes = scan_rows(dataset), axis_names(dataset)
+    rows, axes = _point_rows(dataset), axis_names(dataset)
     warnings = []
     for row in rows:
         row["parameters"] = {name: row.pop(name) for name in axes}

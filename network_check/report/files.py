@@ -9,6 +9,7 @@ from typing import Any
 
 from bifur.atomic import write_atomically
 from bifur.errors import InputError
+from bifur.results.cells import with_ascii_signs
 from bifur.results.records import diagram_records
 from bifur.results.tables import write_csv
 from bifur.storage.folders import differences
@@ -64,7 +65,8 @@ def _tables(validation: Validation, parts: list[contents.Part]) -> dict[str, lis
     found["truncation"] = [
         part.held | row for part in parts for row in diagram_records(part.validation.diagram, "comparison")
     ]
-    return found
+    model = validation.diagram.model
+    return {name: with_ascii_signs(rows, [model.name, *model.notes]) for name, rows in found.items()}
 
 
 def _identity(validation: Validation) -> dict[str, Any]:

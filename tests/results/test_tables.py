@@ -1,8 +1,10 @@
+import ast
 import csv
 import math
 import shutil
 import subprocess
 from decimal import Decimal
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bifur.errors import InputError
+from bifur.results.cells import with_ascii_signs
 from bifur.results.tables import Estimate, html_table, latex_table, latex_text, text_table, write_csv
 
 AWKWARD = [
@@ -104,7 +107,7 @@ def test_latex_compiles_without_packages(tmp_path):
 
 
 def read(path):
-    with path.open(newline="", encoding="utf-8") as file:
+    with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.reader(file))
 
 
@@ -150,3 +153,35 @@ def test_wide_latex_tables_stay_within_the_margins(tmp_path):
         ["pdflatex", "-interaction=batchmode", "t.tex"], cwd=tmp_path, capture_output=True, check=True
     )
     assert "Overfull" not in (tmp_path / "t.log").read_text(errors="replace")
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("a - b", "ascii"), ("σ ± 1 − Wilson–Cowan", "utf-8-sig")])
+def test_csv_has_a_mark_only_if_it_needs_one(text, encoding, tmp_path):
+    write_csv([{"name": text}], tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_bytes() == f"name\r\n{text}\r\n".encode(encoding)
+
+
+def test_our_signs_become_ascii_and_the_users_stay():
+    note = "e is read as Euler's number, 2.718…; if it is a parameter, give it a value."
+    rows = [{"σ": 1.5, "reason": f"In Wilson–Cowan, σ = 1 ± 2 at a Hopf–Hopf point. {note}"}]
+    assert with_ascii_signs(rows, ["Wilson–Cowan", note]) == [
+        {"σ": 1.5, "reason": f"In Wilson–Cowan, σ = 1 +/- 2 at a Hopf-Hopf point. {note.replace('…', '...')}"}
+    ]
+
+
+def test_every_sentence_that_can_reach_a_csv_file_has_an_ascii_form():
+    root = Path(__file__).parents[2]
+    sources = ["bifur/errors.py", "bifur/results/point.py", "network_check/*.py"]
+    sources += [
+        f"bifur/{name}/*.py" for name in ("analysis", "circuits", "continuation", "mean_fields", "scans")
+    ]
+    sources += [f"network_check/{name}/**/*.py" for name in ("experiments", "results", "verdicts")]
+    nodes = [
+        node for s in sources for path in root.glob(s) for node in ast.walk(ast.parse(path.read_bytes()))
+    ]
+    docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+    texts = [
+        {"": str(node.value)} for node in nodes if isinstance(node, ast.Constant) and node not in docstrings
+    ]
+    assert any(not row[""].isascii() for row in texts)
+    assert [row for row in with_ascii_signs(texts) if not row[""].isascii()] == []

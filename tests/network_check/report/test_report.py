@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import tomllib
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -148,6 +149,14 @@ def hostile(validation):
         warnings=(HOSTILE,),
         versions={HOSTILE: HOSTILE},
     )
+
+
+def test_csv_tables_are_ascii_also_from_version_1(report, tmp_path, no_figures):
+    old = bifur.load(Path(__file__).parents[1] / "validation-v1.nc")
+    assert any("±" in verdict.reason for verdict in old.verdicts)
+    for folder in (report.parent, old.write_report(tmp_path).parent):
+        assert all(path.read_bytes().isascii() for path in folder.glob("*.csv"))
+        assert "+/-" in (folder / "validation-verdicts.csv").read_text()
 
 
 def test_text_stays_text(rates, report, tmp_path, no_figures, read_page):
