@@ -104,7 +104,10 @@ class Job:
 
 
 def compute_point(payload: bytes, values: dict[str, float]) -> str:
-    """Runs in a worker. The record of one point as JSON; a failure is a record too."""
+    """Runs in a worker. The record of one point as JSON; a failure is a record too.
+
+    A record with "retry" is not to be kept for a later run.
+    """
     model, options, network, orders = _unpacked(payload)
     record: dict[str, Any] = {"parameters": values}
     try:
@@ -120,6 +123,8 @@ def compute_point(payload: bytes, values: dict[str, float]) -> str:
     except Exception as error:
         cause = str(error) if isinstance(error, BifurError) else f"{type(error).__name__}: {error}"
         record["reason"] = f"The validation failed. {cause}" if "regime" in record else cause
+        if not isinstance(error, BifurError):
+            record["retry"] = True  # a crash says nothing about the point, and its cause may be mended
     return json.dumps(record, default=lambda value: value.tolist())
 
 

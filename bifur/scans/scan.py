@@ -10,7 +10,6 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bifur.atomic import write_atomically
 from bifur.cores import usable_cores
 from bifur.errors import ComputationError, InputError, whole_number
 from bifur.kernels import announce_first_run
@@ -18,6 +17,7 @@ from bifur.models.model import Model
 from bifur.progress import Progress, silent
 from bifur.scans.grid import Grid
 from bifur.scans.job import Job, compute_point
+from bifur.scans.points import store_point, stored_point
 from bifur.scans.table import Table
 from bifur.scans.workers import DaskWorkers, LocalWorkers, Workers
 from bifur.storage.folders import claimed
@@ -91,33 +91,29 @@ def run_scan(
             announce_first_run()
         pool: Workers = LocalWorkers(count) if scheduler is None else DaskWorkers(scheduler)
         with contextlib.closing(pool):
-            for index, record, final in _computed(job, missing, pool):
-                if folder and final:
-                    write_atomically(_point_file(folder, index), record)
-                table.add(index, json.loads(record))
+            for index, record in _computed(job, missing, pool):
+                if folder and not record.get("retry"):
+                    store_point(folder, index, record)
+                table.add(index, record)
                 done += 1
                 progress("Scan", done, grid.count)
     return _finished(table.dataset(), job, study, folder)
 
 
-def _point_file(folder: Path, index: int) -> Path:
-    return folder / "scan-points" / f"{index // 1000:03d}" / f"{index % 1000:03d}.json"
-
-
 def _restored(folder: Path, grid: Grid, index: int, table: Table) -> bool:
-    """Adds a stored point to the table. One that is absent or damaged is computed again."""
+    """Adds a stored point to the table, if there is a sound one."""
     try:
-        record = json.loads(_point_file(folder, index).read_bytes())
-        if record["parameters"] != grid.at(index) or not record.keys() & {"regime", "reason"}:
+        record = stored_point(folder, index)
+        if record is None or record["parameters"] != grid.at(index):
             return False
         table.add(index, record)
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError):  # damage in a record that has no checksum
         return False
     return True
 
 
-def _computed(job: Job, waiting: deque[int], pool: Workers) -> Iterator[tuple[int, str, bool]]:
-    """(index, record, final) as points finish. The loss of a worker is not final: a later run tries again."""
+def _computed(job: Job, waiting: deque[int], pool: Workers) -> Iterator[tuple[int, dict[str, Any]]]:
+    """(index, record) as points finish. The loss of a worker is not final: a later run tries again."""
     running: dict[Future[str], int] = {}
     attempts: Counter[int] = Counter()
 
@@ -133,7 +129,7 @@ def _computed(job: Job, waiting: deque[int], pool: Workers) -> Iterator[tuple[in
         for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
             index = running.pop(future)
             try:
-                results.append((index, future.result(), True))
+                results.append((index, json.loads(future.result())))
             except (Exception, CancelledError) as error:
                 attempts[index] += 1
                 if attempts[index] < _ATTEMPTS:
@@ -141,7 +137,7 @@ def _computed(job: Job, waiting: deque[int], pool: Workers) -> Iterator[tuple[in
                     continue
                 cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
                 reason = f"The worker failed {_ATTEMPTS} times ({cause}). The next run tries again."
-                results.append((index, json.dumps({"reason": reason}), False))
+                results.append((index, {"reason": reason, "retry": True}))
         with contextlib.suppress(ComputationError):  # raised again by the next check
             fill()  # the workers go on while these results are written
         yield from results
@@ -154,7 +150,7 @@ def _finished(
 
     seed = job.grid.seed if job.grid.samples else (job.network or {}).get("seed")
     dataset.attrs = header("scan", study, seed) | {
-        "varied": next(iter(job.options["vary"])),
+        "varied": str(next(iter(job.options["vary"]))),  # HDF5 takes no subclass, such as NumPy's
         "settings": json.dumps(job.settings()),
         "model": json.dumps(job.model._to_data()),
     }

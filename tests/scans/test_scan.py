@@ -18,7 +18,8 @@ from bifur.cli.views import text_of
 from bifur.cores import usable_cores
 from bifur.scans import job as job_module
 from bifur.scans import scan as scan_module
-from bifur.scans.rows import scan_data
+from bifur.scans.points import stored_point
+from bifur.scans.rows import scan_data, scan_rows
 
 EQUATIONS = "g = mu + a*(x^2 + y^2) - (x^2 + y^2)^2; x' = g*x - w*y; y' = g*y + w*x"
 MODEL = bifur.Model.from_equations(EQUATIONS, {"mu": -1, "a": 1, "w": 1})
@@ -153,6 +154,56 @@ def test_a_point_that_ran_out_of_memory_is_tried_by_the_next_run(here, tmp_path,
         patch.setattr(job_module, "diagram", exhausted)
         assert "MemoryError" in bifur.scan(MODEL, VARY, {"a": [1]}, out=tmp_path).reason.item()
     assert_closed_form(bifur.scan(MODEL, VARY, {"a": [1]}, out=tmp_path))
+
+
+def test_a_crash_is_tried_by_the_next_run_and_a_deliberate_failure_is_not(here, tmp_path, monkeypatch):
+    def failing(model, **options):
+        raise bifur.ComputationError("No luck.") if model.parameters["a"] < 0 else TypeError("A slip.")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(job_module, "diagram", failing)
+        first = bifur.scan(MODEL, VARY, {"a": [-1, 1]}, out=tmp_path)
+    assert first.reason.values.tolist() == ["No luck.", "TypeError: A slip."]
+    assert bifur.scan(MODEL, VARY, {"a": [-1, 1]}, out=tmp_path).reason.values.tolist() == ["No luck.", ""]
+
+
+def test_points_without_a_checksum_resume_unless_they_failed(here, tmp_path):
+    whole = bifur.scan(MODEL, VARY, {"a": [-1, 0.5, 1]}, out=tmp_path)
+    paths = sorted(stored(tmp_path))
+    records = [json.loads(path.read_text()) for path in paths]
+    records[1] = {"parameters": {"a": 0.5}, "reason": "TypeError: A slip."}
+    records[2]["reason"] = "The validation failed. TypeError: A slip."
+    for path, record in zip(paths, records, strict=True):
+        path.write_text(json.dumps({key: value for key, value in record.items() if key != "checksum"}))
+    here.points.clear()
+    xarray.testing.assert_identical(bifur.scan(MODEL, VARY, {"a": [-1, 0.5, 1]}, out=tmp_path), whole)
+    assert here.points == [{"a": 0.5}, {"a": 1}]
+
+
+def test_a_point_with_a_flipped_bit_is_computed_again(here, tmp_path):
+    whole = bifur.scan(MODEL, VARY, {"a": [1]}, out=tmp_path)
+    (path,) = stored(tmp_path)
+    content, intact = path.read_bytes(), stored_point(tmp_path, 0)
+    digit = content.index(b"-0.2") + 3
+    for place in [*range(len(content)), digit]:
+        path.write_bytes(content[:place] + bytes([content[place] ^ 1]) + content[place + 1 :])
+        record = stored_point(tmp_path, 0)
+        assert record is None or intact.items() <= record.items()
+    xarray.testing.assert_identical(bifur.scan(MODEL, VARY, {"a": [1]}, out=tmp_path), whole)
+    assert len(here.points) == 2
+
+
+def test_the_rows_of_the_csv_file_are_ascii_and_the_json_keeps_its_signs(here):
+    result = bifur.scan(MODEL, VARY, {"a": [1]})
+    result["warnings"].values[:] = ["A Hopf–Hopf point is known only to ±1."]
+    assert scan_rows(result)[0]["warnings"] == "A Hopf-Hopf point is known only to +/-1."
+    assert scan_data(result)["warnings"] == ["At a = 1: A Hopf–Hopf point is known only to ±1."]
+
+
+def test_names_may_come_from_a_numpy_array(here, tmp_path):
+    mu, a = np.array(["mu", "a"])
+    bifur.scan(MODEL, {mu: VARY["mu"]}, {a: [1]}, out=tmp_path)
+    assert_closed_form(bifur.load(tmp_path))
 
 
 def test_verdicts_are_counted_and_a_failed_validation_keeps_the_diagram(here, monkeypatch):
