@@ -1,4 +1,4 @@
-"""A validation as groups of a NetCDF file, and back. docs/verdicts.md describes the layout."""
+"""A validation as groups of a NetCDF file, and back. docs/files.md describes the layout."""
 
 import dataclasses
 import json

@@ -14,7 +14,6 @@ attribute. A KeyError, ValueError or the like from a loader is reported as a dam
 """
 
 import contextlib
-import hashlib
 import io
 import json
 import os
@@ -27,15 +26,19 @@ from typing import Any
 
 import h5netcdf
 import h5py
-import numpy as np
 import xarray
 from xarray.backends import H5NetCDFStore
 
 from bifur.atomic import write_atomically
 from bifur.errors import InputError
+from bifur.storage.dimensions import with_distinct_dimensions, with_usual_dimensions
+from bifur.storage.heaps import check_heaps
+from bifur.storage.identity import contains, digest_of
+from bifur.storage.migrations import check_version_1
+from bifur.storage.seal import is_sealed, sealed
 from bifur.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 8 * 2**30  # unpacked; a small file can declare arrays of any size
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "h5netcdf")
 
@@ -48,7 +51,7 @@ class ResultFile:
     study: dict[str, Any] | None
     seed: int | None
     groups: dict[str, xarray.Dataset]
-    digest: str  # of the study and the data
+    digest: str  # names the results; from the study and the data as they were first saved
 
 
 def header(kind: str, study: Mapping[str, Any] | None, seed: int | None) -> dict[str, Any]:
@@ -75,17 +78,18 @@ def write_result(
     """Write the file atomically. Unless `overwrite`, it replaces only a file with the same results."""
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Name a file, such as {Path(path, f'{kind}.nc')}.")
-    digest = _digest(groups, study)
-    if not overwrite and os.path.lexists(path) and _stored_digest(path) != digest:
-        raise InputError(
-            f"{path} exists and holds something else. Choose another name, or pass overwrite=True."
-        )
-    root = groups.get("/", xarray.Dataset()).assign_attrs(header(kind, study, seed), digest=digest)
+    digest = digest_of(groups, study)
+    root = groups.get("/", xarray.Dataset()).assign_attrs(header(kind, study, seed))
+    groups = {"/": root, **{name: group for name, group in groups.items() if name != "/"}}
+    if not overwrite and os.path.lexists(path):
+        # The results keep their name in a newer format, since a folder of their figures may record it.
+        digest = _replaceable(path, groups).digest or digest
+    stored = with_distinct_dimensions({**groups, "/": root.assign_attrs(digest=digest)})
     # HDF5 does not survive a full disk, so the file is built in memory.
     buffer = io.BytesIO()
     with h5netcdf.File(buffer, "w") as file:
-        for name, dataset in {"/": root, **{k: v for k, v in groups.items() if k != "/"}}.items():
-            # The checksum in zlib's stream turns a flipped bit into an error and not a wrong number.
+        for name, dataset in stored.items():
+            # zlib's checksum guards the numbers also for readers that know nothing of the seal.
             encoding = {
                 key: {"zlib": True, "complevel": 1}
                 for key, variable in dataset.variables.items()
@@ -93,33 +97,62 @@ def write_result(
             }
             store = H5NetCDFStore(file, group=name, mode="w")
             dataset.drop_encoding().dump_to_store(store, encoding=encoding)
-    write_atomically(path, buffer.getvalue())
+    write_atomically(path, sealed(buffer.getvalue()))
+
+
+def _replaceable(path: str | os.PathLike[str], groups: Mapping[str, xarray.Dataset]) -> ResultFile:
+    """The file at `path`, if it holds the results that `groups` hold."""
+    with contextlib.suppress(InputError):
+        old, new = read_result(path), groups["/"].attrs
+        root = old.groups["/"].copy()
+        root.attrs = {k: v for k, v in root.attrs.items() if k not in ("format_version", "versions")}
+        if old.study == json.loads(new["study"]) and contains(groups, old.groups | {"/": root}):
+            return old
+    raise InputError(f"{path} exists and holds something else. Choose another name, or pass overwrite=True.")
 
 
 def read_result(path: str | os.PathLike[str]) -> ResultFile:
     try:
-        # From memory, HDF5 takes no lock that could get in a writer's way.
-        content = io.BytesIO(Path(path).read_bytes())
+        stored = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     with reported_as_damage(path):
+        if not (intact := is_sealed(stored)):
+            check_heaps(stored)
+        # From memory, HDF5 takes no lock that could get in a writer's way.
+        content = io.BytesIO(stored)
         names = _group_names(content, path)
         with h5netcdf.File(content, "r") as file:
             attributes = dict(file.attrs)
-            if "format_version" not in attributes or "kind" not in attributes:
-                raise InputError(f"{path} is not a result of bifur.")
-            if attributes["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {attributes['format_version']}, and this bifur reads "
-                    f"up to version {FORMAT_VERSION}. Open it with a newer bifur."
-                )
+            order = {name: list((file if name == "/" else file[name]).variables) for name in names}
+        _check_header(attributes, intact, path)
         groups = {}
         for name in names:
             with xarray.open_dataset(content, group=name, engine="h5netcdf", decode_times=False) as dataset:
-                groups[name] = dataset.load()
+                groups[name] = with_usual_dimensions(dataset.load())
         digest = str(groups["/"].attrs.pop("digest", ""))
+        if digest and not intact:
+            check_version_1(groups, order, digest, path)
         study, seed = json.loads(attributes["study"]), attributes.get("seed")
         return ResultFile(str(attributes["kind"]), study, None if seed is None else int(seed), groups, digest)
+
+
+def _check_header(attributes: Mapping[str, Any], intact: bool, path: str | os.PathLike[str]) -> None:
+    if "format_version" not in attributes or "kind" not in attributes:
+        raise InputError(f"{path} is not a result of bifur.")
+    version = attributes["format_version"]
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this bifur reads up to version {FORMAT_VERSION}. "
+            "Open it with a newer bifur."
+        )
+    by_digest = version == 1 and attributes.get("digest")
+    # A scan is a plain dataset, which its user may have written with `to_netcdf`.
+    by_user = attributes["kind"] == "scan" and "digest" not in attributes
+    if not (intact or by_digest or by_user):
+        raise InputError(
+            f"{path} has lost its checksum: it is truncated, damaged, or changed by another program."
+        )
 
 
 @contextlib.contextmanager
@@ -136,10 +169,12 @@ def reported_as_damage(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def _group_names(content: io.BytesIO, path: str | os.PathLike[str]) -> list[str]:
     """Also refuses arrays that are too large, and HDF5's ways to draw data from other files."""
-    names, size = ["/"], 0
+    names, size = [], 0
     with h5py.File(content, "r") as file:
-        seen = {file["/"].id}
-        for name in names:
+        seen, waiting = {file["/"].id}, ["/"]
+        while waiting:  # depth first, which is the order of writing
+            names.append(name := waiting.pop())
+            below = []
             for key in file[name]:
                 if not isinstance(file[name].get(key, getlink=True), h5py.HardLink):
                     raise ValueError(f"{key} is a link")
@@ -148,26 +183,10 @@ def _group_names(content: io.BytesIO, path: str | os.PathLike[str]) -> list[str]
                     raise ValueError(f"{key} is stored elsewhere")
                 seen.add(item.id)
                 if isinstance(item, h5py.Group):
-                    names.append(item.name.lstrip("/"))
+                    below.append(item.name.lstrip("/"))
                 else:
                     size += item.nbytes
+            waiting += reversed(below)
     if size > MAX_BYTES:
         raise InputError(f"{path} unpacks to more than the limit of {MAX_BYTES // 2**30} GiB.")
     return names
-
-
-def _digest(groups: Mapping[str, xarray.Dataset], study: Mapping[str, Any] | None) -> str:
-    digest = hashlib.sha256(json.dumps(study).encode())
-    for name, dataset in groups.items():
-        digest.update(repr((name, dataset.attrs)).encode())
-        for key, variable in dataset.variables.items():
-            values = np.asarray(variable.values)
-            digest.update(repr((key, variable.sizes, values.dtype.kind in "OU" and values.tolist())).encode())
-            digest.update(b"" if values.dtype.kind in "OU" else values.tobytes())
-    return digest.hexdigest()
-
-
-def _stored_digest(path: str | os.PathLike[str]) -> str | None:
-    with contextlib.suppress(Exception), open(path, "rb") as content, h5netcdf.File(content, "r") as file:
-        return str(file.attrs["digest"])
-    return None

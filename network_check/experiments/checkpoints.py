@@ -6,7 +6,6 @@ import json
 import logging
 import os
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,12 @@ import numpy as np
 
 from bifur.atomic import write_atomically
 from bifur.storage.folders import RECORD, claimed
+from bifur.storage.locks import LOCK
 
 Record = dict[str, Any]  # name → number or array
 
 _PREFIX = "checkpoint-"
+_MEMBER_COUNT = slice(-12, -10)  # its place in the record that ends a zip file
 
 logger = logging.getLogger(__name__)
 
@@ -43,24 +44,24 @@ class Checkpoints:
         if not self._folder:
             return {}
         try:
-            with open(self._path(job), "rb") as content, np.load(content, allow_pickle=False) as file:
-                return dict(file)
+            return _record_in(self._path(job).read_bytes())
         except FileNotFoundError:
             return {}
-        except (
-            OSError,
-            ValueError,
-            EOFError,
-            TypeError,
-            NotImplementedError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ):
+        except Exception:  # zipfile and NumPy fail on bad bytes in every way
             logger.warning("%s is damaged, so its network starts again.", self._path(job))
             return {}
 
     def _path(self, job: str) -> Path:
         return Path(self._folder or "", f"{_PREFIX}{self._prefix}{job.replace(' ', '-')}.npz")
+
+
+def _record_in(content: bytes) -> Record:
+    # NumPy may stop reading before a member's checksum, and zipfile does not notice that members are missing.
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if archive.testzip() or len(archive.namelist()) != int.from_bytes(content[_MEMBER_COUNT], "little"):
+            raise zipfile.BadZipFile
+    with np.load(io.BytesIO(content), allow_pickle=False) as file:
+        return dict(file)
 
 
 @contextlib.contextmanager
@@ -76,7 +77,7 @@ def opened(folder: str | os.PathLike[str] | None, identity: Mapping[str, Any]) -
 def discard(folder: Path) -> None:
     """Remove the checkpoints, and the folder if nothing else is in it."""
     with contextlib.suppress(OSError):
-        for pattern in (f"{_PREFIX}*.npz", ".partial-*", RECORD, ".lock"):
+        for pattern in (f"{_PREFIX}*.npz", ".partial-*", RECORD, LOCK):
             for file in folder.glob(pattern):
                 file.unlink()
         folder.rmdir()

@@ -11,6 +11,7 @@ from bifur.results.regimes import Regimes
 from bifur.storage import loading
 from bifur.storage.diagrams import diagram_from, diagram_groups
 from bifur.storage.netcdf import write_result
+from bifur.storage.seal import sealed
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +66,7 @@ def test_a_file_is_useful_without_bifur(path):
         assert hopf.item() == pytest.approx(0.00544253773, rel=1e-7)  # AUTO-07p
         cycles = data.state_branch == list(data.branch_kind.values).index("cycle")
         assert data.state_std.sel(observable="v")[cycles].max() > 0.5
-        assert (data.format_version, data.seed) == (1, 1)
+        assert (data.format_version, data.seed) == (2, 1)
         assert json.loads(data.study)["population"]["J0"] == -6.3
         assert json.loads(data.versions)["numpy"] == np.__version__
 
@@ -136,7 +137,7 @@ def test_a_flipped_bit_in_the_numbers_is_noticed(content, path):
 
 
 def change_version(file):
-    file.attrs["format_version"] = 2
+    file.attrs["format_version"] = 3
 
 
 def declare_a_huge_array(file):
@@ -158,7 +159,7 @@ def name_a_file_in_the_study(file):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (change_version, "format version 2.*newer bifur"),
+        (change_version, "format version 3.*newer bifur"),
         (declare_a_huge_array, "limit of 8 GiB"),
         (link_to_another_file, "is a link"),
         (put_code_in_the_equations, "equations are damaged"),
@@ -170,6 +171,7 @@ def name_a_file_in_the_study(file):
 def test_a_changed_file_is_refused_clearly(path, edit, message):
     with h5py.File(path, "r+") as file:
         edit(file)
+    path.write_bytes(sealed(path.read_bytes()))  # anyone can, so a seal does not make a file safe
     with pytest.raises(bifur.InputError, match=message):
         bifur.load(path)
         bifur.load_study(path)

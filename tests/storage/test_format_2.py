@@ -1,0 +1,61 @@
+"""Every later release must open these files. Once released, never write them again."""
+
+from pathlib import Path
+
+import pytest
+import xarray
+
+import bifur
+from bifur.storage.netcdf import read_result, write_result
+
+FILES = Path(__file__).with_name("format_2")
+FOLDS = (-5.743527161658, -3.136134086196)  # closed form
+
+
+def test_a_diagram():
+    diagram = bifur.load(FILES / "diagram.nc")
+    assert diagram.bistable[0] == pytest.approx(FOLDS)
+    assert diagram.branches[0].ends == ("bound", "bound")
+    assert sorted(state.stable for state in diagram.states) == [False, True, True]
+
+
+def test_a_compared_diagram():
+    assert bifur.load(FILES / "compared.nc").compared[-1].bistable[0] == pytest.approx(FOLDS)
+
+
+def test_a_plane():
+    (cusp,) = bifur.load(FILES / "plane.nc").points
+    assert cusp.parameters == pytest.approx({"eta0": -(3**0.5), "J0": 7.796217036667})  # closed form
+
+
+def test_a_scan():
+    assert bifur.load(FILES / "scan.nc").bistable_low.sel(J0=15) == pytest.approx(FOLDS[0])
+
+
+def test_a_validation():
+    validation = bifur.load(FILES / "validation.nc")
+    assert sorted(edge.predicted for edge in validation.edges) == pytest.approx(FOLDS)
+    assert validation.verdicts and validation.sweeps and validation.portraits
+
+
+def test_a_validation_of_a_plane():
+    validation = bifur.load(FILES / "cuts.nc")
+    assert list(validation.diagram.vary) == ["eta0", "J0"]
+    assert [sweep.direction for sweep in validation.cuts[0].sweeps] == ["up", "down"]
+
+
+@pytest.mark.parametrize("name", ["diagram", "compared", "plane", "scan", "validation", "cuts"])
+def test_every_kind_of_file_opens_as_a_tree(name, tmp_path):
+    file = read_result(FILES / f"{name}.nc")
+    write_result(tmp_path / "a.nc", file.kind, file.groups)
+    with xarray.open_datatree(tmp_path / "a.nc", engine="h5netcdf") as tree:
+        assert {node.path.lstrip("/") or "/" for node in tree.subtree} == file.groups.keys()
+        for group, dataset in file.groups.items():
+            for key, variable in dataset.data_vars.items():
+                assert tree[group][key].shape == variable.shape
+
+
+def test_a_nested_group_numbers_its_dimensions():
+    with xarray.open_datatree(FILES / "compared.nc", engine="h5netcdf") as tree:
+        folds = tree["compared_0"].point_parameters.sel(parameter_1="eta0")
+        assert sorted(folds.values) == pytest.approx(FOLDS)
