@@ -5,10 +5,9 @@ from functools import partial
 
 import bifur
 from bifur.circuits.population import QIFPopulation
-from bifur.errors import InputError
-from bifur.mean_fields.truncation import _looking_further, _reach, _trusted, is_exact
+from bifur.mean_fields.truncation import artefact_marks, is_exact
 from bifur.progress import Progress, silent
-from bifur.results.comparison import counterparts, with_points
+from bifur.results.comparison import with_points
 from bifur.results.diagram import Diagram
 
 
@@ -39,12 +38,5 @@ def against_other(
     compute = partial(bifur.diagram, tolerance=diagram.tolerance, progress=progress)
     diagram = unmarked(diagram)  # any marks are from another population
     exact = compute(bifur.fokker_planck(population), diagram.vary)
-    pairs = counterparts(diagram, exact)
-    marks = [False if i in pairs else _trusted(exact, p) or None for i, p in enumerate(diagram.points)]
-    orphans = [point for point, mark in zip(diagram.points, marks, strict=True) if mark]
-    if (reach := _reach(diagram.vary, orphans)) != diagram.vary:
-        try:
-            (marks,), exact = _looking_further([diagram], [marks], exact, reach, compute)
-        except InputError:  # the model does not hold out there
-            marks = [None if mark else mark for mark in marks]
+    (marks,), exact = artefact_marks([diagram], exact, compute)
     return marked(diagram, marks), exact

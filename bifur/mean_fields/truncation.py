@@ -9,7 +9,7 @@ from bifur.analysis.settings import Settings
 from bifur.circuits.fokker_planck import fokker_planck
 from bifur.circuits.mean_field import MeanField, Reduction
 from bifur.circuits.pseudo_cumulants import MAX_ORDER, pseudo_cumulants
-from bifur.errors import ComputationError, InputError, whole_number
+from bifur.errors import BifurError, InputError, whole_number
 from bifur.mean_fields.convergence import converged, converged_diagram
 from bifur.mean_fields.resolution import modes_of
 from bifur.models.model import Model
@@ -73,15 +73,25 @@ def compared(diagram: Diagram, orders: Iterable[int], compute: Compute) -> Diagr
         else compute(fokker_planck(reduction.population), own.vary)
     )
 
-    marks = [_marks(truncation, exact) for truncation in truncations]
-    orphans = [
-        [p for p, mark in zip(t.points, m, strict=True) if mark]
-        for t, m in zip(truncations, marks, strict=True)
-    ]
-    if (reach := _reach(own.vary, [point for points in orphans for point in points])) != own.vary:
-        marks, exact = _looking_further(truncations, marks, exact, reach, compute)
+    marks, exact = artefact_marks(truncations, exact, compute)
     first, *rest = (_marked(*pair) for pair in zip(truncations, marks, strict=True))
     return replace(first, compared=(*rest, exact))
+
+
+def artefact_marks(
+    truncations: list[Diagram], exact: Diagram, compute: Compute
+) -> tuple[list[list[bool | None]], Diagram]:
+    """Whether each point of each diagram is an artefact, and the exact diagram, widened if a counterpart needs that."""
+    marks, vary = [_marks(truncation, exact) for truncation in truncations], truncations[0].vary
+    orphans = [
+        p
+        for t, own in zip(truncations, marks, strict=True)
+        for p, mark in zip(t.points, own, strict=True)
+        if mark
+    ]
+    if (reach := _reach(vary, orphans)) == vary:
+        return marks, exact
+    return _looking_further(truncations, marks, exact, reach, compute)
 
 
 def checked_orders(orders: Iterable[int]) -> list[int]:
@@ -111,7 +121,7 @@ def is_exact(diagram: Diagram) -> bool:
 
 def _marks(truncation: Diagram, exact: Diagram) -> list[bool | None]:
     """Whether each point is an artefact; None if the exact diagram cannot tell."""
-    if is_exact(truncation):
+    if is_exact(truncation) and truncation.model.population == exact.model.population:
         return [False] * len(truncation.points)
     pairs = counterparts(truncation, exact)
     return [False if i in pairs else _trusted(exact, p) or None for i, p in enumerate(truncation.points)]
@@ -162,7 +172,7 @@ def _looking_further(
             for new, old in zip(*pair, strict=True)
         )
         return revised, compute(fokker_planck(population), reach) if gained else exact
-    except ComputationError:
+    except BifurError:  # a model of the user's may also refuse the wider range
         return [[None if mark else mark for mark in old] for old in marks], exact
 
 
