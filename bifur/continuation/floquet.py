@@ -16,7 +16,8 @@ from bifur.continuation.stages import integration_matrix
 from bifur.kernels import kernel
 
 # Radau IIA damps the stiff directions that Gauss collocation would carry on unchanged.
-RADAU_NODES = np.concatenate([[0.0], (1 + legendre.legroots([0] * (DEGREE - 1) + [-1, 1])) / 2])
+# Its nodes are real, but from NumPy 2.5 on roots and eigenvalues always come as complex numbers.
+RADAU_NODES = np.concatenate([[0.0], (1 + legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real) / 2])
 RADAU = integration_matrix(RADAU_NODES[1:])
 RADAU_END = np.eye(DEGREE + 1)[-1]
 

@@ -82,3 +82,9 @@ def test_stage_equations_agree_with_lapack(n, intervals, size):
     signs, logs = np.linalg.slogdet(matrices)
     found = dense.determinant([stages.pivots_and_signs(factors, order)], np.empty(0))
     assert found == approx((signs.prod(), logs.sum()))
+
+
+def test_the_radau_rule_is_real_and_of_full_order():
+    nodes, weights, powers = floquet.RADAU_NODES[1:], floquet.RADAU[-1], np.arange(2 * meshes.DEGREE - 1)
+    assert nodes.dtype == weights.dtype == float
+    assert weights @ nodes[:, None] ** powers == approx(1 / (powers + 1), rel=1e-11)
