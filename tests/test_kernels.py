@@ -3,10 +3,12 @@ import logging
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import numba
 import pytest
 
-from bifur import kernels
+from bifur.kernels import REORDER, cache, kernel
 
 FILES = {
     "__init__.py": "",
@@ -36,7 +38,8 @@ def package(tmp_path, monkeypatch):
 
 def afresh():
     """outer(10) from a new import, and whether it came from the cache."""
-    kernels._log_once.cache_clear()
+    cache.log_once.cache_clear()
+    cache._sources.cache_clear()
     try:
         outer = importlib.import_module("trial.outer").outer
         return outer(10), bool(outer.stats.cache_hits)
@@ -96,3 +99,59 @@ def test_processes_that_compile_at_once_leave_a_sound_cache(package):
     both = [start(1, 0.25), start(0.25, 1)]
     assert [process.communicate()[0].split()[:2] for process in both] == [["3", "1.5"], ["1.5", "3"]]
     assert start(1, 0.25).communicate()[0].split() == ["3", "1.5", "2"]
+
+
+def test_a_kernel_does_not_inherit_fastmath_from_its_first_caller():
+    @kernel()
+    def rounded(x, large):
+        return (x + large) - large
+
+    @kernel(fastmath=REORDER)
+    def caller(x):
+        return rounded(x, 1e20)
+
+    assert (caller(1.0), rounded(1.0, 1e20)) == (0, 0)
+
+
+def changed(*arguments, **keywords):
+    raise TypeError("this interface has changed")
+
+
+def rename_the_cache(monkeypatch):
+    """A new dispatcher has no `_cache`. Numba's own use of it, later, still works."""
+    njit = numba.njit
+
+    def without_cache(**options):
+        def decorate(function):
+            dispatcher = njit(**options)(function)
+            if not options.get("cache"):
+                del dispatcher._cache
+            return dispatcher
+
+        return decorate
+
+    monkeypatch.setattr(numba, "njit", without_cache)
+
+
+BREAKAGES = {
+    "attaching": rename_the_cache,
+    "loading": lambda patch: patch.setattr(cache._Cache, "_load", lambda self, only_one: None),
+    "saving": lambda patch: patch.setattr(cache._Cache, "_save", changed),
+    "rebuilding": lambda patch: patch.setattr(cache, "pickle", SimpleNamespace(loads=changed)),
+}
+
+
+@pytest.mark.parametrize("breakage", BREAKAGES)
+def test_numbas_public_cache_takes_over_and_is_never_stale(package, monkeypatch, breakage):
+    BREAKAGES[breakage](monkeypatch)
+    assert [afresh(), afresh()[0], afresh()] == [(21, False), 21, (21, True)]
+    assert len(list(package.glob("__pycache__/numba-*/*/*.nbi"))) == 2
+    (package / "constants.py").write_text("SCALE = 3\nSHIFT = 0")
+    assert afresh() == (31, False)
+
+
+def test_kernels_run_when_no_cache_works(package, monkeypatch, caplog):
+    caplog.set_level(logging.INFO, "bifur")
+    monkeypatch.setattr("numba.core.compiler.CompileResult._reduce", changed)
+    assert [afresh(), afresh()] == [(21, False), (21, False)]
+    assert "cannot keep the compiled kernels" in caplog.text

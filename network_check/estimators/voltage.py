@@ -41,7 +41,7 @@ def _on_circle(potential: float32, centre: float32, inverse_width: float32) -> t
     return raised_cosine, x * raised_cosine
 
 
-@kernel(fastmath=REORDER, _nrt=False)
+@kernel(fastmath=REORDER)
 def _raised_first_harmonic(potentials: Array, centre: float32, inverse_width: float32) -> complex:
     """1 + <exp(iθ)>."""
     cosines = sines = float32(0)
@@ -52,7 +52,7 @@ def _raised_first_harmonic(potentials: Array, centre: float32, inverse_width: fl
     return complex(cosines, sines) / potentials.size
 
 
-@kernel(fastmath=REORDER, _nrt=False)
+@kernel(fastmath=REORDER)
 def sum_series(tile: Array, centre: float32, inverse_width: float32) -> tuple[float32, float32]:
     """The series summed over the tile, and over its even less its odd members."""
     total = difference = float32(0)
@@ -69,7 +69,7 @@ def sum_series(tile: Array, centre: float32, inverse_width: float32) -> tuple[fl
     return total, difference
 
 
-@kernel(_nrt=False)
+@kernel()
 def mean_potential(potentials: Array, centre: float, width: float) -> tuple[float, float, float, float]:
     """v of float32 `potentials` (n,), its sampling noise, and the fitted frame, from a guess of the frame.
 

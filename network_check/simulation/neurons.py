@@ -57,7 +57,7 @@ def time_since_spike(u: float, z: float) -> float:
     return min(math.atanh(-root / u) / root if z < 0 else -1 / u, 1.0)
 
 
-@kernel(fastmath={"contract"}, _nrt=False)
+@kernel(fastmath={"contract"})
 def step_moderate(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[int32, int32]:
     """`step_neurons` for |z| ≤ MODERATE. The casts keep the sums 32 bits wide, eight to a vector."""
     spikes, above = int32(0), int32(0)
@@ -70,7 +70,7 @@ def step_moderate(u: Array, z: Array, fired: Array, threshold: float32) -> tuple
     return spikes, above
 
 
-@kernel(_nrt=False)
+@kernel()
 def step_neurons(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[int, int]:
     """Advance `u` (n,) in place and write each neuron's spikes to `fired`.
 

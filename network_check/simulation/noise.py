@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
 from numpy import float32, uint32, uint64
 
 from bifur.arrays import Array
 from bifur.kernels import kernel
+from bifur.kernels.instructions import replaced_by
 
 
 def _cubic_with_gaussian_moments() -> tuple[float32, float32]:
@@ -23,6 +23,7 @@ def _cubic_with_gaussian_moments() -> tuple[float32, float32]:
 
 
 _LINEAR, _CUBIC = _cubic_with_gaussian_moments()
+_MURMUR = ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1))  # the shift and the factor of each stage
 
 
 @kernel()
@@ -34,27 +35,37 @@ def random_word(key: uint64, index: int) -> uint64:
     return x ^ (x >> uint64(31))
 
 
-@intrinsic
-def _hash32(typing_context: Any, index: Any, low: Any, high: Any) -> Any:
-    """Two keyed rounds of MurmurHash3's finaliser, as LLVM: Numba would widen it to slow 64-bit products."""
+def _hash32_instructions(typing_context: Any, index: Any, low: Any, high: Any) -> Any:
+    """Numba would widen the arithmetic to slow 64-bit products."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x, *keys = arguments
         for key in keys:
             x = builder.add(x, key)
-            for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+            for shift, factor in _MURMUR:
                 x = builder.mul(builder.xor(x, builder.lshr(x, x.type(shift))), x.type(factor))
         return x
 
     return types.uint32(types.uint32, types.uint32, types.uint32), generate
 
 
-@kernel(_nrt=False)
+@replaced_by(_hash32_instructions)
+def _hash32(index: uint32, low: uint32, high: uint32) -> uint32:
+    """Two keyed rounds of MurmurHash3's finaliser."""
+    x = index
+    for key in (low, high):
+        x = uint32(x + key)
+        for shift, factor in _MURMUR:
+            x = uint32((x ^ (x >> uint32(shift))) * uint32(factor))
+    return x
+
+
+@kernel()
 def fill_words(words: Array, key: uint64) -> None:
     """Fill the uint32 array `words` from a 64-bit key."""
     low, high = uint32(key), uint32(key >> uint64(32))
     for i in range(words.size):
-        words[i] = _hash32(uint32(i), low, high)  # type: ignore[call-arg]
+        words[i] = _hash32(uint32(i), low, high)
 
 
 @kernel(inline="always")

@@ -81,7 +81,7 @@ def new_scratch(wiring: Wiring) -> Scratch:
     return Scratch(np.zeros(_TILE, float32), np.zeros(_TILE, int32), words, words.view(np.uint8), tally)
 
 
-@kernel(fastmath={"contract"}, _nrt=False)
+@kernel(fastmath={"contract"})
 def fill_inputs(z: Array, eta: Array, w: Array, noise_bytes: Array, inputs: Inputs, s: float) -> None:
     bias, spread = float32(inputs.bias + s * inputs.gain), float32(inputs.spread)
     weight, variance = float32(inputs.weight + s * inputs.gain_spread), float32(inputs.variance)
@@ -95,7 +95,7 @@ def fill_inputs(z: Array, eta: Array, w: Array, noise_bytes: Array, inputs: Inpu
             z[i] = bias + spread * eta[i] + weight * w[i] + amplitude * deviate(noise_bytes[i])
 
 
-@kernel(_nrt=False)
+@kernel()
 def advance(
     u: Array,
     sent: Array,

@@ -104,7 +104,7 @@ def _list_targets(degrees: Array, key: uint64, first: int, last: int, cursors: A
             cursors[sender] += 1
 
 
-@kernel(_nrt=False)
+@kernel()
 def _add_row(row: Array, tally: Array) -> None:
     for bit in range(8):
         plane, mask = tally[bit * row.size : (bit + 1) * row.size], uint8(1 << bit)
@@ -112,14 +112,14 @@ def _add_row(row: Array, tally: Array) -> None:
             plane[i] += uint8(uint8(row[i] & mask) != 0)
 
 
-@kernel(_nrt=False)
+@kernel()
 def _flush(tally: Array, weight: int, received: Array) -> None:
     for i in range(received.size):
         received[i] += np.float32(weight) * np.float32(tally[i])
         tally[i] = 0
 
 
-@kernel(_nrt=False)
+@kernel()
 def deliver(wiring: Wiring, sent: Array, received: Array, tally: Array) -> None:
     """Set `received` (neurons,) to the sum of `sent` over each neuron's senders.
 

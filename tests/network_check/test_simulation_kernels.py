@@ -4,13 +4,14 @@ import re
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
 from network_check.simulation.heterogeneity import draw_heterogeneity, in_degrees
 from network_check.simulation.neurons import step_neurons
-from network_check.simulation.noise import deviate, fill_words, random_word
+from network_check.simulation.noise import _hash32, deviate, fill_words, random_word
 from network_check.simulation.wiring import as_bits, as_lists, deliver
 
 KEY = np.uint64(7)
@@ -54,6 +55,12 @@ def test_noise_is_uniform_and_uncorrelated_across_neurons_and_steps():
     centred = (noise - 127.5) / noise.std()
     correlations = np.fft.ifft2(abs(np.fft.fft2(centred)) ** 2).real.ravel()[1:] / noise.size
     assert abs(correlations).max() < 6 / np.sqrt(noise.size)
+
+
+def test_the_plain_hash_gives_the_same_noise_as_the_instructions():
+    words, plain = np.empty(256, np.uint32), numba.njit(_hash32)
+    fill_words(words, np.uint64(0xFEDCBA98_F6543210))
+    assert list(words) == [plain(*np.uint32([i, 0xF6543210, 0xFEDCBA98])) for i in range(256)]
 
 
 def test_quantiles_are_lorentzian_independent_and_keep_the_tails_share_of_the_rate():
