@@ -98,7 +98,7 @@ def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
         dot: dict[str, Any] = (
             {"marker": "o", "markersize": 3.5 * look["linewidth"]} if orbit.shape[1] == 1 else {}
         )
-        plane.plot(*orbit[1:], **dict(look | dot, label=None))
+        plane.plot(*orbit[1:], **dict[str, Any](look | dot, label=None))
     plane.set(xlabel="$r$", ylabel="$v$")
 
     density.stairs(portrait.histogram, portrait.bin_edges, fill=True, color=marks.NETWORK, alpha=0.45)
