@@ -15,6 +15,7 @@ _HOMES = {
     "follow_equilibria": "bifur.analysis.steps",
     "integrate": "bifur.analysis.trajectory",
     "phase_response": "bifur.analysis.phase_response",
+    "Attractor": "bifur.results.attractor",
     "BifurError": "bifur.errors",
     "Branch": "bifur.results.branch",
     "ComputationError": "bifur.errors",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from bifur.mean_fields.density import density as density
     from bifur.mean_fields.truncation import compare as compare
     from bifur.models.model import Model as Model
+    from bifur.results.attractor import Attractor as Attractor
     from bifur.results.branch import Branch as Branch
     from bifur.results.diagram import Diagram as Diagram
     from bifur.results.point import SpecialPoint as SpecialPoint

@@ -52,3 +52,15 @@ def whole_number(name: str, value: object, low: int, high: int = _LARGEST_INTEGE
             raise InputError(f"{name} is too large.")
     bounds = f"from {low} to {high}" if high < _LARGEST_INTEGER else f"of at least {low}"
     raise InputError(f"{name} must be a whole number {bounds}, not {value!r}.")
+
+
+def was_interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C inside an import or a compiled kernel can surface as the cause of another error."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def is_fault(error: Exception) -> bool:
+    """Whether an error is a slip of bifur's own, and not one that it raised on purpose or that the machine did."""
+    return not isinstance(error, BifurError | MemoryError | OSError) and not was_interrupted(error)

@@ -22,6 +22,7 @@ def diagram(
     search: bool = True,
     cycles: bool = True,
     compare: bool | Sequence[int] = False,
+    effort: float = 1,
     progress: Progress = silent,
 ) -> Diagram:
     """The bifurcation diagram of a model over a range of one parameter, or a plane of two.
@@ -34,11 +35,19 @@ def diagram(
         search: also look for equilibria and stable cycles that are not connected to the first branch.
         cycles: whether to follow cycles at all.
         compare: for a mean-field model, compare with the exact mean field (True) and with these orders.
+        effort: a factor on the limits on work.
         progress: called with a task's name, the work done and the total.
     """
     ranges = checked_ranges(model, vary, (1, 2))
     settings = checked_settings(
-        ranges, at=at, tolerance=tolerance, depth=depth, search=search, cycles=cycles, progress=progress
+        ranges,
+        at=at,
+        tolerance=tolerance,
+        depth=depth,
+        search=search,
+        cycles=cycles,
+        effort=effort,
+        progress=progress,
     )
     if not compare:
         return convergence.converged_diagram(model, ranges, settings)

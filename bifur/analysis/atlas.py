@@ -1,62 +1,106 @@
-"""Collects paths into branches, with each special point listed once and each end explained."""
+"""Turns tracks into branches, with each special point listed once and each end explained."""
 
+import itertools
+import logging
 import math
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import NamedTuple
 
-from bifur.analysis.conversion import named, place, state_of
+from bifur.analysis import wording
+from bifur.analysis.conversion import measured_state, named
+from bifur.analysis.tracks import Special, Track
 from bifur.continuation.curves import HopfCurve
-from bifur.continuation.cycles import CycleProblem
-from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import Path
-from bifur.continuation.normal_forms import HopfForm, hopf_form
 from bifur.continuation.problem import Point, same_event
 from bifur.continuation.switching import critical_form
+from bifur.errors import is_fault
 from bifur.models.model import Model
 from bifur.results.branch import Branch
-from bifur.results.point import KINDS, SpecialPoint
+from bifur.results.notices import Notice
+from bifur.results.point import SpecialPoint
 from bifur.results.state import State
 
-_ADVICE = "Check that the equations are smooth and defined there, or start a branch beyond that place."
-_INCOMPLETE = ("failed", "steps")
+logger = logging.getLogger(__name__)
+
+_MESH_ERROR = 1e-6  # of the range: a change of mesh moves the parameter by less
+_IMPRECISE = 50  # times the tolerance: estimates of error are on the safe side by about this much
+# A branch may have so many undecided states beside its special points.
+_FEW_UNDECIDED, _SHARE_UNDECIDED = 3, 0.1
 
 
-@dataclass(eq=False)
-class Special:
-    """A special point, with what is needed to start branches from it."""
-
-    point: Point
-    result: SpecialPoint
-    depth: int  # the switches that led to it
-    form: HopfForm | None = None
-    branches: set[str] = field(default_factory=set)  # the kinds of branch that meet it
-    passes: int = 0
+class _Entry(NamedTuple):
+    branch: Branch
+    notices: list[Notice]
 
 
 class Atlas:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.branches: list[Branch] = []
-        self.tracks: list[list[Point]] = []  # the points of each branch
         self.specials: list[Special] = []
-        self._warnings: list[str] = list(model.notes)
-        self._violations: dict[str, list[State]] = {}
-
-    def warn(self, warning: str) -> None:
-        if warning not in self._warnings:
-            self._warnings.append(warning)
+        self._entries: dict[Track, _Entry] = {}
+        self._states: dict[Point, tuple[State, list[str]]] = {}  # with the model's conditions that each fails
+        self._notices = [Notice(note, "note") for note in model.notes]
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        notes = []
-        for clause, states in self._violations.items():
-            for kind, plural in (("equilibrium", "equilibria"), ("cycle", "cycles")):
-                if places := [state.parameters for state in states if state.kind == kind]:
-                    spans = (
-                        f"{n} from {min(p[n] for p in places):.4g} to {max(p[n] for p in places):.4g}"
-                        for n in places[0]
-                    )
-                    notes.append(f"On some {plural} with {' and '.join(spans)}, {clause}.")
-        return (*self._warnings, *notes)
+    def tracks(self) -> list[Track]:
+        return list(self._entries)
+
+    @property
+    def branches(self) -> list[Branch]:
+        return [entry.branch for entry in self._entries.values()]
+
+    @property
+    def points(self) -> list[SpecialPoint]:
+        return [special.result for special in self.specials if special.meetings]
+
+    def warn(self, notice: Notice) -> None:
+        self._notices.append(notice)
+
+    @contextmanager
+    def contained(self, task: str) -> Iterator[None]:
+        """A fault of bifur's own in this block costs a warning, and not the diagram."""
+        try:
+            yield
+        except Exception as error:
+            if not is_fault(error):
+                raise
+            logger.debug("A fault while %s.", task, exc_info=True)
+            self.warn(wording.notice("fault", task=task, cause=f"{type(error).__name__}: {error}"))
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        notices = [*self._notices, *(notice for entry in self._entries.values() for notice in entry.notices)]
+        for special in self.specials:
+            point = special.point
+            if (
+                special.meetings
+                and point.error > _IMPRECISE * point.problem.family.allowed_error(point.values).max()
+            ):
+                notices.append(wording.notice("imprecise", point=special.result, error=float(point.error)))
+        if waiting := [track for track in self._entries if track.is_waiting]:
+            tips = [
+                named(self.model, p.points[-1]) for t in waiting for p in t.paths if p.end.reason == "work"
+            ]
+            notices.append(wording.notice("work_limit", count=len(waiting), span=tips))
+        violations = defaultdict(list)
+        for point in (point for track in self._entries for point in track.points):
+            state, clauses = self._states[point]
+            for clause in clauses:
+                violations[clause, "cycles" if state.period else "equilibria"].append(state.parameters)
+        steps = (
+            step
+            for track in self._entries
+            for path in track.paths
+            for step in itertools.pairwise(path.points)
+        )
+        if cascade := [named(self.model, end) for step in steps if _skips_events(*step) for end in step]:
+            notices.append(wording.notice("cascade", span=cascade))
+        for (clause, solutions), places in violations.items():
+            notices.append(wording.notice("violation", solutions=solutions, span=places, clause=clause))
+        return tuple(dict.fromkeys(notices))
 
     def known(self, point: Point) -> Special | None:
         return next((special for special in self.specials if same_event(special.point, point)), None)
@@ -65,93 +109,84 @@ class Atlas:
         """The entry for a located point, made if it is new."""
         if known := self.known(point):
             return known
-        state = state or state_of(self.model, point)
-        on_cycle = "cycle_" if state.kind == "cycle" else ""
-        kind = {"zero": f"{on_cycle}fold", "branching": f"{on_cycle}branch_point"}.get(
-            point.event, point.event
-        )
+        state = state or self._state(point)
+        on_cycle = state.kind == "cycle" and point.event in ("fold", "branch_point")
+        kind = f"cycle_{point.event}" if on_cycle else point.event
         period = None if kind in ("homoclinic", "snic") else state.period
         result, form = SpecialPoint(kind, named(self.model, point), float(point.error), state, period), None
         if kind == "hopf":
             form = critical_form(point)
-            period = 2 * math.pi / form.frequency
-            result = replace(result, period=period, criticality=form.criticality, lyapunov=form.lyapunov)
-        elif point.event == "branching":
-            result = replace(result, _tangent=point.tangent)
-        elif kind == "bautin":
-            form = self._form_on_curve(point)
-            result = replace(result, period=2 * math.pi / form.frequency if form else None)
-        if point.error > 50 * point.problem.family.allowed_error(point.z).max():
-            self.warn(
-                f"The {KINDS[kind][1]} at {place(result.parameters)} is known only to ±{point.error:.1g}."
+            result = replace(
+                result, criticality=form.criticality, lyapunov=form.lyapunov if form.frequency else None
             )
+        elif isinstance(point.problem, HopfCurve) and kind == "bautin":
+            form = point.problem.form(point)
+        elif point.event == "branch_point":
+            result = replace(result, _tangent=point.tangent)
+        if form and form.frequency:
+            result = replace(result, period=2 * math.pi / form.frequency)
         self.specials.append(Special(point, result, depth, form))
         return self.specials[-1]
 
-    def add(
-        self,
-        kind: str,
-        forward: Path,
-        backward: Path | None = None,
-        origin: Special | None = None,
-        depth: int = 0,
-    ) -> Branch:
-        """The branch made of the paths that leave one point in two directions, or `origin` in one."""
-        points = [*(backward.points[:0:-1] if backward else []), *forward.points]
-        states = [state_of(self.model, point, self._violations) for point in points]
-        met: list[Special] = []
+    def add(self, track: Track) -> Branch:
+        """Enter a track, or enter it again after its paths have changed."""
+        self._forget_meetings(track)
+        points, forward, backward = track.points, track.forward, track.backward
+        states = [self._state(point) for point in points]
+        opening = self._end_point(backward, states[0], track.depth) if backward else track.origin
+        ends = [path.points[-1] for path in track.paths if path.end.point or path.end.reason == "closed"]
+        passes: dict[Special, int] = {opening: 0} if opening else {}
+        for point in points:
+            if point is forward.points[0] and track.origin:
+                passes.setdefault(track.origin, 0)
+            elif point.event not in ("", "jump", "resonance") and not any(point is end for end in ends):
+                special = self.special(point, track.depth)
+                passes[special] = passes.get(special, 0) + 1
+        if closing := self._end_point(forward, states[-1], track.depth):
+            passes.setdefault(closing, 0)
+        if track.origin and (backward or forward.end.reason == "closed"):
+            passes[track.origin] += 1
+        for special, count in passes.items():
+            special.meetings[track] = count
 
-        def meet(special: Special | None) -> None:
-            if special and special not in met:
-                met.append(special)
-                special.branches.add(kind)
-
-        meet(self._end_point(backward, states[0], depth) if backward else None)
-        for point, state in zip(points, states, strict=True):
-            ends = (
-                path for path in (forward, backward) if path and path.end.point and point is path.points[-1]
+        if backward:
+            first, reason = (
+                wording.end_phrase(backward.end, states[0], opening),
+                backward.end.reason,
             )
-            if point is forward.points[0] and origin:
-                meet(origin)
-            elif point.event == "jump":
-                if len(state.parameters) == 1:
-                    self.warn(
-                        f"Stability changes by a jump at {place(state.parameters)}: the model is not smooth there."
-                    )
-            elif point.event not in ("", "resonance") and not any(ends):
-                closing = forward.end.reason == "closed" and point is points[-1] and bool(met)
-                if not closing:
-                    special = self.special(point, depth, state)
-                    special.passes += 1
-                    meet(special)
-        meet(self._end_point(forward, states[-1], depth))
-
-        if kind == "equilibrium" and sum(map(_is_undecided, points)) > max(3, len(points) // 10):
-            self.warn(
-                "The stability of some equilibria cannot be decided: a mode is undamped, or too slow beside the "
-                "fastest. They are listed as not stable."
+        else:
+            first, reason = (
+                (wording.point_name(opening.result), opening.result.kind)
+                if opening
+                else ("its start", "closed")
             )
-        if any(point.unlisted for point in points):
-            self.warn(
-                "Folds and period doublings of strongly unstable cycles pile up at one parameter value, "
-                "as they do near a homoclinic orbit to a saddle-focus. Only the first few are listed."
-            )
-        opening = self._explain(backward, states[0], kind) if backward else None
-        if origin and not backward:
-            opening = f"the {KINDS[origin.result.kind][1]} at {place(origin.result.parameters)}"
-        closing_words = self._explain(forward, states[-1], kind)
-        stopped = f"from {opening or 'its start'} to {closing_words}"
-        complete = all(path.end.reason not in _INCOMPLETE for path in (forward, backward) if path)
-        criticality = tuple(self._criticality(point) for point in points) if kind == "hopf" else ()
-        reasons = (
-            backward.end.reason if backward else origin.result.kind if origin else "closed",
-            forward.end.reason,
+        branch = Branch(
+            track.kind,
+            tuple(states),
+            tuple(special.result for special in passes),
+            f"from {first} to {wording.end_phrase(forward.end, states[-1], closing)}",
+            track.is_finished and not any(point.flaw for point in points),
+            tuple(map(_criticality, points)) if track.kind == "hopf" else (),
+            (reason, forward.end.reason),
         )
-        self.branches.append(
-            Branch(kind, tuple(states), tuple(s.result for s in met), stopped, complete, criticality, reasons)
-        )
-        self.tracks.append(points)
-        return self.branches[-1]
+        self._entries[track] = _Entry(branch, self._notices_of(track))
+        return branch
+
+    def replace(self, track: Track, parts: list[Track]) -> None:
+        order = [new for old in self._entries for new in (parts if old is track else [old])]
+        self._forget_meetings(track)
+        for part in parts:
+            self.add(part)
+        self._entries = {kept: self._entries[kept] for kept in order}
+
+    def _forget_meetings(self, track: Track) -> None:
+        for special in self.specials:
+            special.meetings.pop(track, None)
+
+    def _state(self, point: Point) -> State:
+        if point not in self._states:
+            self._states[point] = measured_state(self.model, point)
+        return self._states[point][0]
 
     def _end_point(self, path: Path, last: State, depth: int) -> Special | None:
         point = path.end.point
@@ -159,46 +194,37 @@ class Atlas:
             return None
         return self.special(point, depth, replace(last, stable=False) if point.event == "snic" else None)
 
-    def _explain(self, path: Path, last: State, kind: str) -> str:
-        """One end of a branch, as a noun phrase."""
-        end, where = path.end, place(last.parameters)
-        if end.point:
-            what = end.detail or f"the {KINDS[end.point.event][1]}"
-            diverges = ", where the period diverges" if end.reason in ("homoclinic", "snic") else ""
-            return f"{what} at {place(named(self.model, end.point))}{diverges}"
-        words = {
-            "bound": f"the end of the range at {where}",
-            "closed": f"the same point again, at {where}: the branch is closed",
-            "unbounded": f"{where}, where the solution grows without bound",
-            "vertical": f"{where}, where the state runs on while the parameter stands still",
-            "period": f"{where}, where the period diverges (it has reached {last.period or 0:.4g})",
-            "steps": f"{where}, where the limit on steps was reached",
-        }.get(end.reason, f"{where}, where {end.detail}")
-        noun = {"equilibrium": "branch of equilibria", "cycle": "branch of cycles"}.get(
-            kind
-        ) or f"{KINDS[kind][1]} curve"
-        if end.reason in _INCOMPLETE:
-            advice = _ADVICE if end.reason == "failed" else "Narrow the range to see the rest."
-            self.warn(f"A {noun} stops early at {words}. {advice}")
-        return words
-
-    @staticmethod
-    def _form_on_curve(point: Point) -> HopfForm | None:
-        curve = point.problem
-        assert isinstance(curve, HopfCurve) and isinstance(curve.surface, EquilibriumProblem)
-        squared = curve.pair(point.spectrum)[1]
-        return hopf_form(curve.surface, point.z, squared**0.5) if squared > 0 else None
-
-    def _criticality(self, point: Point) -> str:
-        form = (
-            None if point.event in ("bautin", "bogdanov_takens", "zero_hopf") else self._form_on_curve(point)
-        )
-        return form.criticality if form else "degenerate"
+    def _notices_of(self, track: Track) -> list[Notice]:
+        points, notices = track.points, []
+        if track.kind == "equilibrium":
+            notices += [
+                wording.notice("jump", place=named(self.model, p)) for p in points if p.event == "jump"
+            ]
+            undecided = sum(not point.event and abs(point.tests[0]) <= point.noise for point in points)
+            if undecided > max(_FEW_UNDECIDED, _SHARE_UNDECIDED * len(points)):
+                notices.append(wording.notice("undecided_stability"))
+        flaws: dict[str, list[dict[str, float]]] = defaultdict(list)
+        for path in track.paths:
+            for k, point in enumerate(path.points):
+                if point.flaw:
+                    flaws[point.flaw] += [
+                        named(self.model, near) for near in path.points[max(k - 2, 0) : k + 1]
+                    ]
+            if path.end.is_early and path.end.reason not in ("work", "interrupted"):  # those are told once
+                piecewise = bool(self.model._expressions) and not self.model._field.smooth
+                notices.append(
+                    wording.early_end(track.kind, path.end, self._state(path.points[-1]), piecewise=piecewise)
+                )
+        return notices + [wording.unmended(track.kind, flaw, places) for flaw, places in flaws.items()]
 
 
-def _is_undecided(point: Point) -> bool:
-    return not point.event and abs(point.indicators[0]) <= point.noise
+def _skips_events(start: Point, end: Point) -> bool:
+    """Where the parameter has all but reached its limit, a huge multiplier changes sign by the mesh's error alone."""
+    moves = abs(end.value - start.value) > _MESH_ERROR * end.problem.family.widths[0]
+    return end.unlisted and (moves or bool((start.known_signs() * end.known_signs() < 0).any()))
 
 
-def kind_of(point: Point) -> str:
-    return "cycle" if isinstance(point.problem, CycleProblem) else "equilibrium"
+def _criticality(point: Point) -> str:
+    assert isinstance(point.problem, HopfCurve)
+    degenerate = point.event in ("bautin", "bogdanov_takens", "zero_hopf")
+    return "degenerate" if degenerate else point.problem.form(point).criticality

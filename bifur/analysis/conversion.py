@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation import mesh as meshes
-from bifur.continuation.curves import CurveProblem
+from bifur.continuation.budget import Budget
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
+from bifur.continuation.layout import packed
 from bifur.continuation.problem import Family, Point
 from bifur.continuation.scales import state_scales
 from bifur.continuation.search import equilibrium_point
@@ -20,6 +20,8 @@ from bifur.models.model import Model
 from bifur.results.state import State
 
 Ranges = dict[str, tuple[float, float]]
+# By which a condition may dip below zero: outright, and of its largest value.
+_ROUNDING, _MESH_ERROR = 1e-12, 1e-6
 _WHOLE = np.array([0.0, 1.0])
 
 
@@ -55,9 +57,17 @@ def checked_tolerance(tolerance: float) -> float:
     return float(tolerance)
 
 
-def family_of(model: Model, ranges: Ranges, tolerance: float) -> Family:
+def family_of(model: Model, ranges: Ranges, tolerance: float, budget: Budget | None = None) -> Family:
     low, high = np.array(list(ranges.values()), dtype=float).reshape(-1, 2).T.copy()
-    return Family(model._field, model._values(), tuple(map(model._index, ranges)), low, high, tolerance)
+    return Family(
+        model._field,
+        model._values(),
+        tuple(map(model._index, ranges)),
+        low,
+        high,
+        tolerance,
+        budget or Budget(),
+    )
 
 
 def family_near(states: Sequence[State]) -> Family:
@@ -82,14 +92,14 @@ def named(model: Model, point: Point) -> dict[str, float]:
 
 def measured(model: Model, point: Point) -> tuple[Array, Array, Array]:
     """The mesh, the nodes, and the statistics (4, ·) of the observables followed by the model's conditions."""
-    problem = point.problem.surface if isinstance(point.problem, CurveProblem) else point.problem
-    parameters = problem.family.at(point.z)
-    if isinstance(problem, CycleProblem):
+    problem = point.problem.surface
+    parameters = problem.parameters(point.z)
+    if problem.solutions == "cycle":
         nodes = problem.nodes(point.z)
         values = model._field.observe(problem.states(point.z), parameters)
         mesh = problem.mesh_at(point.z)
         return mesh, nodes, meshes.statistics(mesh, values.reshape(*nodes.shape[:2], -1))
-    nodes = point.z[None, None, : len(model.states)]
+    nodes = point.states[None]
     values = model._field.observe(nodes[0], parameters)[0]
     return _WHOLE, nodes, np.array([values, np.zeros(len(values)), values, values])
 
@@ -100,40 +110,40 @@ def violated(model: Model, statistics: Array) -> list[str]:
     return [
         clause
         for clause, low, high in zip(model._conditions, lowest, highest, strict=True)
-        if low < -1e-12 - 1e-6 * high
+        if low < -_ROUNDING - _MESH_ERROR * high
     ]
 
 
-def state_of(model: Model, point: Point, violations: dict[str, list[State]] | None = None) -> State:
-    """The point as a result. It is added to `violations` under each of the model's conditions that it fails."""
+def measured_state(model: Model, point: Point) -> tuple[State, list[str]]:
+    """The point as a result, and the clauses of the model's conditions that it fails."""
     mesh, nodes, statistics = measured(model, point)
-    is_cycle = nodes.shape[1] > 1
-    on_curve = isinstance(point.problem, CurveProblem)
+    kind = point.problem.solutions
     mean, std, low, high = (dict(zip(model.observables, row, strict=False)) for row in statistics.tolist())
-    stable = not point.event and not on_curve and bool(point.known_signs().max() < 0)
-    stable = stable and (is_cycle or bool(point.indicators[0] < -point.noise))
-    period = math.exp(point.z[nodes.size]) if is_cycle else None
-    kind: Literal["cycle", "equilibrium"] = "cycle" if is_cycle else "equilibrium"
+    stable = not point.event and point.problem.kind == kind and bool(point.known_signs().max() < 0)
+    stable = stable and (kind == "cycle" or bool(point.tests[0] < -point.noise))
+    period = math.exp(point.log_period) if kind == "cycle" else None
     state = State(
         kind, named(model, point), stable, period, mean, std, low, high, point.spectrum, model, mesh, nodes
     )
-    if violations is not None:
-        for clause in violated(model, statistics):
-            violations.setdefault(clause, []).append(state)
-    return state
+    return state, violated(model, statistics)
+
+
+def state_of(model: Model, point: Point) -> State:
+    return measured_state(model, point)[0]
 
 
 def point_of(state: State, family: Family) -> Point:
     """A state as a guess in a family, whose free parameters need not be those that the state varies."""
     values = state.model._values(state.parameters)[list(family.free)]
     if state.kind == "equilibrium":
-        z = np.append(state._nodes, values)
-        point = EquilibriumProblem.around(family, z).guess(z)
+        point = EquilibriumProblem.around(family, state._nodes[0, 0], values).guess(
+            packed(state._nodes, values)
+        )
     else:
         assert state.period is not None
-        z = np.concatenate([state._nodes.ravel(), [math.log(state.period)], values])
+        z = packed(state._nodes, values, math.log(state.period))
         mean = np.array([state.mean[name] for name in state.model.states])
-        natural = state_scales(family.field, mean, family.at(z), family.free, family.widths)
+        natural = state_scales(family.field, mean, family.at(values), family.free, family.widths)
         point = CycleProblem.start(family, np.ascontiguousarray(state._mesh), natural, z)
     point.spectrum = state.spectrum
     return point
@@ -145,9 +155,9 @@ def regular_point(state: State, family: Family) -> Point:
     point = (
         resolved_cycle(guess)
         if state.kind == "cycle"
-        else equilibrium_point(family, guess.z[:-1], guess.values)
+        else equilibrium_point(family, guess.states[0], guess.values)
     )
-    point.z[-1] = guess.z[-1]
+    point.values[:] = guess.values
     return point
 
 

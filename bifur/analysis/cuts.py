@@ -1,32 +1,50 @@
 """Diagrams in one parameter along lines through a plane, which share what they find where they cross."""
 
+from dataclasses import replace
+
+from bifur.analysis.audit.gaps import GapSurvey
 from bifur.analysis.conversion import Ranges, family_of, regular_point
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.sampling import states_on_branches
 from bifur.analysis.settings import Settings
 from bifur.analysis.stability import stable_intervals
 from bifur.analysis.survey import survey
+from bifur.continuation.budget import Budget
 from bifur.continuation.problem import StepFailed
 from bifur.errors import ComputationError
 from bifur.models.model import Model
+from bifur.results.attractor import Attractor
+
+_TOLERANCE = 1e-6  # each curve is located afresh, so a cut needs its points only roughly
+_SAMPLE_SPACING, _MOST_SAMPLES = 0.4, 4  # of simulations where no attractor is listed
+_LEARNING = 0.3  # of its own work: what a cut may spend again on the attractors of another
 
 
 class Cut:
     """The diagram in parameter `axis`, with the other held at the share `position` of its range."""
 
-    def __init__(self, model: Model, ranges: Ranges, axis: int, position: float, settings: Settings) -> None:
+    def __init__(
+        self, model: Model, ranges: Ranges, axis: int, position: float, settings: Settings, budget: Budget
+    ) -> None:
         self.axis, self.position = axis, position
         (self.name, (self.low, self.high)), (self.held, (low, high)) = list(ranges.items())[:: 1 - 2 * axis]
         self.value = low + position * (high - low)
         model = model.with_parameters(**{self.held: self.value})
-        # Each curve is located afresh, so the cut needs its points only roughly.
-        family = family_of(model, {self.name: ranges[self.name]}, 1e-6)
-        depth = settings.depth
-        self._explorer = Explorer(
-            model, family, depth=depth, cycle_depth=min(depth, 1), cycles=settings.cycles
+        self._work = budget.total
+        family = family_of(model, {self.name: ranges[self.name]}, _TOLERANCE, budget)
+        self._explorer = Explorer(model, family, settings, cycle_depth=min(settings.depth, 1))
+        self.atlas, self._gaps = (
+            self._explorer.atlas,
+            GapSurvey(self._explorer, _SAMPLE_SPACING, _MOST_SAMPLES),
         )
-        self.atlas = self._explorer.atlas
-        survey(self._explorer, searching=settings.search)
+        survey(self._explorer, self._gaps)
+
+    def attractors(self, names: list[str]) -> list[Attractor]:
+        """What simulation found, with both parameters in this order."""
+        return [
+            replace(found, parameters={name: found.parameters.get(name, self.value) for name in names})
+            for found in self._gaps.attractors()
+        ]
 
     def _share(self, value: float) -> float:
         return (value - self.low) / (self.high - self.low)
@@ -44,7 +62,7 @@ class Cut:
                 values = branch.values(self.name)
                 for end, inner in ((0, 1), (-1, -2)):
                     last = self._share(values[end])
-                    if branch.states[end].stable and 1e-6 < last < 1 - 1e-6:
+                    if branch.states[end].stable and _TOLERANCE < last < 1 - _TOLERANCE:
                         spans.append((last, 1.0) if values[end] > values[inner] else (0.0, last))
         return spans
 
@@ -57,6 +75,7 @@ class Cut:
         if all(theirs.count(kind) <= mine.count(kind) for kind in theirs):
             return False
         known, family = len(self.atlas.branches), self._explorer.family
+        family.budget.total = max(family.budget.total, family.budget.spent + _LEARNING * self._work)
         for branch in other.atlas.branches:
             try:
                 for state in states_on_branches([branch], self.value):

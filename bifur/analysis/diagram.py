@@ -4,32 +4,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifur.analysis.conversion import Ranges, family_of
-from bifur.analysis.explorer import Explorer
-from bifur.analysis.sampling import states_on_branches
-from bifur.analysis.seeds import no_equilibrium
+from bifur.analysis.conserved import with_totals_held
+from bifur.analysis.conversion import Ranges
+from bifur.analysis.line import Line
 from bifur.analysis.settings import Settings
-from bifur.analysis.stability import bistable_intervals
-from bifur.analysis.survey import survey
+from bifur.analysis.wording import notice
+from bifur.errors import was_interrupted
 from bifur.models.model import Model
 from bifur.results.diagram import Diagram
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the `diagram` as far as it had got."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        super().__init__()
+        if (unfinished := notice("interrupted")) not in diagram.warnings:
+            diagram = replace(diagram, warnings=(unfinished, *diagram.warnings))
+        self.diagram = diagram
+
+
 @np.errstate(all="ignore")  # NaN and overflow are caught where they matter, and end only their branch
 def diagram_of(model: Model, ranges: Ranges, settings: Settings) -> Diagram:
+    held = with_totals_held(model, ranges)
     if len(ranges) == 2:
         from bifur.analysis.plane import Plane  # loads scipy.ndimage
 
-        return Plane(model, ranges, settings).diagram()
-    family = family_of(model, ranges, settings.tolerance)
-    explorer = Explorer(
-        model, family, depth=settings.depth, cycles=settings.cycles, progress=settings.progress
-    )
-    atlas = survey(explorer, searching=settings.search, at=settings.at)
-    if not atlas.branches:
-        raise no_equilibrium(model)
-    branches, points = tuple(atlas.branches), tuple(special.result for special in atlas.specials)
-    bistable = bistable_intervals(branches, ranges)
-    result = Diagram(model, ranges, branches, points, bistable=bistable, tolerance=settings.tolerance)
-    states = [state for value in settings.at for state in states_on_branches(branches, value, atlas.warn)]
-    return replace(result, states=tuple(states), warnings=atlas.warnings)
+        work: Line | Plane = Plane(held, ranges, settings)
+    else:
+        work = Line(held, ranges, settings)
+    try:
+        work.compute()
+        return replace(work.diagram(), model=model)
+    except BaseException as error:
+        if was_interrupted(error) and work.atlas.tracks:
+            raise Interrupted(replace(work.diagram(finished=False), model=model)) from None
+        raise

@@ -1,85 +1,102 @@
 """The diagram in two parameters: cuts in one parameter find the curves and count the attractors."""
 
-import itertools
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from bifur.analysis.atlas import Special
+from bifur.analysis import wording
+from bifur.analysis.audit.overlaps import remove_overlaps
 from bifur.analysis.conversion import Ranges, family_of, place
 from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.cuts import Cut
 from bifur.analysis.explorer import MAX_BRANCHES
 from bifur.analysis.regime_map import RegimeMap
-from bifur.analysis.sampling import alike
 from bifur.analysis.seeds import no_equilibrium
 from bifur.analysis.settings import Settings
-from bifur.analysis.survey import SEARCH_NOTE
+from bifur.analysis.tracks import Special
 from bifur.arrays import Array
+from bifur.continuation.budget import Budget
 from bifur.continuation.problem import StepFailed
-from bifur.errors import ComputationError
 from bifur.models.model import Model
+from bifur.progress import silent
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
-from bifur.results.point import KINDS, SpecialPoint
+from bifur.results.notices import of_kind
+from bifur.results.point import SpecialPoint
 from bifur.results.state import State
 
+WORK = 7e7  # at an effort of 1; see Budget
+MAX_CUTS = 16
 # A curve that is not closed crosses a cut near an edge; the edges themselves are often degenerate.
 _FIRST_CUTS = (0.47, 0.011, 0.989)
 _ASIDE = 0.0031  # from the model's own value, which may be a bifurcation all along the cut
-MAX_CUTS = 16
-_CUTS_NOTE = (
-    "Curves were sought along {} cuts through the plane; a closed curve between the cuts would be missed."
-)
+_INSIDE = 0.05  # of the range: the model's own value gets a cut unless it is this near an edge
+# Shares of the work: for one cut, and for one path of a curve while others wait. Until all cuts are made, curves
+# of cycles that bound no regime wait, and so do all if less than the third share is left.
+_ONE_CUT, _ONE_PATH, _KEPT_FOR_CUTS = 0.06, 0.04, 0.3
+_NEAR_HOMOCLINIC = 1e-5  # of the range: a cycle this near its limit stands in for it
+_SAME_OUTLINE = 5e-3  # three cells of the map of regimes
+# The error of a critical mode on a curve; the second is relative.
+_NEUTRAL_MULTIPLIER, _NEUTRAL_RATE = 1e-4, 1e-7
 
 
 class Plane:
     def __init__(self, model: Model, ranges: Ranges, settings: Settings) -> None:
         self.model, self.ranges, self.names, self.settings = model, ranges, list(ranges), settings
-        self.family = family_of(model, ranges, settings.tolerance)
-        self.tracer = CurveTracer(model, self.family)
-        self.atlas = self.tracer.atlas
+        self.budget = Budget(WORK * settings.effort)
+        self.family = family_of(model, ranges, settings.tolerance, self.budget)
+        self.tracer = CurveTracer(model, self.family, settings.effort)
+        self.tracer.allowance, self.atlas = _ONE_PATH * self.budget.total, self.tracer.atlas
         self.cuts: list[Cut] = []
         self.long_periods: list[Array] = []  # stand in for homoclinic curves, as boundaries of regimes only
         self._tried: set[tuple[Special, str]] = set()
         self._met: set[Special] = set()
+        self._waiting: list[SpecialPoint] = []  # of the cuts, whose curves are yet to be followed
 
-    def diagram(self) -> Diagram:
+    def compute(self) -> None:
         own = self._shares(self.model.parameters)
         for axis in (0, 1):
-            inside = 0.05 < own[1 - axis] < 0.95
+            inside = _INSIDE < own[1 - axis] < 1 - _INSIDE
             for position in (float(own[1 - axis]) + _ASIDE, *_FIRST_CUTS[1:]) if inside else _FIRST_CUTS:
                 self._cut(axis, position)
-        regime_map = RegimeMap(self._boundaries(), self.cuts)
-        while len(self.cuts) < MAX_CUTS and (spot := regime_map.most_doubtful(self.cuts)):
+        while len(self.cuts) < MAX_CUTS and self.budget.left > _KEPT_FOR_CUTS * self.budget.total / 2:
+            if (spot := RegimeMap(self._boundaries(), self.cuts).most_doubtful(self.cuts)) is None:
+                break
             axis = len(self.cuts) % 2
             self._cut(axis, float(spot[1 - axis]))
-            regime_map = RegimeMap(self._boundaries(), self.cuts)
-        if not any(cut.atlas.branches for cut in self.cuts):
-            raise no_equilibrium(self.model)
-        if lost := [
-            place({cut.held: cut.value})
-            for cut in self.cuts
-            if not all(b.complete for b in cut.atlas.branches)
-        ]:
-            self.atlas.warn(
-                f"Branches stop early along the cuts at {'; '.join(lost)}, so curves may be missing."
+        if not any(cut.atlas.tracks for cut in self.cuts):
+            raise no_equilibrium(self.model, self.cuts[0].atlas.warnings)
+        self._finish_curves()
+        with self.atlas.contained("looking for what is listed twice"):
+            remove_overlaps(self.atlas)
+
+    def diagram(self, *, finished: bool = True) -> Diagram:
+        atlas, regime_map = self.atlas, RegimeMap(self._boundaries(), self.cuts)
+        for cut in self.cuts:
+            for notice in (*of_kind(cut.atlas.warnings, "fault"), *of_kind(cut.atlas.warnings, "continuum")):
+                atlas.warn(notice)
+        if lost := [cut for cut in self.cuts if not all(branch.complete for branch in cut.atlas.branches)]:
+            atlas.warn(
+                wording.notice("lost_cuts", cuts="; ".join(place({cut.held: cut.value}) for cut in lost))
+            )
+        if finished and self._waiting:
+            atlas.warn(
+                wording.notice(
+                    "unstarted", branch="curve", point=self._waiting[0], others=len(self._waiting) - 1
+                )
             )
         if (regime_map.codes < 0).any():
-            self.atlas.warn(
-                f"The regime is unknown in {(regime_map.codes < 0).mean():.1%} of the plane, where no cut settles it. "
-                "A diagram in one parameter there shows what happens."
-            )
-        self.atlas.warn(_CUTS_NOTE.format(len(self.cuts)))
-        if self.settings.search:
-            self.atlas.warn(SEARCH_NOTE)
+            atlas.warn(wording.notice("unknown_regime", share=float((regime_map.codes < 0).mean())))
         return Diagram(
             self.model,
             self.ranges,
-            tuple(self.atlas.branches),
-            tuple(special.result for special in self.atlas.specials),
-            warnings=self.atlas.warnings,
+            tuple(atlas.branches),
+            tuple(atlas.points),
+            warnings=atlas.warnings,
             tolerance=self.family.tolerance,
-            regimes=regime_map.regimes(self.family.low, self.family.high),
+            regimes=regime_map.regimes(self.family.low, self.family.high) if finished else None,
+            attractors=tuple(found for cut in self.cuts for found in cut.attractors(self.names)),
         )
 
     def _shares(self, parameters: dict[str, float]) -> Array:
@@ -87,51 +104,86 @@ class Plane:
 
     def _cut(self, axis: int, position: float) -> None:
         self.settings.progress("cuts", len(self.cuts), None)
-        changed = [Cut(self.model, self.ranges, axis, position, self.settings)]
-        for other in self.cuts:
-            changed[0].learn_from(other)
-        self.cuts.append(changed[0])
+        settings = replace(self.settings, progress=silent)
+        cut = Cut(
+            self.model,
+            self.ranges,
+            axis,
+            position,
+            settings,
+            Budget(_ONE_CUT * self.budget.total, self.budget),
+        )
+        with self.atlas.contained("comparing cuts"):
+            for other in self.cuts:
+                cut.learn_from(other)
+        self.cuts.append(cut)
+        changed = [cut]
         while changed:
-            cut = changed.pop()
-            self._trace_from(cut)
-            changed += [other for other in self.cuts if other.learn_from(cut)]
+            with self.atlas.contained("comparing cuts"):
+                self._trace_from(cut := changed.pop())
+                changed += [other for other in self.cuts if other.learn_from(cut)]
 
     def _trace_from(self, cut: Cut) -> None:
         """Follow the curves through the special points of a cut that lie on none yet."""
-        fresh = [special for special in cut.atlas.specials if special not in self._met]
+        fresh = [special for special in cut.atlas.specials if special.meetings and special not in self._met]
         self._met.update(fresh)
         for special in sorted(fresh, key=lambda special: special.result.state.kind == "cycle"):
             point = special.result
+            affordable = self.budget.left > _KEPT_FOR_CUTS * self.budget.total
             if point.kind.endswith("branch_point"):
-                self.atlas.warn("There are branch points in this plane; bifur does not follow their curves.")
-            elif point.kind == "homoclinic":
+                self.atlas.warn(wording.notice("branch_point_curves"))
+            elif point.kind == "homoclinic" and affordable:
                 self._outline_homoclinic(cut, point)
-            elif (
-                point.kind in CURVES_THROUGH
-                and not special.point.sharp
-                and self._curve_through(point.state, point.kind) is None
-            ):
+            elif point.kind in CURVES_THROUGH and not special.point.sharp:
+                if point.state.kind == "equilibrium" or (affordable and _otherwise_stable(point.state)):
+                    self._trace_if_new(point)
+                else:
+                    self._waiting.append(point)
+
+    def _finish_curves(self) -> None:
+        """Spend what is left on the curves that had to wait: those begun first, since they bound regimes."""
+        while self.budget.left > 0:
+            paused = [t for t in self.atlas.tracks if t.is_waiting]
+            if not paused and not self._waiting:
+                return
+            self.tracer.allowance = max(
+                self.budget.left / (len(paused) + len(self._waiting) + 1), _ONE_PATH * self.budget.total / 4
+            )
+            for track in paused:
+                if self.budget.left > 0 and track in self.atlas.tracks:
+                    with self.atlas.contained("following a curve"):
+                        self.tracer.followed(track)
+                        remove_overlaps(self.atlas)
+                        self._branch_out()
+            while self._waiting and self.budget.left > 0:
+                self._trace_if_new(self._waiting.pop(0))
+
+    def _trace_if_new(self, point: SpecialPoint) -> None:
+        with self.atlas.contained("following a curve"):
+            if self.tracer.track_through(point.state, point.kind) is None:
                 self._trace(point, point.kind)
                 self._branch_out()
 
-    def _trace(self, point: SpecialPoint, kind: str, frequency: float | None = None) -> None:
-        if len(self.atlas.branches) >= MAX_BRANCHES:
-            self.atlas.warn(f"The limit of {MAX_BRANCHES} curves was reached. Narrow the ranges.")
-            return
+    def _trace(self, point: SpecialPoint, kind: str, frequency: float | None = None) -> Branch | None:
+        self.settings.progress("curves", len(self.atlas.tracks), None)
+        if len(self.atlas.tracks) >= (limit := math.ceil(MAX_BRANCHES * self.settings.effort)):
+            self.atlas.warn(wording.notice("branch_limit", limit=limit, branches="curves"))
+            return None
         try:
-            self.tracer.through(point, kind, frequency)
+            return self.tracer.through(point, kind, frequency)
         except StepFailed as failure:
-            where = place(
-                {name: (point.state.model.parameters | point.parameters)[name] for name in self.names}
+            where = {name: (point.state.model.parameters | point.parameters)[name] for name in self.names}
+            self.atlas.warn(
+                wording.notice("no_curve", curve=wording.branch_noun(kind), place=where, cause=str(failure))
             )
-            self.atlas.warn(f"No {KINDS[kind][1]} curve could be started at {where}: {failure}.")
+            return None
 
     def _branch_out(self) -> None:
         """Follow the curves that are born at, or cross at, the points of codimension two."""
         for special in self.atlas.specials:  # grows as curves are added
             point = special.result
             for kind in CURVES_THROUGH.get(point.kind, ()):
-                missing = special.passes < 2 if point.kind == "hopf_hopf" else kind not in special.branches
+                missing = special.passes < 2 if point.kind == "hopf_hopf" else not special.is_on(kind)
                 if (
                     missing
                     and (special, kind) not in self._tried
@@ -139,37 +191,11 @@ class Plane:
                 ):
                     self._tried.add((special, kind))
                     # A known curve may have stepped over the point. Followed from there, it cannot.
-                    passed = None if point.kind == "hopf_hopf" else self._curve_through(point.state, kind)
-                    known = len(self.atlas.branches)
-                    self._trace(point, kind, self.tracer.other_frequency(special))
-                    if passed is not None and len(self.atlas.branches) > known:
-                        del self.atlas.branches[passed], self.atlas.tracks[passed]
-
-    def _curve_through(self, state: State, kind: str) -> int | None:
-        """The index of the known curve of this kind on which a state lies."""
-        parameters = state.model.parameters | state.parameters
-        spot = self._shares(parameters)
-        for index, curve in enumerate(self.atlas.branches):
-            if curve.kind != kind or curve.states[0].kind != state.kind:
-                continue
-            for step in itertools.pairwise(curve.states):
-                ends = np.array([self._shares(end.parameters) for end in step])
-                axis = int(np.abs(ends[1] - ends[0]).argmax())
-                length, name = abs(ends[1, axis] - ends[0, axis]), self.names[axis]
-                if (
-                    not min(ends[:, axis]) <= spot[axis] <= max(ends[:, axis])
-                    or _distance(spot, ends) > length + 1e-5
-                ):
-                    continue
-                try:
-                    states = Branch(kind, step, (), "").states_at(parameters[name], name)
-                except ComputationError:
-                    return index
-                there = (s for s in states if np.abs(self._shares(s.parameters) - spot).max() < 1e-5)
-                # Loosely, since all that must be told apart at the same parameters is mirror images.
-                if any(alike(s, state, rtol=1e-2, atol=1e-4, floor=1e-12) for s in there):
-                    return index
-        return None
+                    passed = (
+                        None if point.kind == "hopf_hopf" else self.tracer.track_through(point.state, kind)
+                    )
+                    if self._trace(point, kind, self.tracer.other_frequency(special)) and passed:
+                        self.atlas.replace(passed, [])
 
     def _outline_homoclinic(self, cut: Cut, point: SpecialPoint) -> None:
         """Where stable cycles end with a diverging period, follow a curve of long period as their boundary."""
@@ -179,10 +205,11 @@ class Plane:
             if any(point is own for own in branch.points)
             for state in branch.states
             if state.stable
-            and abs(state.parameters[cut.name] - point.parameters[cut.name]) < 1e-5 * (cut.high - cut.low)
+            and abs(state.parameters[cut.name] - point.parameters[cut.name])
+            < _NEAR_HOMOCLINIC * (cut.high - cut.low)
         ]
         spot = self._shares(point.state.model.parameters | point.parameters)
-        if near and all(_distance(spot, line) > 5e-3 for line in self.long_periods):
+        if near and all(_distance(spot, line) > _SAME_OUTLINE for line in self.long_periods):
             try:
                 line = self.tracer.constant_period(min(near, key=lambda state: state.period or 0))
             except StepFailed:
@@ -201,9 +228,9 @@ class Plane:
 
 def _otherwise_stable(state: State) -> bool:
     if state.kind == "cycle":
-        return bool(np.abs(state.spectrum[1:]).max() < 1 + 1e-4)
+        return bool(np.abs(state.spectrum[1:]).max() < 1 + _NEUTRAL_MULTIPLIER)
     return (
-        bool(state.spectrum.real.max() < 1e-7 * np.abs(state.spectrum).max() + 1e-300)
+        bool(state.spectrum.real.max() < _NEUTRAL_RATE * np.abs(state.spectrum).max() + 1e-300)
         or len(state.spectrum) == 1
     )
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +10,23 @@ from bifur.analysis.conversion import family_near, place, point_of, state_of
 from bifur.arrays import Array
 from bifur.continuation.corrector import Arc, correct
 from bifur.continuation.curves import curve_point
-from bifur.continuation.cycles import CycleProblem
-from bifur.continuation.follower import End, follow
+from bifur.continuation.endings.any_path import StepLimit
+from bifur.continuation.follower import End, Ending, Path, follow
+from bifur.continuation.layout import Coordinate
 from bifur.continuation.problem import Point, StepFailed, separation
 from bifur.errors import ComputationError, InputError, finite_number, suggestion
 from bifur.results.branch import Branch
 from bifur.results.state import State
 
+_BESIDE_END = 1e-6  # of a branch's span: this near its limit, the parameter hardly fixes a solution
+_ALONG_CHORD = 0.8  # the least cosine between a step's chord and the tangent within it
+_LONGEST_WALK = 60  # steps, in place of one
+# Halving the mesh must change a state and its multipliers by less than these, and never by as much as the third.
+_SETTLED, _SETTLED_MULTIPLIERS, _ANOTHER = 1e-7, 1e-4, 0.01
+
 
 def states_on_branches(
-    branches: Iterable[Branch], value: float, warn: Callable[[str], None] | None = None
+    branches: Iterable[Branch], value: float, warn: Callable[[ComputationError], None] | None = None
 ) -> list[State]:
     """Every state at `value`; one at which branches meet is listed once. With `warn`, a failure costs one branch."""
     states: list[State] = []
@@ -29,7 +36,7 @@ def states_on_branches(
         except ComputationError as failure:
             if warn is None:
                 raise
-            warn(f"The list of states at {value:.12g} may be incomplete. {failure}")
+            warn(failure)
             continue
         for state in found:
             special = not state.stable and any(state is own for own in branch.states)
@@ -68,7 +75,7 @@ class _Sampler:
     def __init__(self, branch: Branch, name: str, value: float) -> None:
         self.branch, self.name, self.value, self.values = branch, name, value, branch.values(name)
         names = list(branch.states[0].parameters)
-        self.index = names.index(name) - len(names) if name in names else -len(names) - 1
+        self.coordinate: Coordinate = names.index(name) if name in names else "period"
         self.target = value if name in names else math.log(max(value, 1e-300))
         self.span, self.family = float(np.ptp(self.values)), family_near(branch.states)
         self.special: set[int] = set()
@@ -76,7 +83,7 @@ class _Sampler:
         for point in branch.points if name in names else ():
             offset, blur = abs(point.parameters[name] - value), 10 * point.error + 1e-13 * self.span
             if point.kind == "homoclinic":
-                self.near_homoclinic |= offset < 1e-6 * self.span
+                self.near_homoclinic |= offset < _BESIDE_END * self.span
                 if offset < blur:
                     raise self._failure("it cannot be told from the homoclinic orbit")
             elif point.kind != "snic" and offset <= blur:  # a value within its error means the point
@@ -102,7 +109,9 @@ class _Sampler:
             if on_curve:
                 a, b = _onto_curve(self.branch.kind, a, b)
             point = converged(
-                solution_between(a, b, self.index, self.target), self.index, strict=self.near_homoclinic
+                solution_between(a, b, self.coordinate, self.target),
+                self.coordinate,
+                strict=self.near_homoclinic,
             )
         except StepFailed as failure:
             if exact:
@@ -121,23 +130,23 @@ class _Sampler:
 
     def _just_beyond(self, last: float) -> bool:
         return (
-            abs(self.value - last) < 1e-6 * self.span
+            abs(self.value - last) < _BESIDE_END * self.span
             and not self.values.min() <= self.value <= self.values.max()
         )
 
     def past_ends(self) -> list[State]:
         """The states in the sliver by which a branch falls short of its SNIC."""
         states = []
-        for end, inner in ((0, 1), (-1, -2)) if len(self.values) > 1 and self.index == -1 else ():
+        for end, inner in ((0, 1), (-1, -2)) if len(self.values) > 1 and self.coordinate == 0 else ():
             last, state = self.values[end], self.branch.states[end]
             limits = [p.parameters[self.name] for p in self.branch.points[end:][:1] if p.kind == "snic"]
             if limits and abs(limits[0] - last) < abs(limits[0] - self.values[inner]):
                 if (self.value - last) * (limits[0] - self.value) > 0:
                     try:
-                        point = _by_walking(point_of(state, self.family), -1, self.value)
+                        point = _by_walking(point_of(state, self.family), 0, self.value)
                     except StepFailed:
                         raise self._failure("it is too near the SNIC") from None
-                    states.append(state_of(state.model, converged(point, -1)))
+                    states.append(state_of(state.model, converged(point, 0)))
             elif state.kind == "equilibrium" and state.stable and self._just_beyond(last):
                 raise self._failure(f"its branch ends just short of there, at {last:.12g}")
         return states
@@ -159,59 +168,65 @@ def straddling(values: Array, value: float) -> list[tuple[int, float]]:
     return [(0, 0.0), *found] if len(gaps) > 1 and gaps[0] == 0 else found
 
 
-def solution_between(a: Point, b: Point, index: int, value: float) -> Point:
+def solution_between(a: Point, b: Point, coordinate: Coordinate, value: float) -> Point:
     """The solution between two neighbours on a branch at which unknown `index` takes `value`."""
     for end in (a, b):
-        if value == end.z[index]:
-            return correct(end.problem, end.z, end.problem.unit_row(index), patience=6)
+        if value == end.coordinate(coordinate):
+            return correct(end.problem, end.z, end.problem.holding(coordinate), patience=6)
     try:
-        return _along_chord(*_on_one_mesh(a, b), index, value)
+        return _along_chord(*_on_one_mesh(a, b), coordinate, value)
     except StepFailed:
         pass
     try:
-        return _by_walking(a, index, value)
+        return _by_walking(a, coordinate, value)
     except StepFailed:
-        return _by_walking(b, index, value)
+        return _by_walking(b, coordinate, value)
 
 
-def _along_chord(a: Point, b: Point, index: int, value: float) -> Point:
+def _along_chord(a: Point, b: Point, coordinate: Coordinate, value: float) -> Point:
+    if a.problem.solutions == "cycle" and not np.array_equal(a.problem.surface.mesh, b.problem.surface.mesh):
+        raise StepFailed("the two solutions have different meshes")
     chord = b.z - a.z
     arc = Arc(a.problem.guess(a.z, chord), a.problem.guess(b.z, chord))
-    point = arc.crossing(index, value, 0.0, max(arc.known))
-    if not a.problem.dot(point.tangent, chord) > 0.8 * a.problem.norm(chord):
+    point = arc.crossing(coordinate, value)
+    if not a.problem.dot(point.tangent, chord) > _ALONG_CHORD * a.problem.norm(chord):
         raise StepFailed("the branch strays from the chord")
     return point
 
 
-def _by_walking(start: Point, index: int, value: float) -> Point:
+def _by_walking(start: Point, coordinate: Coordinate, value: float) -> Point:
     """Continue from a regular point to the value, for neighbours too unlike to interpolate between."""
-    heading = math.copysign(1, value - start.z[index])
-    start = correct(start.problem, start.z, heading * start.problem.unit_row(index), patience=6)
-
-    def passed(points: list[Point]) -> End | None:
-        arrived = not points[-1].event and heading * (points[-1].z[index] - value) >= 0
-        return End("arrived") if arrived else End("lost") if len(points) > 60 else None
-
-    path = follow(start, passed)
+    heading = math.copysign(1, value - start.coordinate(coordinate))
+    start = correct(start.problem, start.z, heading * start.problem.holding(coordinate), patience=6)
+    path = follow(start, [_Passes(coordinate, value, heading), StepLimit(_LONGEST_WALK)])
     if path.end.reason != "arrived" or path.last_step is None:
         raise StepFailed(path.end.detail or "the branch cannot be retraced")
-    arc = Arc(*path.last_step)
-    return arc.crossing(index, value, 0.0, max(arc.known))
+    return path.last_step.arc().crossing(coordinate, value)
+
+
+@dataclass
+class _Passes(Ending):
+    coordinate: Coordinate
+    value: float
+    heading: float
+
+    def __call__(self, path: Path) -> End | None:
+        last = path.points[-1]
+        arrived = not last.event and self.heading * (last.coordinate(self.coordinate) - self.value) >= 0
+        return End("arrived") if arrived else None
 
 
 def _on_one_mesh(a: Point, b: Point) -> tuple[Point, Point]:
     """Both points in the problem of the one that is better resolved, that one first."""
-    if not isinstance(a.problem, CycleProblem) or not isinstance(b.problem, CycleProblem):
+    if a.problem.kind != "cycle":
         return a, b
     a, b = sorted((a, b), key=lambda point: -len(point.z) * _oscillates(point))
-    assert isinstance(a.problem, CycleProblem) and isinstance(b.problem, CycleProblem)
-    return a.problem.on_mesh(a, None)[0], b.problem.on_mesh(b, a.problem.mesh_at(a.z))[0]
+    first, second = a.problem.surface, b.problem.surface
+    return first.on_mesh(a, None)[0], second.on_mesh(b, first.mesh_at(a.z))[0]
 
 
 def _oscillates(point: Point) -> bool:
-    return isinstance(point.problem, CycleProblem) and bool(
-        np.ptp(point.problem.states(point.z), axis=0).any()
-    )
+    return bool(np.ptp(point.states, axis=0).any())
 
 
 def _onto_curve(kind: str, a: Point, b: Point) -> tuple[Point, Point]:
@@ -226,7 +241,7 @@ def _onto_curve(kind: str, a: Point, b: Point) -> tuple[Point, Point]:
     return problem.guess(a.z), problem.guess(b.z)
 
 
-def converged(point: Point, index: int, *, strict: bool = False) -> Point:
+def converged(point: Point, coordinate: Coordinate, *, strict: bool = False) -> Point:
     """The point on a mesh fine enough that halving it changes nothing, extrema and multipliers included."""
     for _ in range(3):
         finer = point.problem.refined(point)
@@ -234,14 +249,14 @@ def converged(point: Point, index: int, *, strict: bool = False) -> Point:
             break
         problem, z = finer[0].problem, finer[0].z
         try:
-            coarse, point = point, correct(problem, z, problem.unit_row(index), patience=6)
+            coarse, point = point, correct(problem, z, problem.holding(coordinate), patience=6)
         except StepFailed:  # in a canard explosion the parameter no longer fixes the cycle
             if strict:
                 raise
             break
-        if strict and separation(coarse, point) > 0.01:
+        if strict and separation(coarse, point) > _ANOTHER:
             raise StepFailed("it is too near the homoclinic orbit")
         multipliers = np.abs(coarse.spectrum - point.spectrum) / np.maximum(1, np.abs(point.spectrum))
-        if separation(coarse, point) < 1e-7 and multipliers.max() < 1e-4:
+        if separation(coarse, point) < _SETTLED and multipliers.max() < _SETTLED_MULTIPLIERS:
             break
     return point

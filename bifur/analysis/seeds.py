@@ -1,22 +1,39 @@
 """The first equilibria of a diagram."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from bifur.analysis.continuum import continuum_at_guess
 from bifur.analysis.conversion import place
+from bifur.continuation.endings import endings_of
+from bifur.continuation.endings.any_path import StepLimit
 from bifur.continuation.follower import follow
 from bifur.continuation.problem import Family, Point
 from bifur.continuation.search import nearest_equilibrium
 from bifur.errors import ComputationError
 from bifur.models.model import Model
+from bifur.results.notices import Notice, of_kind
 
 # Shares of the range at which to try next, when the model's own value is a bifurcation or has no equilibrium.
 _NUDGES = (0.0, 0.0137, -0.0137, 0.113, -0.113, 0.37, -0.37, 0.71, -0.71, 0.97, -0.97)
+_MOST_STEPS = 2000  # on the way into the range
+# Of the range: the path has arrived; and where to try if the edge is a bifurcation.
+_AT_EDGE, _INWARD = 1e-5, 1e-3
 
 
-def first_equilibria(model: Model, family: Family) -> list[Point]:
-    """The equilibria in the range that the model's guesses lead to. There may be none."""
+def first_equilibria(model: Model, family: Family, warn: Callable[[Notice], None]) -> list[Point]:
+    """The isolated equilibria in the range that the model's guesses lead to. There may be none."""
+    points = _from_guesses(model, family)
+    singular = any(np.abs(point.spectrum).min() <= 10 * point.noise for point in points)
+    if (singular or not points) and not model._guesser and (continuum := continuum_at_guess(model, family)):
+        warn(continuum)
+        return []
+    return points
+
+
+def _from_guesses(model: Model, family: Family) -> list[Point]:
     name, low, high = list(model.parameters)[family.free[0]], family.low[0], family.high[0]
     own = model.parameters[name]
     if (
@@ -51,18 +68,22 @@ def _carried_into_range(model: Model, family: Family, name: str) -> list[Point]:
     if start is None:
         return []
     for heading in (start, start.reversed()) if edge > own else (start.reversed(), start):
-        last = follow(heading).points[-1]
-        if abs(last.z[-1] - edge) < 1e-5 * outer.widths[0]:
+        last = follow(heading, [*endings_of(start.problem), StepLimit(_MOST_STEPS)]).points[-1]
+        if abs(last.value - edge) < _AT_EDGE * outer.widths[0]:
             inward = np.sign(edge - own) * family.widths[0]
-            found = (nearest_equilibrium(family, last.z[:-1], edge + nudge * inward) for nudge in (0, 1e-3))
+            found = (
+                nearest_equilibrium(family, last.states[0], edge + nudge * inward) for nudge in (0, _INWARD)
+            )
             if point := next((p for p in found if p and p.known_signs().all()), None):
                 return [point]
     return []
 
 
-def no_equilibrium(model: Model) -> ComputationError:
+def no_equilibrium(model: Model, warnings: Iterable[Notice] = ()) -> ComputationError:
+    warnings = list(warnings)
+    if causes := [*of_kind(warnings, "continuum"), *of_kind(warnings, "fault")]:
+        return ComputationError(" ".join([*model.notes, causes[0]]))
     return ComputationError(
         f"No equilibrium was found from the guess {place(model.guess)}. Give a guess nearer to one, and check "
-        "that the equations are defined there. If the model conserves a quantity, its equilibria are not "
-        "isolated: use that to remove one equation."
+        "that the equations are defined there."
     )

@@ -9,6 +9,7 @@ from bifur.errors import InputError, finite_number, whole_number
 from bifur.progress import Progress, silent
 
 MAX_DEPTH = 8  # the eighth doubling has 256 turns, which fill the largest mesh
+_LEAST_EFFORT, _MOST_EFFORT = 0.1, 1000  # from seconds to hours
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,14 @@ class Settings:
     depth: int = 3
     search: bool = True
     cycles: bool = True
+    effort: float = 1.0
     progress: Progress = silent
+
+
+def checked_effort(effort: float) -> float:
+    if not _LEAST_EFFORT <= finite_number("effort", effort) <= _MOST_EFFORT:
+        raise InputError(f"effort must lie between {_LEAST_EFFORT:g} and {_MOST_EFFORT:g}, not {effort:g}.")
+    return float(effort)
 
 
 def checked_settings(ranges: Ranges, *, at: Iterable[float] | float = (), **given: Any) -> Settings:
@@ -35,5 +43,6 @@ def checked_settings(ranges: Ranges, *, at: Iterable[float] | float = (), **give
     return replace(
         settings,
         tolerance=checked_tolerance(settings.tolerance),
+        effort=checked_effort(settings.effort),
         depth=whole_number("depth", settings.depth, 0, MAX_DEPTH),
     )

@@ -7,12 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifur.analysis.atlas import Atlas, Special
+from bifur.analysis.atlas import Atlas
+from bifur.analysis.conserved import with_totals_held
+from bifur.analysis.continuum import continuum_at_guess
 from bifur.analysis.conversion import checked_ranges, checked_tolerance, family_of, place, point_of, state_of
 from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.seeds import first_equilibria, no_equilibrium
+from bifur.analysis.settings import Settings
+from bifur.analysis.tracks import Special
 from bifur.analysis.trajectory import simulated_cycle
+from bifur.continuation.budget import Budget
 from bifur.continuation.corrector import correct, oriented, step_aside
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.search import nearest_equilibrium
@@ -25,16 +30,22 @@ from bifur.results.state import State
 
 logger = logging.getLogger(__name__)
 
+_WORK = 2e8  # for one branch, which was asked for by name; see Budget
+_BESIDE = 1e-3  # clear of a special point, and nearer than the next
+
 Vary = Mapping[str, Sequence[float]]
 
 
 @np.errstate(all="ignore")
 def equilibrium(model: Model) -> State:
     """The equilibrium that the model's guess leads to, at the model's parameters."""
+    model = with_totals_held(model, {})
+    family = family_of(model, {}, Settings.tolerance)
     for guess in model._guesses():
-        if point := nearest_equilibrium(family_of(model, {}, 1e-8), guess, np.empty(0)):
+        if point := nearest_equilibrium(family, guess, np.empty(0)):
             return state_of(model, point)
-    raise no_equilibrium(model)
+    continuum = None if model._guesser else continuum_at_guess(model, family)
+    raise no_equilibrium(model, [continuum] if continuum else [])
 
 
 def follow_equilibria(start: Model | State | SpecialPoint, vary: Vary, *, tolerance: float = 1e-8) -> Branch:
@@ -45,11 +56,11 @@ def follow_equilibria(start: Model | State | SpecialPoint, vary: Vary, *, tolera
     """
     with _explained("branch of equilibria"):
         model, family = _setting(start, vary, tolerance, 1)
-        explorer = Explorer(model, family)
+        explorer = Explorer(model, family, Settings(depth=0))
         if isinstance(start, Model):
-            seeds = first_equilibria(model, family)
+            seeds = first_equilibria(model, family, explorer.atlas.warn)
             if not seeds:
-                raise no_equilibrium(model)
+                raise no_equilibrium(model, explorer.atlas.warnings)
             return _found(explorer.atlas, explorer.both_ways(seeds[0]))
         state = start if isinstance(start, State) else start.state
         if state.kind != "equilibrium":
@@ -67,7 +78,7 @@ def follow_cycles(start: Model | State | SpecialPoint, vary: Vary, *, tolerance:
     """
     with _explained("branch of cycles"):
         model, family = _setting(start, vary, tolerance, 1)
-        explorer = Explorer(model, family)
+        explorer = Explorer(model, family, Settings(depth=0))
         if isinstance(start, Model):
             _check_inside(model, family)
             return _found(explorer.atlas, explorer.both_ways(simulated_cycle(model, family)))
@@ -124,7 +135,9 @@ def _setting(
 ) -> tuple[Model, Family]:
     state = start.state if isinstance(start, SpecialPoint) else start
     model = state.model.with_parameters(**state.parameters) if isinstance(state, State) else state
-    family = family_of(model, checked_ranges(model, vary, (count,)), checked_tolerance(tolerance))
+    ranges = checked_ranges(model, vary, (count,))
+    model = model if isinstance(state, State) else with_totals_held(model, ranges)
+    family = family_of(model, ranges, checked_tolerance(tolerance), Budget(_WORK))
     if isinstance(state, State):
         _check_inside(model, family)
     return model, family
@@ -152,9 +165,9 @@ def _beside(start: State | SpecialPoint, guess: Point) -> Point:
     problem = guess.problem
     if isinstance(start, State):
         with suppress(StepFailed):
-            if (point := correct(problem, guess.z, problem.unit_row(-1), patience=12)).known_signs().all():
+            if (point := correct(problem, guess.z, problem.holding(), patience=12)).known_signs().all():
                 return point
-    return step_aside(oriented(guess), 1e-3, patience=12)
+    return step_aside(oriented(guess), _BESIDE, patience=12)
 
 
 def _special(explorer: Explorer, start: SpecialPoint) -> Special:
@@ -170,7 +183,7 @@ def _special(explorer: Explorer, start: SpecialPoint) -> Special:
             f"Switch at a branch point in the parameter it was found in: {', '.join(start.parameters)}."
         )
     linear = problem.linearize(guess.z, (problem.weights * tangent)[None])
-    event = "branching" if start.kind.endswith("branch_point") else start.kind
+    event = "branch_point" if start.kind.endswith("branch_point") else start.kind
     point = Point(
         problem,
         guess.z,

@@ -32,7 +32,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from bifur.errors import BifurError, InputError
+from bifur.errors import BifurError, InputError, was_interrupted
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
@@ -64,7 +64,7 @@ def report(error: BaseException) -> int:
     if isinstance(error, BrokenPipeError):  # the reader, such as head, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-    if _interrupted(error):
+    if was_interrupted(error):
         status, message = (
             130,
             "Interrupted. A scan or validation with a folder resumes when you run it again.",
@@ -82,10 +82,3 @@ def report(error: BaseException) -> int:
         )
     print(message, file=sys.stderr)
     return status
-
-
-def _interrupted(error: BaseException | None) -> bool:
-    # Ctrl-C inside an import or a compiled kernel can surface as the cause of another error.
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None

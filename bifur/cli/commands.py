@@ -2,7 +2,7 @@
 
 import contextlib
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -11,6 +11,11 @@ from bifur.cli import options, output
 from bifur.cli.terminal import progress_display, say
 from bifur.cli.views import write_files
 from bifur.errors import ComputationError, InputError, suggestion
+
+if TYPE_CHECKING:
+    from bifur.results.diagram import Diagram
+
+_PARTIAL = "diagram-partial.nc"
 
 
 def diagram(
@@ -23,19 +28,37 @@ def diagram(
         list[str] | None, Option("--at", metavar="VALUE", help="List every state at this value. Repeatable.")
     ] = None,
     compare: options.Compare = False,
+    effort: options.Effort = None,
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
     """Compute a bifurcation diagram in one parameter or two."""
-    more = {"diagram.at": at or None, "diagram.compare": compare or None}
+    more = {"diagram.at": at or None, "diagram.compare": compare or None, "diagram.effort": effort}
     loaded = options.study_with(study, set_, method, order, vary, more)
+
+    from bifur.analysis.diagram import Interrupted
+
     with output.result_folder(loaded, "diagram", out, json) as folder:
-        with progress_display() as progress:
-            result = loaded.diagram(progress=progress)
+        try:
+            with progress_display() as progress:
+                result = loaded.diagram(progress=progress)
+        except Interrupted as interruption:
+            _keep_partial(interruption.diagram, folder, json)
+            raise
         with output.printed_after(result, json):
             if folder:
                 result.save(folder / "diagram.nc", overwrite=True)
+                (folder / _PARTIAL).unlink(missing_ok=True)
                 write_files(result, folder)
+
+
+def _keep_partial(partial: "Diagram", folder: Path | None, as_json: bool) -> None:
+    """It never takes the place of an earlier diagram, which may be whole."""
+    with output.printed_after(partial, as_json):
+        if folder:
+            path = folder / (_PARTIAL if (folder / "diagram.nc").exists() else "diagram.nc")
+            partial.save(path, overwrite=True)
+            say(f"The diagram so far is in {path}")
 
 
 def scan(
@@ -45,6 +68,7 @@ def scan(
     order: options.Order = None,
     vary: options.Vary = None,
     compare: options.Compare = False,
+    effort: options.Effort = None,
     workers: Annotated[
         int | None, Option("--workers", metavar="N", help="Local processes; one for each core by default.")
     ] = None,
@@ -55,7 +79,8 @@ def scan(
     json: options.Json = False,
 ) -> None:
     """Compute the diagram at each point of a grid. Run it again to resume."""
-    loaded = options.study_with(study, set_, method, order, vary, {"diagram.compare": compare or None})
+    more = {"diagram.compare": compare or None, "diagram.effort": effort}
+    loaded = options.study_with(study, set_, method, order, vary, more)
 
     from bifur.scans.scan import run_scan
 

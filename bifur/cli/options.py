@@ -25,6 +25,9 @@ Vary = Annotated[
     Option("--vary", metavar="NAME=LOW:HIGH", help="Vary this in place of the study's. Twice gives a plane."),
 ]
 Compare = Annotated[bool, Option("--compare", help="Compare with the exact mean field.")]
+Effort = Annotated[
+    float | None, Option("--effort", metavar="FACTOR", help="Raise the limits on work by this factor.")
+]
 Out = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="The folder for results: results/NAME by default, none with --json."),

@@ -89,20 +89,19 @@ def eliminate_mesh(
 
 
 @kernel(fastmath={"contract"})
-def defects(z: Array, rates: Array, lengths: Array) -> Array:
+def defects(nodes: Array, end_state: Array, rates: Array, durations: Array) -> Array:
     """Minus the residuals → (N, m + 1, n): of continuity at index 0, then of the stages."""
-    intervals, n = len(lengths), rates.shape[1]
-    nodes, period = z[: rates.size].reshape(intervals, DEGREE + 1, n), math.exp(z[rates.size])
+    intervals, _, n = nodes.shape
     result = np.empty(nodes.shape)
     for i in range(intervals):
         for a in range(n):
             start = nodes[i, 0, a]
-            gap = start - nodes[index(i + 1 if i + 1 < intervals else 0), 0, a]
+            gap = start - (nodes[index(i + 1), 0, a] if i + 1 < intervals else end_state[a])
             for j in range(DEGREE):
                 rise, total = nodes[i, j + 1, a] - start, 0.0
                 for k in range(DEGREE):
                     total += GAUSS[j, k] * rates[index(i * (DEGREE + 1) + k + 1), a]
-                result[i, j + 1, a] = period * lengths[i] * total - rise
+                result[i, j + 1, a] = durations[i] * total - rise
                 gap += TO_END[j + 1] * rise
             result[i, 0, a] = gap
     return result

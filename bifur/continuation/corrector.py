@@ -8,10 +8,21 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.hermite import hermite_rise
-from bifur.continuation.problem import Linear, Point, Problem, StepFailed
+from bifur.continuation.layout import Coordinate
+from bifur.continuation.problem import Linear, Point, Problem, StepFailed, Undefined
 
 Test = Callable[[Point], float]
 _ROUNDING = 1e-7  # updates this small that no longer shrink are rounding error
+_DIVERGED = 1e3  # the norm of an update; each state has size one
+# The ratio of an update to the one before: above these the Jacobian is renewed, the iteration has stalled, and it
+# is given up.
+_SLOW, _STALLED, _GROWING = 0.25, 0.7, 2
+_OLDEST = 8  # updates with one Jacobian
+_NEXT_UPDATE = 0.3  # of the precision: an update that is forecast to be smaller need not be made
+_UNMOVED = 0.1  # of the precision: a Jacobian from this near is that of the solution
+_MOST_SECANTS = 70  # bisection alone would exhaust double precision
+_SECANT_PROGRESS = 0.3  # of the last move: a longer one is not converging
+_MESH_SLACK = 1e-6  # by which a zero may lie outside its bracket
 
 
 def correct(problem: Problem, z: Array, row: Array, *, patience: int = 3) -> Point:
@@ -24,29 +35,40 @@ def correct(problem: Problem, z: Array, row: Array, *, patience: int = 3) -> Poi
     while True:
         update = linear.correction(z)
         size = problem.norm(update)
-        if not size < 1e3:
-            finite = math.isfinite(size)
-            raise StepFailed("Newton's method diverges" if finite else "the equations give NaN or overflow")
+        if not size < _DIVERGED:
+            raise StepFailed("Newton's method diverges") if math.isfinite(size) else _not_finite(problem, z)
         z, rate, age = z + update, size / last, age + 1
-        if size < problem.precision or (age > 2 and size * rate < 0.3 * problem.precision):
+        if size < problem.precision or (age > 2 and size * rate < _NEXT_UPDATE * problem.precision):
             break
-        if rate > 0.25 or age > 8:
-            if size < _ROUNDING and age == 2 and rate > 0.7:
+        if rate > _SLOW or age > _OLDEST:
+            if size < _ROUNDING and age == 2 and rate > _STALLED:
                 break
             patience -= 1
-            if patience < 0 or (rate > 2 and patience < 3):
+            if patience < 0 or (rate > _GROWING and patience < 3):
                 raise StepFailed("Newton's method does not converge")
             linear, age, size = problem.linearize(z, rows), 0, math.inf
         last = size
-    fresh = problem.norm(z - linear.z) < 0.1 * problem.precision
+    fresh = problem.norm(z - linear.z) < _UNMOVED * problem.precision
     return examined(problem, z, linear if fresh else problem.linearize(z, rows))
+
+
+def _not_finite(problem: Problem, z: Array) -> StepFailed:
+    """The equations are blamed only if they are at fault."""
+    family = problem.family
+    at = problem.states(z), problem.parameters(z)
+    if (
+        np.isfinite(family.field.rates(*at)).all()
+        and np.isfinite(family.field.jacobians(*at, family.free)).all()
+    ):
+        return StepFailed("the Jacobian is singular")
+    return Undefined("the equations give NaN or overflow")
 
 
 def examined(problem: Problem, z: Array, linear: Linear) -> Point:
     tangent = linear.direction(0)
     length = problem.norm(tangent)
     if not 0 < length < math.inf:
-        raise StepFailed("the Jacobian is singular or not finite")
+        raise _not_finite(problem, z)
     return Point(problem, z, tangent / length, np.zeros(len(z)), *problem.examine(z, linear))
 
 
@@ -99,21 +121,24 @@ class Arc:
         point = self.known[s] = correct(self.problem, self.predict(s), self.row, patience=6)
         return point
 
-    def zero(self, test: Test, low: float, high: float) -> tuple[Point, float, float]:
-        """The zero of `test` between two known positions, by secants guarded by bisection.
+    def zero(self, test: Test) -> tuple[Point, float, float]:
+        """The zero of `test` between the first point and the furthest, by secants guarded by bisection.
 
         Returns the point, the slope of `test` there, and the distance to the zero that remains.
         """
+        low, high = 0.0, max(self.known)
         values = {s: test(self.known[s]) for s in (low, high)}
         older, newer = sorted(values, key=lambda s: -abs(values[s]))
         rising, widths = values[high] > values[low], [math.inf] * 3
-        for attempt in range(70):
+        for attempt in range(_MOST_SECANTS):
             slope = (values[newer] - values[older]) / (newer - older)
             move = -values[newer] / slope if slope else math.inf
             if attempt and min(abs(move), high - low) < 10 * self.problem.precision:
-                return self.known[newer], slope, move if abs(move) <= high - low + 1e-6 else 0.0
+                return self.known[newer], slope, move if abs(move) <= high - low + _MESH_SLACK else 0.0
             s = newer + move
-            if not low < s < high or (high - low > 0.5 * widths[-3] and abs(move) > 0.3 * abs(newer - older)):
+            if not low < s < high or (
+                high - low > 0.5 * widths[-3] and abs(move) > _SECANT_PROGRESS * abs(newer - older)
+            ):
                 s = (low + high) / 2
             widths.append(high - low)
             values[s] = test(self.at(s))
@@ -121,9 +146,9 @@ class Arc:
             older, newer = newer, s
         raise StepFailed("a special point cannot be located")
 
-    def crossing(self, index: int, value: float, low: float, high: float) -> Point:
-        """Where one unknown takes a value, between two known positions."""
-        point, _, move = self.zero(lambda point: point.z[index] - value, low, high)
+    def crossing(self, coordinate: Coordinate, value: float) -> Point:
+        """Where one unknown takes a value, between the first point and the furthest."""
+        point, _, move = self.zero(lambda point: point.coordinate(coordinate) - value)
         point.z = point.z + move / self.row.dot(point.tangent) * point.tangent
-        point.z[index] = value
+        point.z[self.problem.layout.position(coordinate)] = value
         return point

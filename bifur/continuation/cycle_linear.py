@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bifur.continuation.cycles import CycleProblem
 
 _NO_DEFECTS = np.empty((0, 0, 0))
+_LAST_RESORT = 1e-3  # the weight of an untrusted place, in the choice of where to start the product
 _ALL_TRUSTED = np.empty(0, bool)
 
 
@@ -22,7 +23,7 @@ class CycleLinear:
 
     def __init__(self, problem: "CycleProblem", z: Array, rows: Array) -> None:
         family, states, scale = problem.family, problem.states(z), problem.scale
-        self.problem, self.z, parameters = problem, z, family.at(z)
+        self.problem, self.z, parameters = problem, z, problem.parameters(z)
         self.rates = family.field.rates(states, parameters)
         self.jacobians = family.field.jacobians(states, parameters, family.free)
         self.durations = problem.durations(z)
@@ -35,15 +36,19 @@ class CycleLinear:
             stages.GAUSS,
             meshes.TO_END,
         )
-        cyclic = collocation.eliminate_mesh(slopes, self.blocks, problem.phase_row, rows, scale)
+        cyclic = collocation.eliminate_mesh(slopes, self.blocks, problem.boundary.phase_row, rows, scale)
         self.factors = (factors, order, slopes, *cyclic, scale)
         self._multipliers: tuple[Array, Array] | None = None
 
     def correction(self, z: Array) -> Array:
-        problem, family = self.problem, self.problem.family
-        rates = self.rates if z is self.z else family.field.rates(problem.states(z), family.at(z))
-        right = collocation.defects(z, rates, problem.lengths_at(z))
-        return collocation.solve(self.factors, right, 0, problem.phase_row.dot(problem.reference - z))
+        problem, nodes = self.problem, self.problem.nodes(z)
+        rates = (
+            self.rates
+            if z is self.z
+            else problem.family.field.rates(problem.states(z), problem.parameters(z))
+        )
+        right = collocation.defects(nodes, problem.boundary.end_state(nodes), rates, problem.durations(z))
+        return collocation.solve(self.factors, right, 0, problem.boundary.phase_defect(z))
 
     def direction(self, row: int) -> Array:
         return collocation.solve(self.factors, _NO_DEFECTS, row + 1, 1.0)
@@ -72,10 +77,15 @@ class CycleLinear:
             if problem.n == 2:  # Liouville's formula is exact however stiff the cycle
                 trace = (self.jacobians[:, 0, 0] + self.jacobians[:, 1, 1]).reshape(-1, DEGREE + 1)
                 log = float(self.durations @ trace @ meshes.QUADRATURE)
-                self._multipliers = np.array([1, math.exp(min(log, 700.0))], complex), np.array([log])
+                self._multipliers = (
+                    np.array([1, math.exp(min(log, floquet.LARGEST_LOG))], complex),
+                    np.array([log]),
+                )
             elif problem.substeps is None:
                 flow = self.rates[:: DEGREE + 1] / problem.scale
-                self._multipliers = floquet.multipliers(self.blocks, flow, _ALL_TRUSTED)
+                self._multipliers = floquet.multipliers(
+                    self.blocks, flow, _ALL_TRUSTED, problem.family.budget
+                )
             else:
                 self._multipliers = self._stiff_multipliers(problem.substeps)
         return self._multipliers
@@ -88,7 +98,8 @@ class CycleLinear:
         trusted[(np.cumsum(substeps) - substeps)[problem.smooth]] = True
         flow[trusted] = self.rates[:: DEGREE + 1][problem.smooth]
         flow /= problem.scale
-        first = int((np.abs(flow).max(axis=1) * (trusted + 1e-3)).argmax())
+        first = int((np.abs(flow).max(axis=1) * (trusted + _LAST_RESORT)).argmax())
         trusted[first] = True
         blocks = problem.linearised_flow(self.z, fine)
-        return floquet.multipliers(*(np.roll(part, -first, axis=0) for part in (blocks, flow, trusted)))
+        blocks, flow, trusted = (np.roll(part, -first, axis=0) for part in (blocks, flow, trusted))
+        return floquet.multipliers(blocks, flow, trusted, problem.family.budget)

@@ -1,7 +1,7 @@
-"""Limit cycles as a continuation problem.
+"""Limit cycles as a continuation problem, by orthogonal collocation on an adaptive mesh.
 
 The unknowns are the orbit at the nodes of a mesh over one period, the log period, and the free parameters.
-An integral phase condition keeps each orbit in step with the one before.
+The method is AUTO's: Doedel, Keller and Kernévez, Int. J. Bifurcation and Chaos 1, 745.
 """
 
 import math
@@ -10,48 +10,69 @@ from typing import ClassVar
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation import floquet, metric, stages
+from bifur.continuation import floquet, metric
 from bifur.continuation import mesh as meshes
+from bifur.continuation.boundary import Periodic
 from bifur.continuation.cycle_linear import CycleLinear
+from bifur.continuation.events import ON_BRANCHES
+from bifur.continuation.layout import layout_of
 from bifur.continuation.mesh import DEGREE
 from bifur.continuation.problem import NOTHING, Carry, Family, Findings, Linear, Point, Problem, StepFailed
+from bifur.continuation.symmetry import asymmetry
 from bifur.continuation.warp import Warp, fitted_warp
 
 MAX_INTERVALS = 1000  # while stepping; refinement may go to eight times as many
-_SPARE = 1.1  # a new mesh has this many times the intervals needed, to last for some steps
+SMALLEST_LOG = -30.0  # multipliers below e⁻³⁰ are lost in rounding
+# The trivial multiplier's distance from 1, up to a tenth, shows the error of the others: thrice that is their noise.
+_NOISE_FACTOR, _WORST_TRIVIAL = 3, 0.1
+UNTRUSTED = _NOISE_FACTOR * _WORST_TRIVIAL  # the noise of a cycle whose trivial multiplier is that far off
+# Rounding, and what an error of the Jacobian adds up to over a period.
+_LEAST_NOISE, _ERROR_GROWTH = 1e-10, 1e3
+_REAL = 1e-7  # the angle of a real multiplier: rounding parts a double one by the root of its error
+# An interval's demand is the number of parts into which it should be cut. Above these, the next step gets a new
+# mesh; the mesh was too coarse to judge the next solution by; and that solution is refused.
+_REMESH, _OVERSTRAINED, _OUTGROWN = 1.15, 2.0, 2.5
+# The intervals of a new mesh, which must last some steps, and of one to be thinned.
+_SPARE, _WASTEFUL = 1.1, 1.3
+_FASTEST_GROWTH = 3  # of the number of intervals: a larger demand is not to be believed
+# A mesh must share a cycle's symmetry, or it unfolds the pitchfork that breaks it. That matters for a multiplier
+# within this distance of 1, on a cycle whose asymmetry is below this.
+NEAR_ONE, _NEARLY_SYMMETRIC = 0.5, 0.4
+_RIGID = 1e4  # rate × duration, for each interval: the damping over a period is then below a per cent
 _SUBSTEP_WORK = 40_000  # substeps × n², at most
 _TIGHT_BEND = 8.0  # a curvature that shortens the steps enough for a warp to be worth trying
-_SMALLEST_LOG = -30.0  # multipliers below e⁻³⁰ are lost in rounding
+_MOST_SHRINKING = 0.4  # of the amplitude in one step, so as not to pass through a Hopf point
+_MOST_STRETCHING = 0.6  # of the logarithm of an interval's length in one step of a warp
+_LINEARISATION_COST = 250  # see Budget; with its share of a step
 
 
 class CycleProblem(Problem):
-    real_crossings: ClassVar = {"zero": 1.0, "period_doubling": -1.0}
+    kind = solutions = "cycle"
+    detectors = ON_BRANCHES
+    real_crossings: ClassVar = {"fold": 1.0, "period_doubling": -1.0}
     finest_look = 5e-4
     parameter_step = 1 / 10
     warp: Warp | None = None  # moves the mesh from where it is at `reference`
     strict = False  # whether a solution that outgrows the mesh is refused
 
     def __init__(self, family: Family, mesh: Array, natural: Array, z: Array, tangent: Array | None) -> None:
-        """`natural` (n,) are the states' scales at rest; z, on `mesh`, fixes the amplitudes and the phase."""
-        self.family, self.mesh, self.natural = family, mesh, natural
+        """`natural` (n,) are the states' scales at rest; z, on `mesh`, fixes their ranges and the phase."""
+        self.family, self.mesh, self.natural, self.reference = family, mesh, natural, z
         self.n, self.lengths = len(natural), mesh[1:] - mesh[:-1]
-        self.size = len(self.lengths) * (DEGREE + 1) * self.n
+        self.layout = layout_of(len(self.lengths) * (DEGREE + 1) * self.n, len(family.free), periodic=True)
         self.precision = min(1e-9, max(0.1 * family.tolerance, 1e-12))
         self.margin = 30 * self.precision
         self.substeps: Array | None = None
         self.stiffness = self.lengths * 0
         nodes = self.nodes(z)
-        self.amplitude, self.means, self.reach, self.weights = metric.measure(
+        self.ranges, self.means, self.local_ranges, self.weights = metric.measure(
             self.lengths, nodes, natural, family.widths
         )
-        self.scale = natural + self.amplitude
-        if tangent is not None and not any(
-            self.amplitude.tolist()
-        ):  # at a Hopf point the orbit is yet to grow
+        self.scale = natural + self.ranges
+        if tangent is not None and not any(self.ranges.tolist()):  # at a Hopf point the orbit is yet to grow
             nodes = self.nodes(tangent)
-        self.velocity, self.phase_row = metric.phase_condition(self.lengths, nodes, self.weights)
-        self.reference = z
-        self._uniform_stretch = np.zeros((len(self.lengths), len(z) - self.size))
+        self.boundary = Periodic(self.lengths, nodes, self.weights, z)
+        self._uniform_stretch = np.zeros((len(self.lengths), 1 + len(family.free)))
         self._uniform_stretch[:, 0] = 1
         self._demanded = NOTHING, NOTHING
 
@@ -61,21 +82,18 @@ class CycleProblem(Problem):
     ) -> Point:
         """A guess in a problem of its own."""
         problem = cls(family, mesh, natural, z, tangent)
-        jacobians = family.field.jacobians(problem.states(z), family.at(z), family.free)
+        jacobians = family.field.jacobians(problem.states(z), problem.parameters(z), family.free)
         problem._plan_substeps(np.nan_to_num(floquet.stiffness(jacobians, problem.durations(z))))
         return problem.guess(z, tangent)
 
     def nodes(self, z: Array) -> Array:
-        return z[: self.size].reshape(-1, DEGREE + 1, self.n)
-
-    def states(self, z: Array) -> Array:
-        return z[: self.size].reshape(-1, self.n)
+        return z[self.layout.states].reshape(-1, DEGREE + 1, self.n)
 
     def period(self, z: Array) -> float:
-        return math.exp(min(z[self.size], 700.0))
+        return math.exp(min(z[self.layout.log_period], floquet.LARGEST_LOG))
 
     def lengths_at(self, z: Array) -> Array:
-        return self.warp.lengths_at(z[self.size :]) if self.warp else self.lengths
+        return self.warp.lengths_at(z[self.layout.scalars]) if self.warp else self.lengths
 
     def mesh_at(self, z: Array) -> Array:
         return np.concatenate([[0], np.cumsum(self.lengths_at(z)[:-1]), [1]]) if self.warp else self.mesh
@@ -83,49 +101,82 @@ class CycleProblem(Problem):
     def stretch(self, z: Array) -> Array:
         """∂ log(each interval's duration) / ∂(log period, free parameters) → (intervals, q)."""
         if self.warp:
-            return self._uniform_stretch + np.outer(self.warp.stretch(z[self.size :]), self.warp.gauge)
+            return self._uniform_stretch + np.outer(
+                self.warp.stretch(z[self.layout.scalars]), self.warp.gauge
+            )
         return self._uniform_stretch
 
     def durations(self, z: Array) -> Array:
         return self.lengths_at(z) * self.period(z)
 
     def linearize(self, z: Array, rows: Array) -> "CycleLinear":
+        self.family.budget.spend(
+            _LINEARISATION_COST + floquet.cost(self.family.field, self.n, len(self.lengths))
+        )
         return CycleLinear(self, z, rows)
 
     def examine(self, z: Array, linear: Linear) -> Findings:
         assert isinstance(linear, CycleLinear)
         # What the next mesh needs to know of the linearised flow is at hand only here.
         self.stiffness = floquet.stiffness(linear.jacobians, linear.durations)
-        if self.strict and max(self.demand(z).tolist()) > 2.5:
+        if self.strict and max(self.demand(z).tolist()) > _OUTGROWN:
             raise StepFailed("the orbit changes too quickly for its mesh")
         spectrum, logs = linear.multipliers()
-        noise = 1e-10 + 1e3 * self.family.field.accuracy[0] + 3 * min(abs(complex(spectrum[0]) - 1), 0.1)
-        return Findings(spectrum, np.maximum(logs, _SMALLEST_LOG), noise)
+        noise = _LEAST_NOISE + _ERROR_GROWTH * self.family.field.accuracy[0]
+        noise += _NOISE_FACTOR * min(abs(complex(spectrum[0]) - 1), _WORST_TRIVIAL)
+        return Findings(spectrum, np.maximum(logs, SMALLEST_LOG), noise)
 
-    def event_kind(self, point: Point, indicator: int) -> str:
-        multiplier = point.spectrum[indicator + 1]
-        if abs(multiplier.imag) > 1e-7 * abs(multiplier):
+    def event_kind(self, point: Point, test: int) -> str:
+        multiplier = point.modes[test]
+        if abs(multiplier.imag) > _REAL * abs(multiplier):
             return "torus"
-        return "zero" if multiplier.real > 0 else "period_doubling"
+        return "fold" if multiplier.real > 0 else "period_doubling"
 
     def demand(self, z: Array) -> Array:
         """Into how many parts each interval should be cut for the orbit z → (intervals,)."""
         if self._demanded[0] is not z:
-            arguments = self.natural, self.amplitude, self.reach, self.stiffness
+            arguments = self.natural, self.ranges, self.local_ranges, self.stiffness
             self._demanded = z, metric.mesh_demand(self.lengths_at(z), self.nodes(z), *arguments)
-        return self._demanded[1]
+        return (
+            self._demanded[1] if self.family.fineness == 1 else self._demanded[1] * self.family.fineness**0.5
+        )
 
     def centred(self, point: Point) -> tuple[Point, Carry]:
-        demand, mesh = self.demand(point.z), None
-        parts = demand.tolist()
+        demand, old, mesh = self.demand(point.z), self.mesh_at(point.z), None
+        parts, repeats = demand.tolist(), self._repeats(point)
         wanted = min(math.ceil(_SPARE * sum(parts)), MAX_INTERVALS)
-        if max(parts) > 1.15 or len(parts) > 1.3 * wanted:
-            mesh = meshes.equidistributed(self.mesh_at(point.z), demand, min(wanted, 3 * len(parts)))
-        warped = not point.singular and (self.warp is not None or self.norm(point.bend) > _TIGHT_BEND)
-        moved, carry = self.on_mesh(point, mesh, warped=warped)
-        assert isinstance(moved.problem, CycleProblem)
-        moved.problem.strict = max(parts) < 2.0 and wanted < MAX_INTERVALS and not point.singular
+        if repeats > 1 and (max(parts) > _REMESH or not meshes.is_repeating(old, repeats)):
+            mesh = meshes.repeating(
+                old, _SPARE * demand, repeats, min(_FASTEST_GROWTH * len(parts), MAX_INTERVALS)
+            )
+        elif repeats == 1 and (max(parts) > _REMESH or len(parts) > _WASTEFUL * wanted):
+            mesh = meshes.equidistributed(old, demand, min(wanted, _FASTEST_GROWTH * len(parts)))
+        bending = self.warp is not None or self.norm(point.curvature) > _TIGHT_BEND
+        moved, carry = self.on_mesh(point, mesh, warped=bending and not point.singular and repeats == 1)
+        moved.problem.surface.strict = (
+            max(parts) < _OVERSTRAINED and wanted < MAX_INTERVALS and not point.singular
+        )
         return moved, carry
+
+    @property
+    def is_rigid(self) -> bool:
+        """Whether a mode is so fast throughout that the mesh must have an odd number of intervals.
+
+        Gauss collocation of odd degree multiplies such a mode by nearly −1 on each interval. After an even number
+        it would look like a multiplier of 1, and the equations would be singular.
+        """
+        return min(self.stiffness.tolist()) > _RIGID * len(self.lengths)
+
+    def _repeats(self, point: Point) -> int:
+        """How many equal parts the mesh must have. A simple multiplier of 1 breaks a symmetry of even order only."""
+        repeats = 1
+        if self.n > 2 and not point.singular and any(abs(m - 1) < NEAR_ONE for m in point.modes.tolist()):
+            while (
+                2 * repeats <= len(self.lengths)
+                and asymmetry(point, 2 * repeats) < _NEARLY_SYMMETRIC / repeats
+            ):
+                repeats *= 2
+        return repeats
 
     def refined(self, point: Point) -> tuple[Point, Carry] | None:
         if len(self.lengths) > 4 * MAX_INTERVALS:
@@ -135,51 +186,49 @@ class CycleProblem(Problem):
     def on_mesh(self, point: Point, mesh: Array | None, *, warped: bool = False) -> tuple[Point, Carry]:
         """The point in a new problem on `mesh` (None keeps its own), and the map that carries directions there."""
         old = self.mesh_at(point.z)
+        if self.is_rigid and len(lengths := np.diff(even := old if mesh is None else mesh)) % 2 == 0:
+            mesh = meshes.subdivided(even, 1 + (np.arange(len(lengths)) == lengths.argmax()))
         times = None if mesh is None else meshes.node_times(mesh)
 
         def resampled(vector: Array) -> Array:
             if times is None:
                 return vector
             nodes = meshes.interpolate(old, self.nodes(vector), times)
-            return np.concatenate([nodes.ravel(), vector[self.size :]])
+            return np.concatenate([nodes.ravel(), vector[self.layout.scalars]])
 
         def unwarped(direction: Array) -> Array:
             return resampled(direction - self._sliding(point.z, direction) if self.warp else direction)
 
         z, tangent = resampled(point.z), unwarped(point.tangent)
         problem = CycleProblem(self.family, old if mesh is None else mesh, self.natural, z, tangent)
-        stiffness = self.stiffness
+        stiffness, boundary = self.stiffness, problem.boundary
         if mesh is not None:
             total = np.interp(mesh, old, np.concatenate([[0.0], np.cumsum(stiffness)]))
             stiffness = total[1:] - total[:-1]
         problem._plan_substeps(stiffness)
         if warped:
-            slopes, q = problem.nodes(problem.velocity), z[problem.size :]
+            slopes, scalars = problem.nodes(boundary.velocity), z[problem.layout.scalars]
             problem.warp = fitted_warp(
-                problem.lengths, slopes, problem._in_phase(tangent), problem.weights, q
+                problem.lengths, slopes, boundary.in_phase(tangent), problem.weights, scalars
             )
 
         def carry(direction: Array) -> Array:
             direction = unwarped(direction)
             if problem.warp:
                 direction = direction + problem._sliding(z, direction)
-            return problem._in_phase(direction) if self.warp or problem.warp else direction
+            return boundary.in_phase(direction) if self.warp or problem.warp else direction
 
-        tangent, bend = (
-            (carry(point.tangent), 0 * z) if self.warp or problem.warp else (tangent, resampled(point.bend))
-        )
-        return point.in_problem(problem, z, tangent, bend), carry
+        if self.warp or problem.warp:
+            return point.in_problem(problem, z, carry(point.tangent), 0 * z), carry
+        return point.in_problem(problem, z, tangent, resampled(point.curvature)), carry
 
     def _sliding(self, z: Array, direction: Array) -> Array:
         """How the node values change along `direction` only because the warp slides the nodes along the orbit."""
         assert self.warp
-        sliding = np.zeros(len(z))
+        layout, sliding = self.layout, np.zeros(len(z))
         slopes = meshes.slopes(self.mesh_at(z), self.nodes(z))
-        sliding[: self.size] = (self.warp.drift(z[self.size :]) * slopes).ravel()
-        return self.warp.gauge.dot(direction[self.size :]) * sliding
-
-    def _in_phase(self, direction: Array) -> Array:
-        return direction - self.phase_row.dot(direction) / self.phase_row.dot(self.velocity) * self.velocity
+        sliding[layout.states] = (self.warp.drift(z[layout.scalars]) * slopes).ravel()
+        return self.warp.gauge.dot(direction[layout.scalars]) * sliding
 
     def _plan_substeps(self, stiffness: Array) -> None:
         self.stiffness = stiffness
@@ -190,24 +239,40 @@ class CycleProblem(Problem):
             self.smooth = np.maximum(stiffness, np.roll(stiffness, 1)) < 2 * metric.STIFF
 
     def signature(self, z: Array) -> tuple[Array, Array]:
-        mean, std = meshes.statistics(self.mesh_at(z), self.nodes(z))[:2]
-        sizes = np.concatenate([self.scale, self.scale, [1.0], self.family.widths])
-        return np.concatenate([mean, std, z[self.size :]]), sizes
+        """The states' means and deviations, their phase relations, the log period and the parameters.
+
+        Only the phase relations tell a wave from its mirror image, which runs the other way.
+        """
+        nodes, products = self.nodes(z), self.scale * self.scale[np.arange(1 - self.n, 1)]
+        mean, std = meshes.statistics(self.mesh_at(z), nodes)[:2]
+        relations = metric.phase_relations(self.lengths_at(z), nodes, mean)
+        sizes = self.scale, self.scale, products, products, np.ones(1), self.family.widths
+        return np.concatenate([mean, std, relations, z[self.layout.scalars]]), np.concatenate(sizes)
 
     def linearised_flow(self, z: Array, phases: Array) -> Array:
-        """Scaled transfer matrices (count − 1, n, n + 1) between rising `phases` of the orbit, by Radau steps."""
-        lengths = np.diff(phases)
-        times = np.maximum.accumulate((phases[:-1, None] + lengths[:, None] * floquet.RADAU_NODES).ravel())
-        states = meshes.interpolate(self.mesh_at(z), self.nodes(z), times)
-        jacobians = self.family.field.jacobians(states, self.family.at(z), ())
-        durations = lengths * self.period(z)
-        stretch = np.zeros((len(lengths), 1))
-        arguments = self.scale, floquet.RADAU, floquet.RADAU_END
-        return stages.eliminate_stages(jacobians, states, durations, stretch, *arguments)[3]
+        """Scaled transfer matrices (count − 1, n, n + 1) between rising `phases` of the orbit."""
+        field = self.family.field
+        self.family.budget.spend(floquet.cost(field, self.n, len(phases)))
+        states = meshes.interpolate(self.mesh_at(z), self.nodes(z), floquet.radau_times(phases))
+        return floquet.transfer_matrices(
+            field, states, self.parameters(z), np.diff(phases) * self.period(z), self.scale
+        )
 
-    def swing(self, point: Point) -> tuple[float, float]:
+    def amplitude(self, point: Point) -> tuple[float, float]:
         """The norm of the orbit less its mean, and the rate at which that grows along the tangent."""
-        return metric.swing_change(point.z, point.tangent, self.mean(point.z), self.weights, self.size)
+        return metric.amplitude(
+            point.z, point.tangent, self.mean(point.z), self.weights, self.layout.states.stop
+        )
+
+    def difference_of_turns(self, point: Point) -> tuple[float, float]:
+        """As `amplitude`, for the part of the orbit that changes its sign after half a period."""
+        mesh, states = self.mesh_at(point.z), self.layout.states
+        later = (meshes.node_times(mesh) + 0.5) % 1
+        odd = [
+            (v[states] - meshes.interpolate(mesh, self.nodes(v), later).ravel()) / 2
+            for v in (point.z, point.tangent)
+        ]
+        return metric.amplitude(odd[0], odd[1], np.zeros(self.n), self.weights, states.stop)
 
     def mean(self, z: Array) -> Array:
         if z is self.reference:
@@ -215,12 +280,13 @@ class CycleProblem(Problem):
         return (self.lengths_at(z)[:, None] * meshes.QUADRATURE).ravel() @ self.states(z)
 
     def step_limit(self, point: Point) -> float:
-        # A shrinking cycle must not pass through its Hopf point, where every equilibrium solves the equations.
         if point.singular:
             return math.inf
-        swing, growth = self.swing(point)
-        limit = -0.4 * swing / growth if growth < 0 else math.inf
+        amplitude, growth = self.amplitude(point)
+        limit = -_MOST_SHRINKING * amplitude / growth if growth < 0 else math.inf
         if self.warp:
-            stretching = np.abs(self.warp.rates).max() * abs(self.warp.gauge.dot(point.tangent[self.size :]))
-            limit = min(limit, 0.6 / (stretching + 1e-300))
+            stretching = np.abs(self.warp.rates).max() * abs(
+                self.warp.gauge.dot(point.tangent[self.layout.scalars])
+            )
+            limit = min(limit, _MOST_STRETCHING / (stretching + 1e-300))
         return limit

@@ -11,6 +11,17 @@ class VectorField(Protocol):
     # The relative error of the first, second and third derivatives.
     accuracy: tuple[float, float, float]
 
+    @property
+    def smooth(self) -> bool:
+        """Whether the rates are known to have no corner or jump."""
+
+    @property
+    def step_cost(self) -> float:
+        """Of a step of `trajectories`, in the units of `Budget`."""
+
+    def cost(self, points: int) -> float:
+        """The work of f and its Jacobian at so many points, in the units of `Budget`."""
+
     def rates(self, states: Array, parameters: Array) -> Array:
         """f at each of `states` (points, n) → (points, n)."""
 
@@ -27,4 +38,5 @@ class VectorField(Protocol):
         self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
     ) -> tuple[Array, Array]:
         """A rough look at where `states` (starts, n) go: `steps` adaptive steps, with errors of about
-        1e-6 (`scale` + |x|). → times (starts, steps), states (starts, steps, n); NaN after a blow-up."""
+        1e-6 (`scale` + |x|). → times (starts, steps), states (starts, steps, n); fewer once all have
+        blown up, and NaN after a blow-up."""

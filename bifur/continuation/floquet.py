@@ -10,9 +10,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from bifur.arrays import Array
+from bifur.continuation.budget import Budget
 from bifur.continuation.dense import eigenvalues
+from bifur.continuation.field import VectorField
 from bifur.continuation.mesh import DEGREE
-from bifur.continuation.stages import integration_matrix
+from bifur.continuation.stages import eliminate_stages, integration_matrix
 from bifur.kernels import kernel
 
 # Radau IIA damps the stiff directions that Gauss collocation would carry on unchanged.
@@ -22,10 +24,34 @@ RADAU = integration_matrix(RADAU_NODES[1:])
 RADAU_END = np.eye(DEGREE + 1)[-1]
 
 _GROUP_GROWTH = 1e4  # a product is closed at this size, before it swamps its multipliers near the unit circle
-_LARGEST_LOG = 700.0
+LARGEST_LOG = 700.0  # exp overflows soon after
+# Of the orthogonal iteration, and the coupling below which it has parted two clusters.
+_SWEEPS, _DECOUPLED = 4, 1e-11
+_PARALLEL = 1e-7  # 1 − cosine, between the flow and the direction carried along it
+_QR_COST = 25  # see Budget
 
 
-def multipliers(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, Array]:
+def cost(field: VectorField, n: int, intervals: int) -> float:
+    """The work of factoring the stage equations of so many intervals, and of solving with them; see Budget."""
+    return field.cost((DEGREE + 1) * intervals) + intervals * 0.4 * min(n, Budget.LARGEST_SYSTEM) ** 2
+
+
+def radau_times(times: Array) -> Array:
+    """The nodes of each step between rising `times` (count,) → ((count − 1)(DEGREE + 1),)."""
+    return np.maximum.accumulate((times[:-1, None] + np.diff(times)[:, None] * RADAU_NODES).ravel())
+
+
+def transfer_matrices(
+    field: VectorField, states: Array, parameters: Array, durations: Array, scale: Array
+) -> Array:
+    """The linearised flow over steps whose `states` are given at `radau_times` → (steps, n, n + 1), scaled."""
+    jacobians, stretch = field.jacobians(states, parameters, ()), np.zeros((len(durations), 1))
+    return eliminate_stages(jacobians, states, durations, stretch, scale, RADAU, RADAU_END)[3]
+
+
+def multipliers(
+    blocks: Array, flow: Array, trusted: Array, budget: Budget | None = None
+) -> tuple[Array, Array]:
     """From transfer matrices (N, n, ≥ n) and the flow (N, n) at their left ends, in the same units.
 
     Where the flow is not `trusted` (N,), the direction carried from the block before may replace it; an empty
@@ -38,9 +64,11 @@ def multipliers(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, Arra
             eigenvalues(groups[0]).tolist(), key=lambda value: (abs(value), value.imag), reverse=True
         )
         return np.array([trivial, *values]), np.array([math.log(abs(value) + 1e-300) for value in values])
+    if budget:
+        budget.spend(_QR_COST * (_SWEEPS * len(groups) + len(groups[0])))
     logs, phases = _product_eigenvalues(groups)
     order = np.lexsort((-phases.imag, -logs))
-    return np.append(trivial, (phases * np.exp(np.minimum(logs, _LARGEST_LOG)))[order]), logs[order]
+    return np.append(trivial, (phases * np.exp(np.minimum(logs, LARGEST_LOG)))[order]), logs[order]
 
 
 def _product_eigenvalues(groups: Array) -> tuple[Array, Array]:
@@ -50,13 +78,13 @@ def _product_eigenvalues(groups: Array) -> tuple[Array, Array]:
     """
     n = groups.shape[1]
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
-    for _ in range(4):
+    for _ in range(_SWEEPS):
         first, triangles = basis, []
         for group in groups:
             basis, triangle = np.linalg.qr(group @ basis)
             triangles.append(triangle)
     turn = first.T @ basis
-    cuts = [0, *(k for k in range(1, n) if np.abs(turn[k:, :k]).max() < 1e-11), n]
+    cuts = [0, *(k for k in range(1, n) if np.abs(turn[k:, :k]).max() < _DECOUPLED), n]
     logs, phases = np.empty(n), np.empty(n, complex)
     for cluster in map(slice, cuts, cuts[1:]):
         product, log_size = turn[cluster, cluster], 0.0
@@ -91,7 +119,7 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Ar
         for a in range(n if i else 0):
             overlap += moved[0, a] * mirror[a]
             carried += moved[0, a] ** 2
-        if len(trusted) and not trusted[here] and overlap > (1 - 1e-7) * math.sqrt(size * carried):
+        if len(trusted) and not trusted[here] and overlap > (1 - _PARALLEL) * math.sqrt(size * carried):
             size = overlap = carried
             for a in range(n):
                 mirror[a] = moved[0, a]

@@ -14,19 +14,27 @@ from bifur.continuation.problem import Point, StepFailed
 # Halving every interval cuts the error about a thousandfold; claim only this much of that.
 _MESH_GAIN = 30.0
 _REFINEMENTS = 4
-_STENCIL = np.array([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5])
+_STENCIL = np.array([-2.5, -1.5, -0.5, 0.5, 1.5, 2.5])  # in spacings, about a branch point
+_WIDEST_SPACING, _MOST_STENCILS = 0.01, 8  # each later one is moved to the estimate, or made narrower
+_SMOOTH = 1e-3  # of the spacing: fits of two degrees that differ by more have no smooth curve under them
+_MESH_SLACK = 1e-6  # by which a point may lie outside its step
+_JUMP = 0.01  # of its values at the ends: a test function that stays this large at its "zero" has jumped
+_SAME_SLOPE = 0.02
+_FIRST_SECANT, _SHORTEST_SECANT = 1e-5, 1e-7  # over less, a slope would be mostly the corrector's error
+_MOST_SECANTS, _FURTHEST = 12, 0.5  # a zero that takes more, or lies further off, is another one
+_WITHIN_NOISE = 1e-3  # the noise is a bound, and the zero is usually far sharper
+_LEFT_OVER = 0.1  # of the last secant's move: what it may have missed
 
 
-def indicator(index: int) -> Test:
-    return lambda point: float(point.indicators[index])
+def test_function(index: int) -> Test:
+    return lambda point: float(point.tests[index])
 
 
 def real_crossing(target: float, near: Point) -> Test:
     """Π(eigenvalue − target), scaled to be near 1 at `near`: smooth however fast one eigenvalue passes."""
-    skipped = len(near.spectrum) - len(near.indicators)  # a cycle's trivial multiplier
 
     def product(point: Point) -> tuple[float, float]:
-        factors = point.spectrum[skipped:] - target
+        factors = point.modes - target
         return float(np.prod(np.exp(1j * np.angle(factors))).real), float(
             np.log(np.abs(factors) + 1e-300).sum()
         )
@@ -42,9 +50,11 @@ def real_crossing(target: float, near: Point) -> Test:
 def locate_zero(arc: Arc, test: Test) -> Point:
     """The zero of a test between the two ends of an arc, where the equations stay regular."""
     ends = [abs(test(point)) for point in arc.known.values()]
-    point, slope, move = arc.zero(test, 0.0, max(arc.known))
+    point, slope, move = arc.zero(test)
     # The multipliers of a cycle never jump; if they seem to, the finer mesh will decide.
-    if not point.problem.margin and abs(test(point)) > 0.01 * max(ends) + point.noise:
+    if point.problem.solutions == "equilibrium" and abs(test(point)) > _JUMP * max(ends) + point.noise:
+        if point.problem.family.field.smooth:
+            raise StepFailed("a growth rate changes too quickly")
         return replace(point, event="jump")
     return refine_zero(_moved(point, move, slope), test, slope)
 
@@ -56,8 +66,9 @@ def refine_zero(point: Point, test: Test, slope: float | None = None) -> Point:
         if finer is None:
             break
         # The slope carries over only while lengths along the curve keep their meaning.
+        new, old = (p.tangent[p.problem.layout.scalars] for p in (finer[0], point))
         kept = np.allclose(
-            finer[0].tangent[-2:], point.tangent[-2:], rtol=0.02, atol=1e-4 * point.problem.family.widths[-1]
+            new, old, rtol=_SAME_SLOPE, atol=_SAME_SLOPE**2 * point.problem.family.widths.min()
         )
         coarse, point = point, polish(finer[0], test, slope if kept else None)
         if _accurate(point, coarse):
@@ -69,17 +80,17 @@ def polish(guess: Point, test: Test, slope: float | None = None) -> Point:
     """The zero of a test near a guess, by the secant method."""
     point = settle(guess)
     arc, s, value = Arc(point), 0.0, test(point)
-    slope = slope or (test(arc.at(1e-5)) - value) / 1e-5
-    for _ in range(12):
+    slope = slope or (test(arc.at(_FIRST_SECANT)) - value) / _FIRST_SECANT
+    for _ in range(_MOST_SECANTS):
         if not slope:
             break
         move = -value / slope
-        if abs(move) < max(10 * point.problem.precision, 1e-3 * point.noise / abs(slope)):
+        if abs(move) < max(10 * point.problem.precision, _WITHIN_NOISE * point.noise / abs(slope)):
             return _moved(point, move, slope)
-        if not abs(s + move) < 0.5:
+        if not abs(s + move) < _FURTHEST:
             break
         point = arc.at(s + move)
-        if abs(move) > 1e-7:
+        if abs(move) > _SHORTEST_SECANT:
             slope = (test(point) - value) / move
         s, value = s + move, test(point)
     raise StepFailed("a special point does not persist on a finer mesh")
@@ -87,11 +98,9 @@ def polish(guess: Point, test: Test, slope: float | None = None) -> Point:
 
 def _moved(point: Point, move: float, slope: float) -> Point:
     """The point after a last short move along its tangent, with the error that the move and rounding leave."""
-    free, widths = len(point.values), point.problem.family.widths
-    doubt = min(0.1 * (abs(move) + point.noise / abs(slope)), 1.0) if slope else 1.0
-    error = (
-        np.abs(point.tangent[-free:]) * doubt + widths * doubt**2 + 1e-15 * (np.abs(point.values) + widths)
-    )
+    widths = point.problem.family.widths
+    doubt = min(_LEFT_OVER * (abs(move) + point.noise / abs(slope)), 1.0) if slope else 1.0
+    error = np.abs(point.slopes) * doubt + widths * doubt**2 + 1e-15 * (np.abs(point.values) + widths)
     return replace(point, z=point.z + move * point.tangent, error=float(error.max()), signs=None)
 
 
@@ -100,8 +109,10 @@ def _accurate(fine: Point, coarse: Point) -> bool:
     change = np.abs(fine.values - coarse.values) / _MESH_GAIN
     fine.error += float(change.max())
     family = fine.problem.family
-    period_change = abs(fine.z[-len(change) - 1] - coarse.z[-len(change) - 1]) / _MESH_GAIN
-    return bool((change <= family.allowed_error(fine.z)).all()) and period_change <= 10 * family.tolerance
+    period_change = abs(fine.log_period - coarse.log_period) / _MESH_GAIN
+    return (
+        bool((change <= family.allowed_error(fine.values)).all()) and period_change <= 10 * family.tolerance
+    )
 
 
 def locate_branch_point(arc: Arc, length: float) -> Point:
@@ -111,9 +122,9 @@ def locate_branch_point(arc: Arc, length: float) -> Point:
     point is interpolated from solutions at a distance on either side.
     """
     first, last = _determinants(arc, [arc.known[0.0].z, arc.known[length].z])
-    centre, spacing = length * first / (first - last), min(length / 5, 0.01)
+    centre, spacing = length * first / (first - last), min(length / 5, _WIDEST_SPACING)
     best: tuple[Point, float, float] | None = None
-    for attempt in range(8):
+    for attempt in range(_MOST_STENCILS):
         point, root, doubt = _interpolated(arc, centre, spacing)
         centred = abs(root - centre) < 0.25 * spacing
         if centred and best and doubt > best[1]:
@@ -126,8 +137,8 @@ def locate_branch_point(arc: Arc, length: float) -> Point:
     # Two branches that only come close give no smooth curve through the stencil.
     if (
         best is None
-        or best[1] > max(1e-3 * best[2], 1e-7)
-        or not -1e-6 <= arc.position(best[0].z) <= length + 1e-6
+        or best[1] > max(_SMOOTH * best[2], _SHORTEST_SECANT)
+        or not -_MESH_SLACK <= arc.position(best[0].z) <= length + _MESH_SLACK
     ):
         raise StepFailed("two branches come too close to tell apart")
     point, _, spacing = best
@@ -163,8 +174,8 @@ def _interpolated(arc: Arc, centre: float, spacing: float) -> tuple[Point, float
     (root, z, derivative), (_, rougher, _) = estimates
     problem = arc.problem
     point = problem.guess(z, polynomial.polyval(root, derivative))
-    point.spectrum, point.indicators, point.noise = problem.examine(z, problem.linearize(z, arc.row[None]))
+    point.spectrum, point.tests, point.noise = problem.examine(z, problem.linearize(z, arc.row[None]))
     rounding = 100 * problem.family.field.accuracy[0] * (np.abs(point.values) + problem.family.widths)
-    point.error = float((np.abs(z - rougher)[-len(point.values) :] + rounding).max())
+    point.error = float((np.abs(z - rougher)[problem.layout.parameters] + rounding).max())
     point.singular = True
     return point, centre + spacing * root, problem.norm(z - rougher)

@@ -23,7 +23,8 @@ TO_SLOPES = np.vander(NODES, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)
 # The error within an interval is this constant times h⁶ |u⁽⁶⁾|: the largest ∫₀^τ Π(s − c_j) ds / DEGREE!.
 _ERROR_CONSTANT = 1.2e-6
 _TOP_DERIVATIVE = math.factorial(DEGREE) * TO_POWERS[DEGREE]
-_GRADING = 2.0  # neighbouring intervals differ in length by at most about this factor
+_EXTREME = 0.05  # of the range: between nodes a component does not pass their values by more
+_GRADING = 0.35  # two neighbouring intervals differ by at most this share of their sum: a factor of about 2
 
 
 def node_times(mesh: Array) -> Array:
@@ -47,6 +48,21 @@ def equidistributed(mesh: Array, demand: Array, intervals: int) -> Array:
     new = np.interp(np.arange(intervals + 1) * (marks[-1] / intervals), marks, mesh)
     new[-1] = 1.0
     return new
+
+
+def repeating(mesh: Array, demand: Array, repeats: int, most: int) -> Array:
+    """A mesh of equal parts that meets `demand` in each of them, with up to `most` intervals in all."""
+    cuts = np.unique(np.append(mesh[:-1] * repeats % 1, 1.0))
+    middles = ((cuts[1:] + cuts[:-1]) / 2 + np.arange(repeats)[:, None]) / repeats
+    densities = (demand / np.diff(mesh))[np.searchsorted(mesh[1:-1], middles)]
+    shared = densities.max(axis=0) * np.diff(cuts) / repeats
+    part = equidistributed(cuts, shared, min(math.ceil(shared.sum()), most // repeats))
+    return np.append(((part[:-1] + np.arange(repeats)[:, None]) / repeats).ravel(), 1.0)
+
+
+def is_repeating(mesh: Array, repeats: int) -> bool:
+    lengths = np.diff(mesh)
+    return len(lengths) % repeats == 0 and bool(np.ptp(lengths.reshape(repeats, -1), axis=0).max() < 1e-13)
 
 
 def slopes(mesh: Array, nodes: Array) -> Array:
@@ -100,11 +116,10 @@ def demand(lengths: Array, nodes: Array, allowed: Array, least: Array) -> Array:
             jumps = left * abs(top[i, a] - top[i - 1, a]) + right * abs(top[after, a] - top[i, a])
             largest = max(largest, jumps / allowed[i, a])
         spacing[i] = min((_ERROR_CONSTANT * largest) ** (-1 / (DEGREE + 1)), lengths[i] / least[i])
-    growth = 0.35 * (_GRADING - 1)
     for i in range(1 - intervals, intervals):  # twice round each way: the spacing may grow only gradually
-        spacing[i] = min(spacing[i], spacing[i - 1] + growth * (lengths[i] + lengths[i - 1]))
+        spacing[i] = min(spacing[i], spacing[i - 1] + _GRADING * (lengths[i] + lengths[i - 1]))
     for i in range(intervals - 1, -intervals, -1):
-        spacing[i - 1] = min(spacing[i - 1], spacing[i] + growth * (lengths[i] + lengths[i - 1]))
+        spacing[i - 1] = min(spacing[i - 1], spacing[i] + _GRADING * (lengths[i] + lengths[i - 1]))
     for i in range(intervals):
         spacing[i] = lengths[i] / spacing[i]
     return spacing
@@ -129,7 +144,7 @@ def statistics(mesh: Array, nodes: Array) -> Array:
             for j in range(DEGREE + 1):
                 total += QUADRATURE[j] * (column[i * (DEGREE + 1) + j] - mean) ** 2
             variance += (mesh[i + 1] - mesh[i]) * total
-        low, high = lowest + 0.05 * (highest - lowest), highest - 0.05 * (highest - lowest)
+        low, high = lowest + _EXTREME * (highest - lowest), highest - _EXTREME * (highest - lowest)
         for k in range(len(column)):
             value = column[k]
             if low <= value <= high or (value - column[k - 1]) * (value - column[k + 1 - len(column)]) < 0:

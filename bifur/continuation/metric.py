@@ -12,18 +12,27 @@ STIFF = 3.0  # rate × duration up to which one interval also resolves the linea
 _STIFF_INTERVALS = 60  # the most that the mesh spends on that; beyond, the multipliers get substeps
 _MIN_INTERVALS = 7
 _MESH_ERROR = 2e-6  # between nodes, relative to the amplitude; about 1e-9 in the period and parameters
+# Of the scales: a smaller one is nearly a sine, and is resolved as if it had this size.
+_SMALLEST_CYCLE = 1e-2
+# Of the cycle's relative size: a state that hardly moves is resolved as if it moved this much.
+_QUIET_STATE = 0.03
 _LOCAL_GAIN = 30.0  # only a component this many times below its range is judged by its local size
 
 
 @kernel(fastmath={"contract"})
 def measure(lengths: Array, nodes: Array, natural: Array, widths: Array) -> tuple[Array, Array, Array, Array]:
-    """Each state's range (n,) and mean (n,), its reach (intervals, n), and the weights of all the unknowns.
+    """Each state's range (n,) and mean (n,), its local range (intervals, n), and the weights of all the unknowns.
 
-    The reach is the part of the range that counts on an interval: between tall spikes an orbit is sensitive
+    The local range is the part of the range that counts on an interval: between tall spikes an orbit is sensitive
     to changes far smaller than the spikes. The weights integrate over the period.
     """
     intervals, _, n = nodes.shape
-    ranges, means, reach, local = np.empty(n), np.empty(n), np.empty((intervals, n)), np.empty(intervals)
+    ranges, means, local_ranges, local = (
+        np.empty(n),
+        np.empty(n),
+        np.empty((intervals, n)),
+        np.empty(intervals),
+    )
     weights = np.ones(nodes.size + 1 + len(widths))
     for a in range(n):
         mean, lowest, highest = 0.0, np.inf, -np.inf
@@ -35,18 +44,20 @@ def measure(lengths: Array, nodes: Array, natural: Array, widths: Array) -> tupl
             mean += lengths[i] * total
         ranges[a], means[a] = highest - lowest, mean
         for i in range(intervals):
-            size, swing = 0.0, 0.0
+            size, deviation = 0.0, 0.0
             for j in range(DEGREE + 1):
-                size, swing = max(size, abs(nodes[i, j, a])), max(swing, abs(nodes[i, j, a] - mean))
-            local[i] = min(size, swing)
+                size, deviation = max(size, abs(nodes[i, j, a])), max(deviation, abs(nodes[i, j, a] - mean))
+            local[i] = min(size, deviation)
         for i in range(intervals):
-            reach[i, a] = min(ranges[a], _LOCAL_GAIN * max(local[i - 1], local[i], local[i + 1 - intervals]))
-            share = lengths[i] / ((natural[a] + reach[i, a]) ** 2 * max(1, n / 2))
+            local_ranges[i, a] = min(
+                ranges[a], _LOCAL_GAIN * max(local[i - 1], local[i], local[i + 1 - intervals])
+            )
+            share = lengths[i] / ((natural[a] + local_ranges[i, a]) ** 2 * max(1, n / 2))
             for j in range(DEGREE + 1):
                 weights[(i * (DEGREE + 1) + j) * n + a] = share * QUADRATURE[j]
     for k in range(len(widths)):
         weights[nodes.size + 1 + k] = 1 / widths[k] ** 2
-    return ranges, means, reach, weights
+    return ranges, means, local_ranges, weights
 
 
 @kernel(fastmath={"contract"})
@@ -71,11 +82,11 @@ def phase_condition(lengths: Array, nodes: Array, weights: Array) -> tuple[Array
 
 @kernel()
 def mesh_demand(
-    lengths: Array, nodes: Array, natural: Array, ranges: Array, reach: Array, stiffness: Array
+    lengths: Array, nodes: Array, natural: Array, ranges: Array, local_ranges: Array, stiffness: Array
 ) -> Array:
     """Into how many parts each interval should be cut, to resolve the orbit and the flow around it."""
-    intervals, n = reach.shape
-    allowed, least, relative, total = np.empty((intervals, n)), np.empty(intervals), 1e-2, 1e-300
+    intervals, n = local_ranges.shape
+    allowed, least, relative, total = np.empty((intervals, n)), np.empty(intervals), _SMALLEST_CYCLE, 1e-300
     for a in range(n):
         relative = max(relative, ranges[a] / (ranges[a] + natural[a]))
     for i in range(intervals):
@@ -84,13 +95,13 @@ def mesh_demand(
         least[i] = max(stiffness[i] * min(1 / STIFF, _STIFF_INTERVALS / total), _MIN_INTERVALS * lengths[i])
         for a in range(n):
             allowed[i, a] = _MESH_ERROR * (
-                min(ranges[a], natural[a] + reach[i, a]) + 0.03 * relative * natural[a]
+                min(ranges[a], natural[a] + local_ranges[i, a]) + _QUIET_STATE * relative * natural[a]
             )
     return demand(lengths, nodes, allowed, least)
 
 
 @kernel(fastmath={"contract"})
-def swing_change(z: Array, tangent: Array, means: Array, weights: Array, size: int) -> tuple[float, float]:
+def amplitude(z: Array, tangent: Array, means: Array, weights: Array, size: int) -> tuple[float, float]:
     """The norm of the orbit less its mean, and the rate at which that grows along the tangent."""
     squares, product = 1e-300, 0.0
     for start in range(0, size, len(means)):
@@ -99,3 +110,23 @@ def swing_change(z: Array, tangent: Array, means: Array, weights: Array, size: i
             squares += weighted * (z[start + a] - means[a])
             product += weighted * tangent[start + a]
     return math.sqrt(squares), product / math.sqrt(squares)
+
+
+@kernel(fastmath={"contract"})
+def phase_relations(lengths: Array, nodes: Array, means: Array) -> Array:
+    """For each state a and the next one b, the last followed by the first: their covariance and ∮ x_a dx_b / 2π.
+
+    For two sines these are the cosine and the sine of their lag, times half their amplitudes → (2 n,).
+    """
+    intervals, _, n = nodes.shape
+    result = np.zeros(2 * n)
+    for i in range(intervals):
+        for a in range(n):
+            b = (a + 1) % n
+            for j in range(1, DEGREE + 1):
+                slope, weight = 0.0, QUADRATURE[j] * (nodes[i, j, a] - means[a])
+                for k in range(1, DEGREE + 1):
+                    slope += TO_SLOPES[j, k] * (nodes[i, k, b] - nodes[i, 0, b])
+                result[a] += weight * lengths[i] * (nodes[i, j, b] - means[b])
+                result[n + a] += weight * slope / (2 * math.pi)
+    return result

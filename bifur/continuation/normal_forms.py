@@ -2,6 +2,7 @@
 Bifurcation Theory*. The algebra is done in units of the states' scales."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation.equilibria import EquilibriumProblem
 
+_ROUNDING = 1e-10  # of the terms of the Lyapunov coefficient, with exact derivatives
+_ON_FOLD = 1e-7  # of the frequency: an eigenvalue this small is zero
+
 
 @dataclass(frozen=True)
 class HopfForm:
-    frequency: float
+    frequency: float  # 0 at a Bogdanov–Takens point
     mode: Array  # (n,) the eigenvector of iω, in the model's units
     lyapunov: float  # l1, for a mode of unit length in the model's units
     relative: float  # l1 against the size of the terms that it sums, in (−1, 1)
@@ -25,6 +29,8 @@ def hopf_form(problem: EquilibriumProblem, z: Array, frequency: float) -> HopfFo
     values, vectors = np.linalg.eig(A)
     k = np.abs(values - 1j * frequency).argmin()
     omega, q = abs(float(values[k].imag)), vectors[:, k].astype(complex)
+    if not omega:  # a double zero: there is no rotation to average over
+        return HopfForm(0.0, q * problem.scale, math.nan, 0.0, "degenerate")
     values, vectors = np.linalg.eig(A.T)
     p = vectors[:, np.abs(values - 1j * omega).argmin()]  # the conjugate of Kuznetsov's p
     p = p / (p @ q)
@@ -38,8 +44,8 @@ def hopf_form(problem: EquilibriumProblem, z: Array, frequency: float) -> HopfFo
     terms = np.array([p @ form(q, q, q.conj()), 2 * p @ form(q, mean_shift), p @ form(q.conj(), harmonic)])
     total, mode = float(terms.sum().real), q * problem.scale
     relative = total / (float(np.abs(terms).sum()) + omega)
-    undecided = not abs(relative) > max(1e-10, 10 * max(problem.family.field.accuracy))
-    undecided |= np.abs(values).min() < 1e-7 * omega  # on a fold the coefficient has a pole
+    undecided = not abs(relative) > max(_ROUNDING, 10 * max(problem.family.field.accuracy))
+    undecided |= np.abs(values).min() < _ON_FOLD * omega  # on a fold the coefficient has a pole
     criticality = "degenerate" if undecided else "subcritical" if total > 0 else "supercritical"
     return HopfForm(omega, mode, total / (2 * omega * float(np.vdot(mode, mode).real)), relative, criticality)
 
@@ -63,6 +69,6 @@ def _multilinear(problem: EquilibriumProblem, z: Array, vectors: tuple[Array, ..
     family = problem.family
     return (
         1j ** choices.sum(axis=1)
-        @ family.field.multilinear(z[: problem.n], family.at(z), directions)
+        @ family.field.multilinear(problem.states(z)[0], problem.parameters(z), directions)
         / problem.scale
     )

@@ -1,25 +1,39 @@
 """What the path follower follows: a problem, and points on its solution curve."""
 
 import copy
+import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.continuation.budget import Budget
 from bifur.continuation.field import VectorField
+from bifur.continuation.layout import Coordinate, Layout
 from bifur.kernels import REORDER, kernel
 
 NOTHING = np.empty(0)
 Carry = Callable[[Array], Array]  # takes a vector of unknowns from one discretisation to the next
 
+# Of its range: a smaller parameter has no digits of its own, and gets an absolute tolerance.
+_NEAR_ZERO = 1e-3
+_SAME_SOLUTION = 1e-4  # a separation well above the error of a mesh, and below the distance between branches
+_SAME_EVENT = 2e-3  # at a fold, an error ε in the parameter leaves √ε in the state
+_ERROR_SAFETY = 10  # errors are estimates
+_SAME_VALUE = 1e-9  # of the range: what two searches for one point may differ by beyond their estimates
+
 
 class StepFailed(Exception):
     """A step must be tried again, shorter. The message says why, for when no step is short enough."""
+
+
+class Undefined(StepFailed):
+    """The equations themselves gave NaN or overflowed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +46,27 @@ class Family:
     low: Array
     high: Array
     tolerance: float
+    budget: Budget = dataclasses.field(default_factory=Budget)
+    fineness: float = (
+        1.0  # above 1, steps and mesh intervals are shorter, to go over a doubtful stretch again
+    )
 
     @cached_property
     def widths(self) -> Array:
         return self.high - self.low
 
-    def at(self, z: Array) -> Array:
-        """The whole parameter vector for unknowns z, which end with the free parameters."""
+    def at(self, values: Array) -> Array:
+        """The whole parameter vector, given the values of the free parameters."""
         parameters = self.parameters.copy()
-        for back, index in enumerate(reversed(self.free), 1):
-            parameters[index] = z[-back]
+        for index, value in zip(self.free, values.tolist(), strict=True):
+            parameters[index] = value
         return parameters
 
-    def allowed_error(self, z: Array) -> Array:
-        """The tolerance on each free parameter: relative, unless the value is near zero for its range."""
-        return self.tolerance * np.maximum(np.abs(z[-len(self.free) :]), 1e-3 * self.widths)
+    def allowed_error(self, values: Array) -> Array:
+        return self.tolerance * np.maximum(np.abs(values), _NEAR_ZERO * self.widths)
+
+    def holds(self, values: Array, slack: Array | float = 0.0) -> bool:
+        return bool(((self.low - slack <= values) & (values <= self.high + slack)).all())
 
 
 class Linear(Protocol):
@@ -69,43 +89,89 @@ class Linear(Protocol):
 
 class Findings(NamedTuple):
     spectrum: Array  # eigenvalues, or multipliers with the trivial one first
-    indicators: Array  # continuous along the curve; a change of sign is an event
-    noise: float  # an indicator smaller than this has no sign
+    tests: Array  # the test functions: continuous along the curve, and zero at an event
+    noise: float  # a test function smaller than this has no sign
 
 
 @dataclass(eq=False)
 class Point:
-    """A solution. `z` ends with the free parameters; every vector is on the problem's discretisation."""
+    """A solution. Its vectors have the parts that the problem's `layout` names."""
 
     problem: "Problem"
-    z: Array
+    z: Array  # the unknowns
     tangent: Array  # of unit length
-    bend: Array  # the tangent's derivative by arclength, or zeros
+    curvature: Array  # the tangent's derivative by arclength, or zeros
     spectrum: Array
-    indicators: Array
+    tests: Array
     noise: float
-    signs: Array | None = None  # of the indicators, remembered through values too small to have one
+    signs: Array | None = None  # of the tests, remembered through values too small to have one
     singular: bool = False  # another solution curve passes here
     sharp: bool = False  # an event amid strongly unstable cycles
     unlisted: bool = False  # the step to here passed events in a cascade without locating them
+    flaw: str = ""  # what the audit found wrong with the stretch up to here, and could not mend
     event: str = ""
     error: float = 0.0  # of the free parameters at an event
 
     @property
     def values(self) -> Array:
-        return self.z[len(self.z) - len(self.problem.family.free) :]
+        """The free parameters, as a view."""
+        return self.z[self.problem.layout.parameters]
+
+    @property
+    def value(self) -> float:
+        """On a branch, its one free parameter."""
+        return float(self.z[self.problem.layout.parameters.start])
+
+    @property
+    def slopes(self) -> Array:
+        """The derivatives of the free parameters by arclength."""
+        return self.tangent[self.problem.layout.parameters]
+
+    @property
+    def slope(self) -> float:
+        return float(self.tangent[self.problem.layout.parameters.start])
+
+    @property
+    def speed(self) -> float:
+        """The fastest of the slopes, as a share of its parameter's range."""
+        pairs = zip(self.slopes.tolist(), self.problem.family.widths.tolist(), strict=True)
+        return float(max(abs(slope) / width for slope, width in pairs))
+
+    @property
+    def states(self) -> Array:
+        """The equilibrium, or the orbit's nodes → (1 or nodes, n)."""
+        return self.problem.states(self.z)
+
+    @property
+    def modes(self) -> Array:
+        """The spectrum without a cycle's trivial multiplier."""
+        return self.spectrum[self.problem.solutions == "cycle" :]
+
+    @property
+    def log_period(self) -> float:
+        return float(self.z[self.problem.layout.log_period])
+
+    def coordinate(self, coordinate: Coordinate) -> float:
+        return float(self.z[self.problem.layout.position(coordinate)])
+
+    def signature(self) -> tuple[Array, Array]:
+        """See `Problem.signature`. It is kept for as long as `z` is."""
+        kept = vars(self).get("_signature")
+        if kept is None or kept[0] is not self.z:
+            kept = vars(self)["_signature"] = self.z, self.problem.signature(self.z)
+        return kept[1]
 
     def known_signs(self) -> Array:
         if self.signs is None:
             least = self.noise + self.problem.margin
-            self.signs = np.array([(x > least) - (x < -least) for x in self.indicators.tolist()], float)
+            self.signs = np.array([(x > least) - (x < -least) for x in self.tests.tolist()], float)
         return self.signs
 
-    def in_problem(self, problem: "Problem", z: Array, tangent: Array, bend: Array) -> "Point":
+    def in_problem(self, problem: "Problem", z: Array, tangent: Array, curvature: Array) -> "Point":
         """The same point with its vectors as given, made unit and orthogonal in another problem's norm."""
         point = copy.copy(self)
         point.problem, point.z = problem, z
-        point.tangent, point.bend = _normalised(problem.weights, tangent, bend)
+        point.tangent, point.curvature = _normalised(problem.weights, tangent, curvature)
         return point
 
     def reversed(self) -> "Point":
@@ -113,15 +179,23 @@ class Point:
 
 
 class Problem(ABC):
-    """Equations with one unknown too many, discretised and scaled for the neighbourhood of one point."""
+    """Equations with one unknown too many, discretised and scaled for the neighbourhood of one point.
 
+    A problem names the parts of its unknowns in `layout` and its events in `detectors`. One whose solutions
+    are functions of time names its boundary conditions too: see `CycleProblem`.
+    """
+
+    kind: ClassVar[str]  # of the branch or curve: "equilibrium", "cycle", "hopf" and so on
+    solutions: Literal["equilibrium", "cycle"]
+    detectors: ClassVar[Sequence[Any]]  # of `events.Detector`, in the order in which they locate
+    real_crossings: ClassVar[dict[str, float]] = {}  # event → the real eigenvalue at which it happens
+    layout: Layout
     family: Family
     scale: Array  # (n,) the size of each state
+    natural: Array  # (n,) that size at rest
     weights: Array  # of the squared norm of the unknowns
-    real_crossings: ClassVar[dict[str, float]] = {}  # event → the real eigenvalue at which it happens
-    vertical = 0.0  # a path ends where the parameters move by less than this per unit length
     precision: float  # Newton's method stops at updates of this norm
-    margin = 0.0  # beyond its noise, what an indicator may be off by at a point solved to that precision
+    margin = 0.0  # beyond its noise, what a test function may be off by at a point solved to that precision
     finest_look: float  # the shortest step taken only to look between two points for events
     parameter_step: float  # the longest step in a parameter, as a share of its range
 
@@ -131,11 +205,11 @@ class Problem(ABC):
 
     @abstractmethod
     def examine(self, z: Array, linear: Linear) -> Findings:
-        """The spectrum and indicators at the solution z."""
+        """The spectrum and test functions at the solution z."""
 
     @abstractmethod
-    def event_kind(self, point: Point, indicator: int) -> str:
-        """What a zero of this indicator would be; "zero" for a fold or branch point."""
+    def event_kind(self, point: Point, test: int) -> str:
+        """What a zero of this test function would be; "fold" stands for a branch point too."""
 
     @abstractmethod
     def centred(self, point: Point) -> tuple[Point, Carry]:
@@ -145,6 +219,24 @@ class Problem(ABC):
     def signature(self, z: Array) -> tuple[Array, Array]:
         """Numbers that identify a solution whatever its mesh or phase, and the size of each."""
 
+    @property
+    def surface(self) -> Any:
+        """The problem of the equilibria or cycles themselves, of which a curve is a part."""
+        return self
+
+    def states(self, z: Array) -> Array:
+        return z[self.layout.states].reshape(-1, len(self.scale))
+
+    def parameters(self, z: Array) -> Array:
+        """The field's whole parameter vector."""
+        return self.family.at(z[self.layout.parameters])
+
+    def in_family(self, family: Family) -> Self:
+        """The same problem, in a family that differs only in its budget or fineness."""
+        problem = copy.copy(self)
+        problem.family = family
+        return problem
+
     def refined(self, point: Point) -> tuple[Point, Carry] | None:
         """The point on a finer discretisation, not yet corrected; None if there is no discretisation."""
         return None
@@ -152,13 +244,9 @@ class Problem(ABC):
     def step_limit(self, point: Point) -> float:
         return math.inf
 
-    def repeats(self, a: Point, b: Point) -> bool:
-        """Whether a path that met the special point a has come round when it meets b."""
-        return same_event(a, b)
-
-    def coincide(self, a: Point, b: Point) -> bool:
-        """Whether two regular solutions are the same."""
-        return separation(a, b) < 1e-4
+    def unwound(self, point: Point, towards: Point) -> Point:
+        """The copy of `point` beside `towards`, if whole turns of an angle part them; otherwise `point`."""
+        return point
 
     def dot(self, u: Array, v: Array) -> float:
         return _weighted_dot(self.weights, u, v)
@@ -166,9 +254,9 @@ class Problem(ABC):
     def norm(self, u: Array) -> float:
         return math.sqrt(_weighted_dot(self.weights, u, u))
 
-    def unit_row(self, index: int) -> Array:
-        """The border row that holds one unknown fixed."""
-        row = np.zeros(len(self.weights))
+    def holding(self, coordinate: Coordinate = 0) -> Array:
+        """The border row that holds one unknown fixed: by default the first free parameter."""
+        row, index = np.zeros(len(self.weights)), self.layout.position(coordinate)
         row[index] = math.sqrt(self.weights[index])
         return row
 
@@ -196,19 +284,27 @@ def _normalised(weights: Array, tangent: Array, bend: Array) -> tuple[Array, Arr
     return new_tangent, new_bend
 
 
+def offset(a: Point, b: Point) -> Array:
+    """The way from one solution to another of its kind, in their signatures and relative to their sizes."""
+    (first, sizes), (second, other_sizes) = a.signature(), b.signature()
+    return (second - first) / np.maximum(sizes, other_sizes)
+
+
 def separation(a: Point, b: Point) -> float:
     """How far apart two solutions of one family are, relative to the size of their states."""
-    (first, sizes), (second, other_sizes) = a.problem.signature(a.z), b.problem.signature(b.z)
-    if len(first) != len(second):
-        return math.inf
-    return float((np.abs(first - second) / np.maximum(sizes, other_sizes)).max())
+    return float(np.abs(offset(a, b)).max()) if a.problem.solutions == b.problem.solutions else math.inf
+
+
+def coincide(a: Point, b: Point) -> bool:
+    """Whether two regular solutions are the same, but for whole turns of an angle."""
+    return separation(a, b) < _SAME_SOLUTION or separation(a, a.problem.unwound(b, a)) < _SAME_SOLUTION
 
 
 def same_event(a: Point, b: Point) -> bool:
     """Whether two located points are one. A state is less sharply defined there than the parameters."""
-    allowed = 10 * (a.error + b.error) + (1e-9 + 3 * a.problem.margin) * a.problem.family.widths
-    return (
-        a.event == b.event
-        and bool((np.abs(a.values - b.values) <= allowed).all())
-        and separation(a, b) < 2e-3
+    if a.event != b.event:
+        return False
+    allowed = (
+        _ERROR_SAFETY * (a.error + b.error) + (_SAME_VALUE + 3 * a.problem.margin) * a.problem.family.widths
     )
+    return bool((np.abs(a.values - b.values) <= allowed).all()) and separation(a, b) < _SAME_EVENT

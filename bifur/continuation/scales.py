@@ -10,8 +10,21 @@ from bifur.continuation.field import VectorField
 from bifur.kernels import kernel
 
 _DECADES = 14.0  # a nonlinearity is looked for between 1e-14 and 1e14
+# A rate that is zero but for rounding can be any number of decades too small.
+_TRIAL_FACTORS = 4.0 ** np.arange(250)
 _NUDGE = 3e-3  # of the parameter ranges
+_NIL = 1e-9  # of its nonlinear range: a state below this is zero but for rounding
+_ROOM_TO_GROW = 100  # times its size, for a state that is small but not zero
+# Of its nonlinear range: the scale of a tiny state, and of one at zero.
+_LEAST_SHARE, _USUAL_SHARE = 1e-4, 0.1
+_FELT = 1e-6  # the share of a rate from which a state counts in it
 _RATE_GAIN = 1.3  # a change of state counts as nonlinear when it raises the fastest rate by this factor
+# A move so much longer changes even a steep exponential by less than this share.
+_BESIDE, _ROUGH = 1.013, 0.25
+_LADDER = np.geomspace(1e-14, 1, 43)  # of a rough move: the shorter ones to try
+_SLIGHT_GAIN = 1.05  # that even a bounded nonlinearity brings
+# So far out, the rounding in numerical derivatives passes for a nonlinearity.
+_EXACT, _NOISE_BEGINS = 1e-14, 1e8
 
 
 def state_scales(
@@ -27,11 +40,19 @@ def state_scales(
     rate = _typical_rate(field, x, nudged, fastest_rate(coupling), _NUDGE * push)
     forced = push / rate
     size = np.maximum(np.abs(x), coupling @ np.abs(x) / rate)
-    nonlinear = _nonlinear_reach(field, x, parameters, derivatives[:, :n], rate)
+    nonlinear = _nonlinear_range(field, x, parameters, derivatives[:, :n], rate)
 
     # A state that is zero has no size of its own; one that is merely small may well grow.
-    small = np.where(size > 1e-9 * nonlinear, np.maximum(100 * size, 1e-4 * nonlinear), np.inf)
-    scale = np.minimum(nonlinear, np.maximum(size, np.minimum(0.1 * nonlinear, small)))
+    small = np.where(
+        size > _NIL * nonlinear, np.maximum(_ROOM_TO_GROW * size, _LEAST_SHARE * nonlinear), np.inf
+    )
+    # In a stiff system only a vast change alters the fastest rate. A state that counts beside others is not small.
+    terms = coupling * np.abs(x)
+    plain = size > _FELT * nonlinear  # the states that are plainly not zero
+    others = (terms @ plain)[plain, None]  # their terms in their own rates
+    felt = ((terms[plain] > _FELT * others) & (others > 0)).any(axis=0) & (10 * size < _FELT * nonlinear)
+    small[felt] = _ROOM_TO_GROW * size[felt]
+    scale = np.minimum(nonlinear, np.maximum(size, np.minimum(_USUAL_SHARE * nonlinear, small)))
     scale[~np.isfinite(nonlinear)] = 0
     while not scale.all():  # states that enter linearly take the size that balances their couplings
         unknown = scale == 0
@@ -56,21 +77,39 @@ def fastest_rate(matrix: Array) -> float:
 
 def _typical_rate(field: VectorField, x: Array, nudged: Array, rate: float, push: Array) -> float:
     """The fastest rate at x or, where all rates vanish as at a fold, the one that a small push would bring."""
-    for trial in (rate or 1e-12) * 4.0 ** np.arange(40):
+    for trial in (rate or 1e-12) * _TRIAL_FACTORS:
         moved = np.abs(field.jacobians((x + push / trial)[None], nudged, ())[0])
         if np.isfinite(moved).all() and (faster := fastest_rate(moved)) <= 3 * trial:
             return float(trial) if rate or faster else 1.0
     return rate or 1.0
 
 
-def _nonlinear_reach(field: VectorField, x: Array, parameters: Array, jacobian: Array, rate: float) -> Array:
+def _nonlinear_range(field: VectorField, x: Array, parameters: Array, jacobian: Array, rate: float) -> Array:
     """By bisection, the move of each state that changes the Jacobian markedly; infinite if none does."""
     decade, span = np.zeros(len(x)), _DECADES
     for _ in range(7):
         moved = field.jacobians(x + np.diag(10.0**decade), parameters, ())
         span /= 2
         decade += np.where(_faster(moved, np.ascontiguousarray(jacobian), _RATE_GAIN * rate), -span, span)
-    return np.where(decade > _DECADES - 1.5 * span, np.inf, 10.0**decade)
+    moves = np.where(decade > _DECADES - 1.5 * span, np.inf, 10.0**decade)
+    if field.accuracy[0] > _EXACT:
+        moves[moves > _NOISE_BEGINS * np.maximum(np.abs(x), 1)] = np.inf
+    # Bisection needs a change that grows with the move. A sine's does not.
+    for k in np.flatnonzero(_is_rough(field, x, parameters, jacobian, moves)):
+        ladder = moves[k] * _LADDER
+        moved = field.jacobians(x + ladder[:, None] * np.eye(len(x))[k], parameters, ())
+        moves[k] = ladder[_faster(moved, np.ascontiguousarray(jacobian), _SLIGHT_GAIN * rate)].min(
+            initial=moves[k]
+        )
+    return moves
+
+
+def _is_rough(field: VectorField, x: Array, parameters: Array, jacobian: Array, moves: Array) -> Array:
+    """For each state, whether a slightly longer move changes the Jacobian about as much again → (n,)."""
+    moves = np.diag(np.where(np.isfinite(moves), moves, 0))
+    here, beside = np.split(field.jacobians(x + np.vstack([moves, _BESIDE * moves]), parameters, ()), 2)
+    change = np.abs(here - jacobian)
+    return (np.abs(beside - here) > _ROUGH * (change + np.abs(jacobian))).any(axis=(1, 2))
 
 
 @kernel()

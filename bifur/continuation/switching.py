@@ -9,40 +9,50 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation import mesh as meshes
 from bifur.continuation.corrector import correct
-from bifur.continuation.cycles import MAX_INTERVALS, CycleProblem
+from bifur.continuation.cycles import MAX_INTERVALS, SMALLEST_LOG, CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
+from bifur.continuation.floquet import LARGEST_LOG
+from bifur.continuation.layout import packed
 from bifur.continuation.normal_forms import HopfForm, hopf_form
 from bifur.continuation.problem import Family, Point, StepFailed
 
 _PROBE = 1e-4  # the distance at which a branch point's surroundings are sampled
+_OFF_SINGULAR = 1e-3 * _PROBE  # near enough for inverse iteration, and not so near that it divides by zero
+_TRANSVERSAL = 1e-3  # branches that seem to cross at a smaller angle have a determinant with no slope
+# A sine needs the first; faster modes get more, for their multipliers.
+_FEWEST_INTERVALS, _MOST_AT_HOPF = 8, 30
+_NOISE_AT_HOPF = 1e-9  # the multipliers there come from eigenvalues
+_MOST_MESHES, _SPARE = 6, 1.2  # in adapting a mesh to a guess, and the demand that is let pass
+_VANISHED = 1e-6  # an amplitude within the error of the mesh
+_MOST_TURNS, _SAME_TURN = 16, 1e-4  # that a first close return may make, and how alike they then are
 
 
 def critical_form(hopf: Point) -> HopfForm:
     """The normal form at a located Hopf point."""
     assert isinstance(hopf.problem, EquilibriumProblem)
     pairs = hopf.spectrum[hopf.spectrum.imag > 0]
-    if not len(pairs):
-        raise StepFailed("the point has no pair of imaginary eigenvalues")
-    return hopf_form(hopf.problem, hopf.z, pairs[np.abs(pairs.real).argmin()].imag)
+    return hopf_form(hopf.problem, hopf.z, pairs[np.abs(pairs.real).argmin()].imag if len(pairs) else 0.0)
 
 
 def cycle_at_hopf(hopf: Point, form: HopfForm) -> Point:
     """The cycle of zero amplitude, heading along the critical mode."""
     problem = hopf.problem
     assert isinstance(problem, EquilibriumProblem)
+    if not form.frequency:
+        raise StepFailed("the frequency is zero")
     period = 2 * math.pi / form.frequency
     turns = float(np.abs(hopf.spectrum).max()) / form.frequency
-    mesh = np.linspace(0, 1, min(8 + 2 * int(turns), 30) + 1)
+    mesh = np.linspace(0, 1, min(_FEWEST_INTERVALS + 2 * int(turns), _MOST_AT_HOPF) + 1)
     times = meshes.node_times(mesh)
-    z = np.concatenate([np.tile(hopf.z[: problem.n], len(times)), [math.log(period)], hopf.values])
+    z = packed(np.tile(hopf.states[0], len(times)), hopf.values, math.log(period))
     wave = (np.exp(2j * math.pi * times)[:, None] * form.mode).real
-    tangent = np.concatenate([wave.ravel(), np.zeros(1 + len(hopf.values))])
+    tangent = packed(wave, 0 * hopf.values, 0.0)
     point = CycleProblem.start(problem.family, mesh, problem.scale, z, tangent)
 
     pair = [np.abs(hopf.spectrum - sign * 1j * form.frequency).argmin() for sign in (1, -1)]
     exponents = np.sort(np.append(np.delete(hopf.spectrum, pair), 0))[::-1] * period
-    point.spectrum = np.append(1, np.exp(np.minimum(exponents.real, 700) + 1j * exponents.imag))
-    point.indicators, point.noise = np.maximum(exponents.real, -30), 1e-9
+    point.spectrum = np.append(1, np.exp(np.minimum(exponents.real, LARGEST_LOG) + 1j * exponents.imag))
+    point.tests, point.noise = np.maximum(exponents.real, SMALLEST_LOG), _NOISE_AT_HOPF
     expected = {"subcritical": 1.0, "supercritical": -1.0, "degenerate": 0.0}[form.criticality]
     point.known_signs()[np.abs(exponents).argmin()] = expected
     return replace(point, singular=True, event="hopf", error=hopf.error)
@@ -56,20 +66,20 @@ def side_branch(point: Point) -> Point:
     """
     problem, t = point.problem, point.tangent
     rows = (problem.weights * t)[None]
-    null = problem.linearize(point.z + 1e-3 * _PROBE * t, rows).null_vector()
+    null = problem.linearize(point.z + _OFF_SINGULAR * t, rows).null_vector()
     null = null - problem.dot(null, t) * t
     null /= problem.norm(null)
     probes = [point.z + _PROBE * direction for direction in (t, -t, null, -null)]
     signs, logs = np.array([problem.linearize(z, rows).determinant() for z in probes]).T
     values = signs * np.exp(logs - logs.max())
     alpha, beta = values[0] - values[1], (values[2] - values[3]) / 2
-    tangent = alpha * null - beta * t if abs(alpha) > 1e-3 * abs(beta) else null
+    tangent = alpha * null - beta * t if abs(alpha) > _TRANSVERSAL * abs(beta) else null
     tangent = tangent / problem.norm(tangent)
     if not np.isfinite(tangent).all():
         raise StepFailed("the branch point is degenerate")
-    indicators = point.indicators.copy()
-    indicators[np.abs(indicators) <= 10 * np.abs(indicators).min()] = 0
-    return replace(point, tangent=tangent, bend=0 * t, indicators=indicators, signs=None, singular=True)
+    tests = point.tests.copy()
+    tests[np.abs(tests) <= 10 * np.abs(tests).min()] = 0
+    return replace(point, tangent=tangent, curvature=0 * t, tests=tests, signs=None, singular=True)
 
 
 def taken_twice(point: Point) -> Point:
@@ -78,14 +88,15 @@ def taken_twice(point: Point) -> Point:
     assert isinstance(problem, CycleProblem)
 
     def twice(vector: Array, period_shift: float) -> Array:
-        orbit, tail = vector[: problem.size], vector[problem.size :].copy()
-        tail[0] += period_shift
-        return np.concatenate([orbit, orbit, tail])
+        layout = problem.layout
+        orbit = np.tile(vector[layout.states], 2)
+        return packed(orbit, vector[layout.parameters], vector[layout.log_period] + period_shift)
 
-    mesh = np.concatenate([problem.mesh[:-1], 1 + problem.mesh]) / 2
+    once = problem.mesh_at(point.z)
+    mesh = np.concatenate([once[:-1], 1 + once]) / 2
     z = twice(point.z, math.log(2))
     doubled = CycleProblem.start(problem.family, mesh, problem.natural, z, twice(point.tangent, 0))
-    doubled.spectrum, doubled.indicators = point.spectrum**2, np.maximum(2 * point.indicators, -30)
+    doubled.spectrum, doubled.tests = point.spectrum**2, np.maximum(2 * point.tests, SMALLEST_LOG)
     doubled.noise, doubled.event, doubled.error = point.noise, point.event, point.error
     return doubled
 
@@ -97,25 +108,33 @@ def cycle_from_orbit(
     period: float,
     values: Array,
     times: Array,
+    most: int = MAX_INTERVALS // 3,
 ) -> Point:
-    """A guess from `orbit`, a function of phases in [0, 1], which was computed at the phases `times`."""
-    mesh = meshes.equidistributed(times, np.ones(len(times) - 1), min(max(len(times) // 3, 10), 300))
-    z = np.concatenate([orbit(meshes.node_times(mesh)).ravel(), [math.log(period)], values])
+    """A guess from `orbit`, a function of phases in [0, 1], which was computed at the phases `times`.
+
+    An interval of collocation spans about three steps of a Runge–Kutta method. The mesh has `most` at most.
+    """
+    mesh = meshes.equidistributed(
+        times, np.ones(len(times) - 1), min(max(len(times) // 3, _FEWEST_INTERVALS), most)
+    )
+    z = packed(orbit(meshes.node_times(mesh)), values, math.log(period))
     return CycleProblem.start(family, mesh, natural, z)
 
 
 def resolved_cycle(guess: Point) -> Point:
     """The cycle near a guess at the same parameter, on a mesh adapted to it."""
-    for _ in range(6):
-        point = correct(guess.problem, guess.z, guess.problem.unit_row(-1), patience=12)
+    if guess.problem.surface.is_rigid:
+        guess = guess.problem.surface.on_mesh(guess, None)[0]
+    for _ in range(_MOST_MESHES):
+        point = correct(guess.problem, guess.z, guess.problem.holding(), patience=12)
         problem = point.problem
         assert isinstance(problem, CycleProblem)
-        if problem.swing(point)[0] < 1e-6:
+        if problem.amplitude(point)[0] < _VANISHED:
             raise StepFailed("the orbit shrinks to an equilibrium")
         demand = problem.demand(point.z)
-        if demand.max() < 1.2:
+        if demand.max() < _SPARE:
             break
-        intervals = min(math.ceil(1.2 * demand.sum()), MAX_INTERVALS)
+        intervals = min(math.ceil(_SPARE * demand.sum()), MAX_INTERVALS)
         guess = problem.on_mesh(point, meshes.equidistributed(problem.mesh, demand, intervals))[0]
     return point
 
@@ -125,10 +144,11 @@ def single_turn(point: Point) -> Point:
     problem = point.problem
     assert isinstance(problem, CycleProblem)
     nodes, times = problem.nodes(point.z), meshes.node_times(problem.mesh)
-    for turns in range(16, 1, -1):
+    for turns in range(_MOST_TURNS, 1, -1):
         shifted = meshes.interpolate(problem.mesh, nodes, (times + 1 / turns) % 1)
         if (
-            np.abs(shifted - problem.states(point.z)) <= 1e-4 * problem.amplitude + 1e-8 * problem.scale
+            np.abs(shifted - problem.states(point.z))
+            <= _SAME_TURN * (problem.ranges + _SAME_TURN * problem.scale)
         ).all():
             guess = cycle_from_orbit(
                 problem.family,

@@ -14,6 +14,7 @@ from bifur.arrays import Array
 from bifur.continuation.mesh import NODES
 
 _STRETCH_COST = 0.1  # of a relative change in the intervals' lengths, against a change in the nodes
+_FADE = 1e-3  # the share of the tangent in the period and parameters below which the warp fades
 _WORTHWHILE = 0.4  # the share of the tangent's squared length that a warp may leave
 
 
@@ -71,5 +72,5 @@ def fitted_warp(lengths: Array, slopes: Array, tangent: Array, weights: Array, q
         return None
     # Where the period and the parameters all stand still they cannot drive the warp, so it fades.
     row = weights[size:] * tangent[size:]
-    gauge = row / (row @ tangent[size:] + 1e-3 * left)
+    gauge = row / (row @ tangent[size:] + _FADE * left)
     return Warp(lengths, (np.roll(shift, -1) - shift) / lengths, gauge, q)

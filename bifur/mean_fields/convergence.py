@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.analysis.conversion import Ranges
-from bifur.analysis.diagram import diagram_of
+from bifur.analysis.diagram import Interrupted, diagram_of
 from bifur.analysis.settings import Settings
 from bifur.arrays import Array
 from bifur.circuits.fokker_planck import FIRST_MODES, MAX_MODES, with_modes
@@ -43,6 +43,7 @@ MAX_MODES_FOR_EQUILIBRIA = 64
 MAX_MODES_FOR_CYCLES = 32
 MAX_MODES_FOR_PLANES = 16
 _RUNGS = (FIRST_MODES, 12, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, MAX_MODES)
+_UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
 _PLANE_TARGET = 1e-5
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
 
@@ -66,11 +67,16 @@ def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagr
     while True:
         try:
             fine = diagram_of(ladder(modes), ranges, settings)
+        except KeyboardInterrupt:
+            if coarse:  # a whole diagram with fewer modes is worth more than a part of this one
+                raise Interrupted(_warned(coarse, _UNKNOWN_ERRORS)) from None
+            raise
         except ComputationError as failure:
             if coarse:
-                errors = dict.fromkeys(("equilibrium", "cycle"), math.inf)
                 return _warned(
-                    _finished(coarse, None), errors, f"with {modes} the computation fails ({failure})"
+                    _finished(coarse, None),
+                    _UNKNOWN_ERRORS,
+                    f"with {modes} the computation fails ({failure})",
                 )
             if modes >= MAX_MODES_FOR_CYCLES:
                 raise

@@ -55,7 +55,7 @@ def solved_again(state: State, model: Model) -> State | None:
     padded = replace(state, model=model, mean=dict.fromkeys(model.states, 0.0) | state.mean, _nodes=nodes)
     try:
         guess = point_of(padded, family_near([padded]))
-        return state_of(model, correct(guess.problem, guess.z, guess.problem.unit_row(-1), patience=8))
+        return state_of(model, correct(guess.problem, guess.z, guess.problem.holding(), patience=8))
     except StepFailed:
         return None
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from bifur.analysis.conversion import Ranges
+from bifur.analysis.diagram import Interrupted
 from bifur.analysis.settings import Settings
 from bifur.circuits.fokker_planck import fokker_planck
 from bifur.circuits.mean_field import MeanField, Reduction
@@ -45,7 +46,10 @@ def compare(diagram: Diagram, orders: Iterable[int] = (), *, progress: Progress 
 
 def compared_with(diagram: Diagram, orders: Iterable[int], settings: Settings) -> Diagram:
     """`compare`, given the settings with which this diagram was computed."""
-    return compared(diagram, orders, partial(converged_diagram, settings=settings))
+    try:
+        return compared(diagram, orders, partial(converged_diagram, settings=settings))
+    except KeyboardInterrupt:
+        raise Interrupted(diagram) from None
 
 
 def reduction_of(model: Model) -> Reduction:

@@ -12,11 +12,14 @@ from bifur.models.runge_kutta import function_trajectories
 
 # The relative errors of the first three derivatives of a smooth function in double precision
 ACCURACY = (1e-11, 1e-8, 1e-6)
+_CALL_COST, _POINT_COST = 500, 5  # of differences of a function that takes arrays; see Budget
 _BATCH = 2_000_000  # numbers in one ladder of trial points
 
 
 class FunctionField:
     """Implements `VectorField`."""
+
+    smooth, step_cost = False, 150.0
 
     def __init__(
         self, rates: PythonFunction, observables: Sequence[PythonFunction], probes: Array, parameters: Array
@@ -34,6 +37,9 @@ class FunctionField:
         excess = 10.0 ** np.ceil(np.log10(10 * min(noise, 1) / ACCURACY[0])) if noise > 1e-10 else 1
         first, second, third = (min(float(excess * error), 1.0) for error in ACCURACY)
         self.accuracy = (first, second, third)
+
+    def cost(self, points: int) -> float:
+        return _CALL_COST + _POINT_COST * points
 
     def rates(self, states: Array, parameters: Array) -> Array:
         return self.function(states, parameters)

@@ -64,6 +64,7 @@ class Model:
         self._conditions: dict[str, Expression] = {}
         self._guesser: Guesser | None = None
         self._ignore_case = False  # as XPPAUT does
+        self._frozen: tuple[str, ...] = ()  # parameters that a conserved total, which is held, depends on
 
     @classmethod
     def from_equations(
@@ -164,6 +165,11 @@ class Model:
         model = copy.copy(self)
         values = {self._parameter_name(name): value for name, value in values.items()}
         for name, value in values.items():
+            if name in self._frozen and value != self.parameters[name]:
+                raise InputError(
+                    f"This solution holds a total that is conserved only at {name} = {self.parameters[name]:g}. "
+                    f"To change {name}, start from the model."
+                )
             model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}
         return model
 
@@ -212,7 +218,7 @@ class Model:
             "reduction": None,
             "nodes": rows,
             "roots": roots,
-        }
+        } | ({"frozen": list(self._frozen)} if self._frozen else {})
 
     @classmethod
     def _from_data(cls, data: Mapping[str, Any], **details: Any) -> Self:
@@ -224,7 +230,7 @@ class Model:
         rates, observables, conditions = (
             dict(zip(data[key], roots, strict=False)) for key in ("states", "observables", "conditions")
         )
-        return cls._from_expressions(
+        model = cls._from_expressions(
             rates,
             data["parameters"],
             observables=observables,
@@ -232,6 +238,8 @@ class Model:
             ignore_case=bool(data.get("ignore_case")),
             **details,
         )
+        model._frozen = tuple(data.get("frozen", ()))
+        return model
 
     def __copy__(self) -> Self:
         model = object.__new__(type(self))

@@ -79,9 +79,13 @@ def _driver(evaluate: Callable[..., None]) -> Callable[..., tuple[Array, Array]]
                 _place_stage(stage, x, h, slopes, trial)
                 evaluate(source, trial, slopes[stage + 1])
             _finish_step(x, trial, slopes, now, h, scale, _LONGEST * first_step, path[:, step])
+            alive = False
             for j in range(lanes):
                 times[j, step] = now[j]
-        return times, path
+                alive |= not np.isnan(path[j, step, 0])
+            if not alive:
+                return times[:, : step + 1], path[:, : step + 1]
+        return times[:, :steps], path[:, :steps]
 
     return trajectories
 

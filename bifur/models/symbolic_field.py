@@ -6,10 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.continuation.budget import Budget
 from bifur.models.derivatives import along, gradients
-from bifur.models.expression import ONE, Expression, symbol
+from bifur.models.expression import ONE, Expression, in_order, symbol
 from bifur.models.runge_kutta import tape_trajectories
 from bifur.models.tape import Tape
+
+_INSTRUCTION_COST = 0.005  # of one instruction of the rates at one point, with what it adds to the Jacobian
+# In a lone trajectory: of a step, and of one instruction in its six stages.
+_STEP_OVERHEAD, _STEP_COST = 1.5, 0.025
+_PIECEWISE = {"abs", "sign", "heav", "floor", "min", "max", "mod", "lt", "le", "eq", "select", "atan2"}
+_MOST_INSTRUCTIONS = 200  # for each state; a large system is charged less, as `Budget` explains
 
 
 class SymbolicField:
@@ -39,6 +46,20 @@ class SymbolicField:
     @cached_property
     def _observable_tape(self) -> Tape:
         return self._tape([*map(symbol, self._states), *self._observables])
+
+    @cached_property
+    def smooth(self) -> bool:
+        return not any(node.operation in _PIECEWISE for node in in_order(self._rates))
+
+    @cached_property
+    def step_cost(self) -> float:
+        return _STEP_OVERHEAD + _STEP_COST * len(self._rate_tape.code)
+
+    def cost(self, points: int) -> float:
+        instructions = min(
+            len(self._rate_tape.code), _MOST_INSTRUCTIONS * Budget.LARGEST_SYSTEM**2 / len(self._states)
+        )
+        return _INSTRUCTION_COST * instructions * points
 
     def rates(self, states: Array, parameters: Array) -> Array:
         return self._rate_tape(states, parameters)

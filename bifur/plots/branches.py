@@ -11,10 +11,11 @@ from bifur.errors import InputError, suggestion
 from bifur.models.model import Model
 from bifur.models.names import match_name
 from bifur.plots import style
+from bifur.plots.attractors import draw_extents, extents
 from bifur.plots.curves import draw_curve
 from bifur.plots.figures import axes_or_new
 from bifur.plots.layers import Layer, layers
-from bifur.plots.limits import view, widen
+from bifur.plots.limits import MARGIN, view, widen
 from bifur.plots.placement import legend
 from bifur.plots.points import legend_entry, mark_point
 from bifur.results.branch import Branch
@@ -87,6 +88,7 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
                 legend_entry(ax, layer.label or branch_name(branch.kind) + extremes, **looks[True])
     if False in stabilities:
         legend_entry(ax, "unstable", **style.line_style(False, style.GREY))
+    draw_extents(ax, diagram.attractors, quantity.observable, quantity.measure)
     for low, high in diagram.bistable:
         label = f"bistable ({style.model_label(diagram.model)})" if len(shown) > 1 else "bistable"
         first = label not in ax.get_legend_handles_labels()[1]
@@ -98,7 +100,7 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
                 heights = [max(ax.get_ylim())]
             places = [(point.parameters[name], height) for height in heights]
             mark_point(ax, point, places, colour(layer, point.state.kind), layer)
-    if not stabilities:
+    if not stabilities and not extents(diagram.attractors, quantity.observable, quantity.measure):
         missing = "cycles" if quantity.measure == "period" else "solutions"
         ax.text(
             0.5, 0.5, f"no {missing} found", transform=ax.transAxes, ha="center", size=style.small_font(ax)
@@ -120,6 +122,14 @@ def _set_view(ax: Axes, diagrams: Sequence[Diagram], quantity: Quantity, span: t
     special = np.array([height for point in points for height in quantity.at_point(point)])
     occupied = ax.has_data()
     low, high = view(curves, special)
+    simulated = (
+        pair
+        for diagram in diagrams
+        for pair in extents(diagram.attractors, quantity.observable, quantity.measure)
+    )
+    if reached := [height for _, own in simulated for height in own]:
+        room = MARGIN * np.ptp([low, high, *reached])
+        low, high = min(low, min(reached) - room), max(high, max(reached) + room)
     heights = np.concatenate([special, *(part[:, 1] for curve in curves for part, _ in curve)])
     least = heights[heights > 0].min(initial=np.inf)
     if quantity.measure == "period" and high > 20 * least and not occupied:

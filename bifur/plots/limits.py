@@ -9,7 +9,7 @@ from bifur.arrays import Array
 
 Curve = Sequence[tuple[Array, bool]]  # its stretches: points (n, 2), and whether they are stable
 
-_MARGIN = 0.06
+MARGIN = 0.06
 _REACH = 2.5  # how far the view may be stretched to take in more, in units of its height
 
 
@@ -50,7 +50,7 @@ def view(curves: Sequence[Curve], special: Array) -> tuple[float, float]:
     lowest = min(lowest, low - 0.2 * reach) if (ends < lowest).any() else lowest
     highest = max(highest, high + 0.2 * reach) if (ends > highest).any() else highest
     height, size = highest - lowest, max(abs(lowest), abs(highest))
-    margin = _MARGIN * height if height > 1e-6 * size + 1e-20 else _MARGIN * size if size > 1e-20 else 1.0
+    margin = MARGIN * height if height > 1e-6 * size + 1e-20 else MARGIN * size if size > 1e-20 else 1.0
     return float(lowest - margin), float(highest + margin)
 
 

@@ -9,6 +9,7 @@ from scipy.ndimage import distance_transform_cdt
 
 from bifur.arrays import Array
 from bifur.plots import style
+from bifur.plots.attractors import mark_in_plane
 from bifur.plots.curves import draw_curve
 from bifur.plots.figures import axes_or_new
 from bifur.plots.layers import Layer, layers
@@ -53,6 +54,7 @@ def plot_plane(diagram: Diagram, ax: Axes | None) -> Axes:
             mark_point(
                 ax, point, [[point.parameters[name] for name in names]], layer.colour or style.BLACK, layer
             )
+    mark_in_plane(ax, diagram.attractors, names)
     if diagram.regimes is None:
         legend(ax)
         return ax

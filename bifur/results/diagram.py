@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from bifur.errors import InputError
 from bifur.models.model import Model
+from bifur.results.attractor import Attractor
 from bifur.results.branch import Branch
 from bifur.results.point import SpecialPoint
 from bifur.results.regimes import Regimes
@@ -32,6 +33,7 @@ class Diagram(EqualByValue):
         regimes: in two parameters, the attractors over the plane.
         compared: diagrams of other reductions of the same population, the exact mean field last.
         study: the full study as plain data, if the diagram came from one.
+        attractors: what simulation found that lies on no branch.
     """
 
     model: Model
@@ -45,6 +47,7 @@ class Diagram(EqualByValue):
     regimes: Regimes | None = field(default=None, repr=False)
     compared: tuple["Diagram", ...] = field(default=(), repr=False)
     study: dict[str, Any] | None = field(default=None, repr=False)
+    attractors: tuple[Attractor, ...] = ()
 
     def states_at(self, value: float) -> list[State]:
         """Solve for every equilibrium and cycle of the diagram at one value of the varied parameter."""
@@ -71,10 +74,11 @@ class Diagram(EqualByValue):
             "warnings": list(self.warnings),
             "bistable": [list(interval) for interval in self.bistable],
             "states": [state.to_dict() for state in self.states],
+            "attractors": [attractor.to_dict() for attractor in self.attractors],
         } | ({"comparison": rows} if rows else {})
 
     def to_pandas(self, table: str = "points") -> "pandas.DataFrame":
-        """A row for each special point, or for each entry of "branches", "states" or "comparison"."""
+        """A row for each special point, or for each entry of "branches", "states", "comparison" or "attractors"."""
         from bifur.results import records
 
         return records.data_frame(records.diagram_records(self, table), records.diagram_columns(self, table))

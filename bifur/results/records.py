@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bifur.errors import InputError, suggestion
+from bifur.results.attractor import Attractor
 from bifur.results.branch import Branch
 from bifur.results.comparison import comparison_rows
 from bifur.results.diagram import Diagram
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 Record = dict[str, Any]
 
-TABLES = ("points", "branches", "states", "comparison")
+TABLES = ("points", "branches", "states", "comparison", "attractors")
 _DETAILS = ("error", "period", "criticality", "lyapunov", "artefact")
 _TEXT = ("kind", "criticality", "special", "stopped", "method")
 _OURS = (*_TEXT, *_DETAILS, "stable", "branch", "step", "point", "complete")
@@ -59,6 +60,13 @@ def _state_record(state: State) -> Record:
     return {"kind": state.kind} | _place(state.parameters, state) | details | _statistics(state)
 
 
+def _attractor_record(attractor: Attractor) -> Record:
+    columns = _parameter_columns(attractor.parameters, list(attractor.min))
+    place = {columns[name]: value for name, value in attractor.parameters.items()}
+    extremes = {f"{m}_{name}": getattr(attractor, m)[name] for name in attractor.min for m in ("min", "max")}
+    return {"kind": attractor.kind} | place | {"lyapunov": attractor.lyapunov} | extremes
+
+
 def branch_records(branch: Branch) -> list[Record]:
     """A row for each state. `kind` is the branch's, and `special` that of the special point there, if any."""
     records = [_state_record(state) | {"kind": branch.kind, "special": None} for state in branch.states]
@@ -94,13 +102,15 @@ def positions(branch: Branch, point: SpecialPoint) -> list[int]:
 
 def diagram_records(diagram: Diagram, table: str = "points") -> list[Record]:
     """The rows of one of `TABLES`: the special points, the states of every branch, those listed with `at`,
-    or the truncation errors."""
+    the truncation errors, or what simulation found."""
     if table == "points":
         return [_point_record(point) for point in diagram.points]
     if table == "branches":
         return [{"branch": i} | row for i, b in enumerate(diagram.branches) for row in branch_records(b)]
     if table == "states":
         return [_state_record(state) for state in diagram.states]
+    if table == "attractors":
+        return [_attractor_record(attractor) for attractor in diagram.attractors]
     if table == "comparison":
         return [_by_parameter(row, list(diagram.vary)) for row in comparison_rows(diagram)]
     raise InputError(f"A diagram has no table {table!r}. {suggestion(table, TABLES)}")
@@ -129,6 +139,12 @@ def diagram_columns(diagram: Diagram, table: str = "points") -> list[str]:
         "points": ["kind", *place, *_DETAILS, *statistics],
         "branches": ["branch", "kind", *place, "stable", "period", *statistics, "special"],
         "states": ["kind", *place, "stable", "period", *statistics],
+        "attractors": [
+            "kind",
+            *place,
+            "lyapunov",
+            *(f"{m}_{name}" for name in observables for m in ("min", "max")),
+        ],
         "comparison": list(_by_parameter(comparison, list(diagram.vary))),
     }[table]
 

@@ -11,6 +11,7 @@ from bifur.results.branch import Branch
 from bifur.results.cells import Estimate, cell_text, printable
 from bifur.results.comparison import comparison_rows
 from bifur.results.diagram import Diagram
+from bifur.results.notices import of_kind
 from bifur.results.point import KINDS, SpecialPoint
 from bifur.results.regimes import regime_name
 from bifur.results.state import MEASURES, State
@@ -18,6 +19,10 @@ from bifur.results.tables import html_table, text_table
 
 Rows = list[dict[str, Any]]
 _MOST_OBSERVABLES, _MOST_POINTS = 3, 100
+_NOT_EXHAUSTIVE = "The search for solutions that are not connected to these is not exhaustive."
+_BETWEEN_CUTS = (
+    " Curves are sought along cuts through the plane, so a closed one between the cuts would be missed."
+)
 
 
 @dataclass(frozen=True)
@@ -149,6 +154,24 @@ def _state_rows(states: Sequence[State]) -> Rows:
     )
 
 
+def _attractor_rows(diagram: Diagram) -> Rows:
+    (name,) = main_observables(diagram.model)[:1]
+    return _filled(
+        [
+            _place(found.parameters)
+            | {
+                "motion": found.kind,
+                "Lyapunov exponent": _rounded(found.lyapunov, 2) if found.kind == "chaotic" else None,
+            }
+            | {
+                f"{m} {name}": None if found.kind == "unbounded" else _rounded(getattr(found, m)[name])
+                for m in ("min", "max")
+            }
+            for found in diagram.attractors
+        ]
+    )
+
+
 def truncation_rows(diagram: Diagram) -> Rows:
     """`comparison_rows` for reading."""
     place = ", ".join(diagram.vary)
@@ -175,8 +198,12 @@ def truncation_rows(diagram: Diagram) -> Rows:
     )
 
 
-def _rounded(shift: Any) -> Any:
-    return [_rounded(part) for part in shift] if isinstance(shift, list) else shift and float(f"{shift:.3g}")
+def _rounded(shift: Any, digits: int = 3) -> Any:
+    return (
+        [_rounded(part) for part in shift]
+        if isinstance(shift, list)
+        else shift and float(f"{shift:.{digits}g}")
+    )
 
 
 def _regime_sentences(diagram: Diagram) -> list[str]:
@@ -197,9 +224,12 @@ def diagram_sections(diagram: Diagram) -> list[Section]:
     plane = len(diagram.vary) > 1
     fixed = [f"{n} = {cell_text(v)}" for n, v in diagram.model.parameters.items() if n not in diagram.vary]
     bistable = [span_text(dict.fromkeys(diagram.vary, interval)) for interval in diagram.bistable]
+    # A file of version 1 has this among its warnings.
+    caveat = [] if of_kind(diagram.warnings, "search") else [_NOT_EXHAUSTIVE + _BETWEEN_CUTS * plane]
     sections = [
         _points_section(diagram.points),
-        Section("Curves" if plane else "Branches", _branch_rows(diagram.branches, plane)),
+        Section("Curves" if plane else "Branches", _branch_rows(diagram.branches, plane), caveat),
+        Section("Other attractors, by simulation", _attractor_rows(diagram)),
         Section("Bistable", sentences=bistable),
         Section("Regimes", sentences=_regime_sentences(diagram)),
         Section("States", _state_rows(diagram.states)),

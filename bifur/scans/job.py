@@ -9,11 +9,11 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from bifur.analysis.conversion import checked_ranges, checked_tolerance
-from bifur.analysis.settings import MAX_DEPTH
+from bifur.analysis.conversion import checked_ranges
+from bifur.analysis.settings import checked_settings
 from bifur.circuits.reductions import reduce
 from bifur.cores import on_one_core
-from bifur.errors import BifurError, InputError, whole_number
+from bifur.errors import BifurError, InputError
 from bifur.front_door import diagram
 from bifur.models.model import Model
 from bifur.plugins import plugin
@@ -51,8 +51,9 @@ class Job:
         self.model, self.options = model, tables["diagram"]
         self.network = None if network is None else tables["network"]
         self.options.pop("at", None)
-        checked_tolerance(self.options.get("tolerance", 1e-8))
-        whole_number("depth", self.options.get("depth", 0), 0, MAX_DEPTH)
+        checked_settings(
+            vary, **{key: x for key, x in self.options.items() if key not in ("vary", "compare")}
+        )
         if not model.reduction and (network is not None or self.options.get("compare")):
             raise InputError("validate and compare need the mean field of a QIF population.")
         if network is not None and plugin("bifur.validators", "network") is None:

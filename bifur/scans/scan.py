@@ -56,7 +56,7 @@ def scan(
         out: a folder that keeps each finished point, so that the same call resumes, and then scan.nc.
         workers: the number of local processes; one for each core by default.
         scheduler: a dask.distributed address, cluster or Client, in place of local processes.
-        options: tolerance, depth, search, cycles and compare, as for `bifur.diagram`.
+        options: tolerance, depth, search, cycles, effort and compare, as for `bifur.diagram`.
     """
     if "at" in options:
         raise InputError("A scan lists no states, so it takes no `at`.")

@@ -54,6 +54,7 @@ KEYS: dict[str, dict[str, Reader]] = {
         "search": flag,
         "cycles": flag,
         "compare": _compare,
+        "effort": positive,
     },
     "network": {
         "neurons": whole(1),

@@ -14,6 +14,7 @@ from bifur.arrays import Array
 from bifur.circuits.reductions import model_from_data
 from bifur.errors import InputError
 from bifur.models.model import Model
+from bifur.results.attractor import ATTRACTOR_KINDS, Attractor
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
 from bifur.results.notices import Notice, as_notice
@@ -78,6 +79,7 @@ def diagram_from(groups: Mapping[str, xarray.Dataset], group: str, study: dict[s
         else Regimes(*(grid[k].values for k in ("x", "y", "equilibria", "cycles"))),
         compared=tuple(compared),
         study=study,
+        attractors=_attractors(data, models[0]) if "attractor_kind" in data else (),
     )
 
 
@@ -172,6 +174,19 @@ def _dataset(diagram: Diagram) -> xarray.Dataset:
         "tangents": ("tangent_entry", np.concatenate([[], *tangents])),
         "meeting_branch": column("meeting", (branch for branch, _ in meetings), int),
         "meeting_point": column("meeting", (point for _, point in meetings), int),
+        "attractor_kind": column("attractor", (a.kind for a in diagram.attractors), str),
+        "attractor_lyapunov": column("attractor", (a.lyapunov for a in diagram.attractors)),
+        **{
+            f"attractor_{name}": (
+                ("attractor", dimension),
+                by_name([getattr(a, name) for a in diagram.attractors], names),
+            )
+            for name, dimension, names in (
+                ("parameters", "parameter", parameters),
+                ("min", "observable", observables),
+                ("max", "observable", observables),
+            )
+        },
         "bistable": (("interval", "end"), np.array(diagram.bistable, dtype=float).reshape(-1, 2)),
     }
     attributes = {
@@ -197,9 +212,9 @@ def _parameters(data: Mapping[str, Array], values: list[float]) -> dict[str, flo
     return {name: value for name, value in pairs if not math.isnan(value)}
 
 
-def _known(kind: str) -> str:
-    if kind not in (*KINDS, "equilibrium", "cycle"):
-        raise InputError(f"The file has a point or branch of the unknown kind {kind!r}.")
+def _known(kind: str, kinds: Sequence[str] = (*KINDS, "equilibrium", "cycle")) -> str:
+    if kind not in kinds:
+        raise InputError(f"The file has a point, branch or attractor of the unknown kind {kind!r}.")
     return kind
 
 
@@ -231,6 +246,26 @@ def _states(data: Mapping[str, Array], models: list[Model]) -> list[State]:
         state = State(*head, mean, std, low, high, spectra[row, :modes], model, mesh, nodes)
         states.append(states[first] if first < row else state)
     return states
+
+
+def _attractors(data: Mapping[str, Array], model: Model) -> tuple[Attractor, ...]:
+    columns = [data["observable"].tolist().index(name) for name in model.observables]
+
+    def by_name(row: list[float]) -> dict[str, float]:
+        return {name: row[column] for name, column in zip(model.observables, columns, strict=True)}
+
+    return tuple(
+        Attractor(
+            _known(kind, ATTRACTOR_KINDS),
+            _parameters(data, values),
+            by_name(low),
+            by_name(high),
+            _present(exponent),
+        )
+        for kind, values, low, high, exponent in _rows(
+            data, "attractor_", "kind", "parameters", "min", "max", "lyapunov"
+        )
+    )
 
 
 def _points(data: Mapping[str, Array], states: list[State]) -> list[SpecialPoint]:

@@ -21,6 +21,7 @@ _VERSION_1_NOTICES = {
         "unconverged",
         {"solutions": "equilibrium"},
     ),
+    "The search for equilibria and stable cycles": ("search", {}),
     "Some special points have no counterpart in the exact mean field": ("undecided_artefacts", {}),
 }
 

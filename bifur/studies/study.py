@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bifur.analysis.conversion import checked_ranges
+from bifur.analysis.diagram import Interrupted
 from bifur.circuits.population import QIFPopulation
 from bifur.circuits.reductions import reduce
 from bifur.errors import InputError, suggestion
@@ -65,7 +66,10 @@ class Study:
 
     def diagram(self, *, progress: Progress = silent) -> Diagram:
         """Compute the diagram that the [diagram] table describes."""
-        result = diagram(self.model, **self._tables["diagram"], progress=progress)
+        try:
+            result = diagram(self.model, **self._tables["diagram"], progress=progress)
+        except Interrupted as interruption:
+            raise Interrupted(replace(interruption.diagram, study=self.to_dict("scan"))) from None
         return replace(result, study=self.to_dict("scan"))
 
     def scan(

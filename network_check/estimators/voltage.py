@@ -16,9 +16,8 @@ HARMONICS = 12
 # whose density has structure far from its centre. A wider frame and a smooth taper cure that.
 _WIDENING = 4
 _TAPER = np.exp(-5 * (np.arange(HARMONICS + 1) / (HARMONICS + 1)) ** 4)
-_FRAME_SAMPLE = (
-    512  # fits the frame to 6%; the series does not depend on the frame, only its convergence does
-)
+# Fits the frame to 6%; the series does not depend on the frame, only its convergence does.
+_FRAME_SAMPLE = 512
 _TILE = 2048  # sums are single precision within a tile and double across tiles
 
 

@@ -46,9 +46,8 @@ def write_report(validation: Validation, directory: str | os.PathLike[str]) -> P
     files[PAGE] = page.html_text(validation, parts, sections, beside)
 
     _refuse_other_runs(folder, [PAGE, *beside], run)
-    write_atomically(
-        folder / _RECORD, json.dumps(run, indent=1)
-    )  # first, so that a broken-off write can go on
+    # First, so that a broken-off write can go on.
+    write_atomically(folder / _RECORD, json.dumps(run, indent=1))
     for name, rows in tables.items():
         write_csv(rows, folder / name)
     if not study:

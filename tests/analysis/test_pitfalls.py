@@ -185,12 +185,12 @@ def test_a_corner_is_no_hopf_point():
 
 
 def test_no_equilibrium_says_what_to_try():
-    with pytest.raises(bifur.ComputationError, match="conserves"):
-        bifur.diagram(equations("x' = a*(y - x); y' = a*(x - y)", a=1), {"a": (1, 2)})
+    with pytest.raises(bifur.ComputationError, match="Give a guess nearer to one"):
+        bifur.diagram(equations("x' = a + x^2", a=1), {"a": (1, 2)})
 
 
 def test_the_limit_on_steps_is_reported(monkeypatch):
-    monkeypatch.setattr("bifur.continuation.follower.MAX_STEPS", 5)
+    monkeypatch.setattr("bifur.analysis.explorer.MAX_STEPS", 5)
     diagram = bifur.diagram(system("reactor"), {"D": (0, 0.25)}, search=False)
     assert not diagram.branches[0].complete and any("limit on steps" in w for w in diagram.warnings)
 
@@ -224,10 +224,15 @@ def test_a_state_may_span_many_decades():
     assert branch.values("a")[[0, -1]].tolist() == [-30, 30]
 
 
-@pytest.mark.parametrize(("low", "high"), [(0.002, 0.01), (0, 0.005), (0.002, 0.005)])
+@pytest.mark.parametrize(("low", "high"), [(0.002, 0.01), (0, 0.005), (0.002, 0.005), (0.003, 0.0045)])
 def test_a_loop_is_found_when_its_ends_lie_outside_the_range(low, high):
     model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01))
     diagram = bifur.diagram(model, {"sigma": (low, high)})
     assert diagram.bistable == (approx((max(low, 0.00090579425), min(high, 0.00544253773))),)
     periods = sorted(cycle.period for cycle in cycles_at(diagram, 0.004))
     assert periods == approx([6.128335398, 6.83038956], rel=1e-8)
+
+
+def test_a_loop_is_found_in_a_range_far_narrower_than_itself():
+    model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01))
+    assert bifur.diagram(model, {"sigma": (0.001, 0.0011)}).bistable == ((0.001, 0.0011),)

@@ -66,7 +66,7 @@ def test_lorenz_cascade_is_found_by_search():
     for period in (1.00865527, 2.01657497):
         assert periods.count(approx(period, rel=1e-8)) == 2
     assert any("beyond depth 3" in warning for warning in diagram.warnings)
-    assert any("not exhaustive" in warning for warning in diagram.warnings)
+    assert str(diagram).count("not exhaustive") == 1 and "not exhaustive" not in "".join(diagram.warnings)
 
 
 def test_circuit_with_symmetric_cycles():

@@ -207,3 +207,29 @@ def test_progress_in_a_log_says_how_long_and_how_far(monkeypatch, capsys):
     first, second = capsys.readouterr().err.splitlines()
     assert first.startswith("Working for ")
     assert (first.split("; ")[1], second.split("; ")[1]) == ("branches so far: 1", "Scan: 25%")
+
+
+def test_ctrl_c_saves_the_diagram_so_far_and_never_over_a_whole_one(run, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    def interrupted_run():
+        with monkeypatch.context() as patch:
+            patch.setattr("bifur.analysis.explorer.cycle_at_hopf", interrupt)
+            return run("diagram noise-hysteresis", 130)
+
+    folder = Path("results/noise-hysteresis")
+    assert "Hopf" in interrupted_run().out
+    partial = bifur.load(folder / "diagram.nc")
+    assert [point.kind for point in partial.points] == ["hopf"] and partial.warnings[0].kind == "interrupted"
+    run("diagram noise-hysteresis")
+    interrupted_run()
+    assert len(bifur.load(folder / "diagram.nc").points) == 2
+    assert bifur.load(folder / "diagram-partial.nc") == partial
+
+
+def test_effort_raises_the_limit_on_work(run, monkeypatch):
+    monkeypatch.setattr("bifur.analysis.line.WORK", 2e4)
+    assert "limit on work" in " ".join(json.loads(run("diagram noise-hysteresis --json").out)["warnings"])
+    data = json.loads(run("diagram noise-hysteresis --json --effort 1000").out)
+    assert "limit on work" not in " ".join(data["warnings"]) and len(data["points"]) == 2

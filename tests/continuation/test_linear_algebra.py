@@ -31,14 +31,15 @@ def test_condensation_solves_the_full_jacobian(warped):
         )
 
     def residual(z):
-        rates = problem.family.field.rates(problem.states(z), problem.family.at(z))
-        return collocation.defects(z, rates, problem.lengths_at(z)).ravel()
+        rates = problem.family.field.rates(problem.states(z), problem.parameters(z))
+        nodes = problem.nodes(z)
+        return collocation.defects(nodes, nodes[0, 0], rates, problem.durations(z)).ravel()
 
-    row = problem.unit_row(-1)
+    row = problem.holding()
     tangent = problem.linearize(z, row[None]).direction(0)
     step = 1e-6 / problem.norm(tangent)
     assert np.abs(residual(z + step * tangent) - residual(z - step * tangent)).max() < 1e-12
-    assert (row @ tangent, problem.phase_row @ tangent) == approx((1, 0), abs=1e-9)
+    assert (row @ tangent, problem.boundary.phase_row @ tangent) == approx((1, 0), abs=1e-9)
 
 
 def test_multipliers_far_apart_in_size_keep_their_accuracy():

@@ -59,3 +59,9 @@ def test_a_nested_group_numbers_its_dimensions():
     with xarray.open_datatree(FILES / "compared.nc", engine="h5netcdf") as tree:
         folds = tree["compared_0"].point_parameters.sel(parameter_1="eta0")
         assert sorted(folds.values) == pytest.approx(FOLDS)
+
+
+def test_attractors():
+    attractors = bifur.load(FILES / "attractors.nc").attractors
+    assert attractors and {attractor.kind for attractor in attractors} == {"chaotic"}
+    assert attractors[0].lyapunov == pytest.approx(0.906, rel=0.1)  # of the Lorenz system at R = 28

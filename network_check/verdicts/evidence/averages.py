@@ -103,9 +103,8 @@ def _average(
     # No in-degree is negative, at any N. This bounds what that part of the Lorentzian adds to πr − iv.
     feedback = abs(1 - here.J0 * r / (2 * ((math.pi * r) ** 2 + v**2))) if r else 1
     clipped = here.delta_0 * math.sqrt(abs(here.J0) * r) / 2 / max(feedback, 0.2)
-    silence = STANDARD_ERRORS / (
-        main.neurons * main.dwell * MEASURED_SHARE
-    )  # no spike is no proof of no rate
+    # No spike is no proof of no rate.
+    silence = STANDARD_ERRORS / (main.neurons * main.dwell * MEASURED_SHARE)
     floor += {"mean_r": clipped / math.pi + silence, "mean_v": clipped}.get(quantity, 0)
     if "half size" in finite(readings) and not _in_same_state(roles["smaller"], main, i):
         readings["smaller"] = readings["half size"]

@@ -1,0 +1,130 @@
+"""The words for how a branch ends, and for what a diagram warns of. Nothing here decides anything."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bifur.analysis.conversion import place
+from bifur.analysis.tracks import Special
+from bifur.continuation.follower import End
+from bifur.results.notices import Notice
+from bifur.results.point import KINDS, SpecialPoint
+from bifur.results.state import State
+
+_MORE_EFFORT = "Narrow the range, or raise effort, to see the rest."
+_BEYOND = "start a branch beyond that place."
+_ADVICE = {
+    "steps": _MORE_EFFORT,
+    "undefined": f"Check that the equations are defined there, or {_BEYOND}",
+    "corner": f"The equations have a corner or a jump, which may lie there. Smooth it, or {_BEYOND}",
+    "fault": f"Please report this; meanwhile, {_BEYOND}",
+}
+_ENDS = {
+    "bound": "the end of the range at {}",
+    "closed": "the same point again, at {}: the branch is closed",
+    "merged": "{}, where it runs into another branch",
+    "unbounded": "{}, where the solution grows without bound",
+    "vertical": "{}, where the state runs on while the parameter stands still",
+    "steps": "{}, where the limit on steps was reached",
+    "work": "{}, where the limit on work was reached",
+    "interrupted": "{}, where the computation was interrupted",
+}
+_FLAWS = {
+    "stability": "the stability changes with no point that accounts for it",
+    "turn": "the turns of the parameter do not fit the changes of stability, as at a branch point",
+    "symmetry": "a symmetry is gained or lost, as at a branch point",
+}
+_NOTICES = {
+    "imprecise": "{point} is known only to ±{error:.1g}.",
+    "jump": "Stability changes by a jump at {place}: the model is not smooth there.",
+    "undecided_stability": "The stability of some equilibria cannot be decided: a mode is undamped, or too slow "
+    "beside the fastest. They are listed as not stable.",
+    "cascade": "On strongly unstable cycles with {span}, folds and period doublings follow each other too closely "
+    "to be located. Some of them are not listed.",
+    "violation": "On some {solutions} with {span}, {clause}.",
+    "branch_limit": "The limit of {limit} {branches} was reached. Narrow the range, lower depth or raise effort.",
+    "several_modes": "Several modes turn unstable at once at {point}; one new branch is followed.",
+    "no_start": "No branch could be started from {point}: {cause}.",
+    "no_curve": "No {curve} could be started at {place}: {cause}.",
+    "depth": "The branch born at {point} lies beyond depth {depth}, and was not followed{others}.",
+    "sharp": "Branches born amid strongly unstable cycles were not followed; follow_cycles starts one from its point.",
+    "unstarted": "The limit on work was reached before the {branch} at {point} was followed{others}. "
+    + _MORE_EFFORT,
+    "work_limit": "The limit on work cut {count} of the branches short, with {span}. " + _MORE_EFFORT,
+    "unsolved": "The list of states at {value:.12g} may be incomplete. {cause}",
+    "undetermined": "At {count} of the places simulated, with {span}, the motion fitted no known kind. "
+    "integrate shows the motion.",
+    "interrupted": "The computation was interrupted, so branches, points and attractors are missing.",
+    "fault": "While {task}, bifur met a fault of its own ({cause}), so parts may be missing. Please report this.",
+    "branch_point_curves": "There are branch points in this plane; bifur does not follow their curves.",
+    "lost_cuts": "Branches stop early along the cuts at {cuts}, so curves may be missing.",
+    "unknown_regime": "The regime is unknown in {share:.1%} of the plane, where no cut settles it. "
+    "A diagram in one parameter there shows what happens.",
+}
+
+
+def notice(kind: str, **facts: Any) -> Notice:
+    """A fact named `point` is a SpecialPoint, `place` the parameters somewhere, and `span` a list of such places."""
+    words = dict(facts)
+    if point := facts.get("point"):
+        words["point"], facts["point"] = (
+            point_name(point),
+            {"kind": point.kind, "parameters": point.parameters},
+        )
+    if "place" in facts:
+        words["place"] = place(facts["place"])
+    if places := facts.get("span"):
+        facts["span"] = {
+            name: [min(p[name] for p in places), max(p[name] for p in places)] for name in places[0]
+        }
+        words["span"] = " and ".join(_span(name, *ends) for name, ends in facts["span"].items())
+    if "others" in facts:
+        words["others"] = f"; the same goes for {facts['others']} more" if facts["others"] else ""
+    text = _NOTICES[kind].format(**words)
+    return Notice(text[0].upper() + text[1:], kind, **facts)
+
+
+def _span(name: str, low: float, high: float) -> str:
+    digits = next((n for n in range(4, 12) if f"{low:.{n}g}" != f"{high:.{n}g}"), None)
+    return f"{name} from {low:.{digits}g} to {high:.{digits}g}" if digits else f"{name} = {low:.6g}"
+
+
+def point_name(point: SpecialPoint) -> str:
+    return f"the {KINDS[point.kind][1]} at {place(point.parameters)}"
+
+
+def branch_noun(kind: str) -> str:
+    return {"equilibrium": "branch of equilibria", "cycle": "branch of cycles"}.get(
+        kind
+    ) or f"{KINDS[kind][1]} curve"
+
+
+def end_phrase(end: End, last: State, special: Special | None) -> str:
+    """One end of a branch, as a noun phrase."""
+    if special:
+        point = special.result
+        name = f"{end.detail} at {place(point.parameters)}" if end.detail else point_name(point)
+        return name + ", where the period diverges" * (end.reason in ("homoclinic", "snic"))
+    where = place(last.parameters)
+    if end.reason == "period":
+        return f"{where}, where the period diverges (it has reached {last.period or 0:.4g})"
+    return _ENDS[end.reason].format(where) if end.reason in _ENDS else f"{where}, where {end.detail}"
+
+
+def early_end(kind: str, end: End, last: State, *, piecewise: bool) -> Notice:
+    cause = "corner" if piecewise and end.reason == "failed" else end.reason
+    advice = _ADVICE.get(cause, f"Narrow the range, or {_BEYOND}")
+    text = f"A {branch_noun(kind)} stops early at {end_phrase(end, last, None)}. {advice}"
+    return Notice(text, "early_end", branch=kind, reason=end.reason, place=last.parameters)
+
+
+def unmended(kind: str, flaw: str, places: Sequence[Mapping[str, float]]) -> Notice:
+    span = {name: [min(p[name] for p in places), max(p[name] for p in places)] for name in places[0]}
+    where = " and ".join(_span(name, *ends) for name, ends in span.items())
+    text = f"On a {branch_noun(kind)} with {where}, {_FLAWS[flaw]}, and finer steps did not resolve it. "
+    return Notice(
+        text + "A special point may be missing; a narrower range may show it.",
+        "flaw",
+        branch=kind,
+        flaw=flaw,
+        span=span,
+    )

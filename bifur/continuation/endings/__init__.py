@@ -1,0 +1,30 @@
+"""The ways in which a path can end, and which of them apply to each kind of problem."""
+
+from bifur.continuation.endings import any_path, curves, cycles, infinite_period
+from bifur.continuation.follower import Ending
+from bifur.continuation.problem import Problem
+
+_OF_CYCLE_CURVES = (curves.PeriodRunsOff(), curves.ShrinksToEquilibrium())
+_BY_KIND: dict[str, tuple[Ending, ...]] = {
+    "equilibrium": (any_path.Vertical(),),
+    "cycle": (
+        cycles.PeriodHalves(),
+        cycles.NeutralFamily(),
+        cycles.ShrinksToHopf(),
+        infinite_period.MeetsEquilibrium(),
+        infinite_period.PeriodDiverges(),
+        cycles.Untrusted(),
+    ),
+    "fold": (),
+    "hopf": (curves.BogdanovTakens(),),
+    "cycle_fold": (curves.ShrinksToBautin(), curves.MeetsDoubling(), *_OF_CYCLE_CURVES),
+    "period_doubling": _OF_CYCLE_CURVES,
+    "torus": (curves.Resonance(), *_OF_CYCLE_CURVES),
+    "period": _OF_CYCLE_CURVES,
+}
+
+
+def endings_of(problem: Problem) -> tuple[Ending, ...]:
+    """Those that the mathematics gives, in the order in which to ask them. The caller adds its limits on work."""
+    own = _BY_KIND[problem.kind]
+    return any_path.Closes(), any_path.MeetsItself(), any_path.StopsAtBound(), *own, any_path.Unbounded()

@@ -1,0 +1,141 @@
+"""Where a curve in two parameters ends."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
+from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.endings.cycles import first_turn
+from bifur.continuation.endings.limits import (
+    LONGEST_PERIOD,
+    collapse_ahead,
+    equilibrium_guess,
+    period_growth,
+)
+from bifur.continuation.follower import End, Ending, Path
+from bifur.continuation.layout import packed
+from bifur.continuation.location import polish, test_function
+from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.switching import resolved_cycle
+
+_SMALL = 0.03  # an amplitude at which normal forms hold
+
+
+class BogdanovTakens(Ending):
+    """The frequency vanishes. Beyond, the curve would go on as one of neutral saddles."""
+
+    def __call__(self, path: Path) -> End | None:
+        last = path.points[-1]
+        return End("bogdanov_takens", point=last) if last.event == "bogdanov_takens" else None
+
+
+class Resonance(Ending):
+    """The multipliers of a torus point meet on the real axis."""
+
+    # sin² of their angle. With a symmetry it only touches zero; and near zero the corrector may give up.
+    TOUCHING, AT_FAILURE = 1e-5, 1e-3
+
+    def __call__(self, path: Path) -> End | None:
+        last = path.points[-1]
+        touching = last.tests[0] < self.TOUCHING and last.problem.surface.amplitude(last)[0] > _SMALL
+        return self._end(last) if touching or last.event == "resonance" else None
+
+    def in_hindsight(self, path: Path) -> End | None:
+        last = path.points[-1]
+        return self._end(last) if path.end.failed and last.tests[0] < self.AT_FAILURE else None
+
+    @staticmethod
+    def _end(point: Point) -> End:
+        ratio = "1:1" if np.abs(point.modes - 1).min() < np.abs(point.modes + 1).min() else "1:2"
+        return End("resonance", f"the two multipliers meet on the real axis, at a {ratio} resonance")
+
+
+class PeriodRunsOff(Ending):
+    """The period grows while the parameters settle, as where the curve ends on one of homoclinic orbits."""
+
+    LONG = 2  # times the shortest period
+    # Since the log period was this much less, the parameters have moved by less than this share of their ranges.
+    # One point would not show it: at a cusp they stand still too.
+    STRETCH, SETTLED = 0.1, 1e-6
+
+    def __call__(self, path: Path) -> End | None:
+        last, growth = path.points[-1], period_growth(path)
+        if growth < self.LONG:
+            return None
+        for earlier in reversed(path.points):
+            if np.abs((earlier.values - last.values) / last.problem.family.widths).max() > self.SETTLED:
+                break
+            if earlier.log_period < last.log_period - self.STRETCH:
+                return End("period")
+        return End("period") if growth > LONGEST_PERIOD else None
+
+
+class ShrinksToBautin(Ending):
+    """The Bautin point into which a curve of folds of cycles is about to shrink. It is added to the path."""
+
+    MATCH, ROUNDING = 0.3, 1e-7  # with the normal form: of the distance that remains, and of the ranges
+
+    def __call__(self, path: Path) -> End | None:
+        last = path.points[-1]
+        if (collapse := collapse_ahead(last, _SMALL)) is None:
+            return None
+        surface = last.problem.surface
+        guess, frequency = equilibrium_guess(last, surface.mean(last.z)), 2 * np.pi / surface.period(last.z)
+        try:
+            bautin = polish(curve_point("hopf", guess, frequency), test_function(HopfCurve.LYAPUNOV))
+            remaining = (bautin.values - last.values) / surface.family.widths
+            miss = np.abs(collapse.remaining / surface.family.widths - remaining).max()
+            if not miss < self.MATCH * np.abs(remaining).max() + self.ROUNDING:
+                return None
+            path.points.append(cycle_fold_at_bautin(bautin))
+        except StepFailed:
+            return None
+        return End("bautin", point=replace(bautin, event="bautin"))
+
+
+class ShrinksToEquilibrium(Ending):
+    """As at a zero-Hopf or Hopf–Hopf point."""
+
+    TINY = 2e-3  # below this amplitude the multipliers hardly differ from those at the equilibrium
+
+    def __call__(self, path: Path) -> End | None:
+        return (
+            End("collapse", "the cycles shrink to an equilibrium")
+            if collapse_ahead(path.points[-1], self.TINY)
+            else None
+        )
+
+
+class MeetsDoubling(Ending):
+    """The orbit of a fold goes twice round a cycle that is about to double: a generalised period doubling."""
+
+    NEAR_MINUS_ONE = 0.01
+    MERGED = 3e-3  # the difference of the turns, against the amplitude; its square remains in the parameters
+
+    def __call__(self, path: Path) -> End | None:
+        last = path.points[-1]
+        difference, growth = last.problem.surface.difference_of_turns(last)
+        merged = growth < 0 and difference < self.MERGED * last.problem.surface.amplitude(last)[0]
+        return self._if_doubling(path) if merged else None
+
+    def in_hindsight(self, path: Path) -> End | None:
+        return self._if_doubling(path) if path.end.failed else None
+
+    def _if_doubling(self, path: Path) -> End | None:
+        fold, surface = path.points[-1], path.points[-1].problem.surface
+        plane = surface.family
+        line: Family = replace(
+            plane,
+            parameters=plane.at(fold.values),
+            free=plane.free[:1],
+            low=plane.low[:1],
+            high=plane.high[:1],
+        )
+        z = packed(fold.states, fold.values[:1], fold.log_period)
+        half = first_turn(CycleProblem.start(line, surface.mesh_at(fold.z), surface.natural, z))
+        try:
+            doubles = half is not None and np.abs(resolved_cycle(half).modes + 1).min() < self.NEAR_MINUS_ONE
+        except StepFailed:
+            return None
+        return End("halving", "it meets a curve of period doublings") if doubles else None

@@ -1,0 +1,206 @@
+"""Trajectories: by a compiled explicit method where that can reach the slowest time scale, else by LSODA."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation.budget import Budget
+from bifur.continuation.field import VectorField
+from bifur.continuation.hermite import hermite_rise
+from bifur.continuation.scales import fastest_rate, state_scales
+
+HUGE = 1e150  # its square overflows
+_FIRST_STEP, _FIRST_IMPLICIT_STEP = 0.01, 1e-6  # of the fastest time scale
+_FIRST_STRETCH, _STRETCH_GROWTH, _LONGEST_STRETCH = 1000, 4, 256_000  # steps
+SLOW_TIMES = 30  # a trajectory that has lasted so many times the slowest time scale has forgotten its start
+_STABILITY_LIMITED = 1.5  # step × fastest rate; the explicit method is stable up to 3.3
+# The time covered in the last quarter of a stretch, against the one before, on the way to a blow-up.
+_STIFFENING = 0.85
+_IMPLICIT_TOLERANCE, _IMPLICIT_STEP_COST = 1e-7, 40  # see Budget
+_RATE_SAMPLES = 16
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """`states` (count, n) at rising `times` (count,). It has `escaped` if it blew up or left the domain."""
+
+    field: VectorField
+    parameters: Array
+    scale: Array
+    times: Array
+    states: Array
+    escaped: bool
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @cached_property
+    def rates(self) -> Array:
+        return self.field.rates(self.states, self.parameters)
+
+    def part(self, start: int, stop: int | None = None) -> "Trajectory":
+        return replace(self, times=self.times[start:stop], states=self.states[start:stop])
+
+    def at(self, times: Array) -> Array:
+        """By cubic Hermite interpolation: (count,) → (count, n)."""
+        k = np.clip(np.searchsorted(self.times, times) - 1, 0, len(self.times) - 2)
+        h = (self.times[k + 1] - self.times[k])[:, None]
+        share, rise = (times - self.times[k])[:, None] / h, self.states[k + 1] - self.states[k]
+        return self.states[k] + hermite_rise(share, rise, h * self.rates[k], h * self.rates[k + 1])
+
+    @cached_property
+    def time_scales(self) -> tuple[float, float]:
+        """The slowest time scale of the Jacobian, and the usual step as a multiple of the fastest.
+
+        A rate of zero, as of an angle or a clock, has no time scale and is passed over.
+        """
+        k = np.linspace(0, len(self.times) - 2, _RATE_SAMPLES).astype(int)
+        jacobians = np.nan_to_num(
+            self.field.jacobians(self.states[k], self.parameters, ()), posinf=0, neginf=0
+        )
+        rates = np.abs(np.linalg.eigvals(jacobians))
+        fastest = rates.max(axis=1)
+        slowest = np.where(rates > self.field.accuracy[0] * fastest[:, None], rates, np.inf).min(axis=1)
+        return float(np.median(1 / slowest)), float(np.median(np.diff(self.times)[k] * fastest))
+
+
+def _trajectory(
+    field: VectorField, parameters: Array, scale: Array, times: Array, states: Array
+) -> Trajectory:
+    """Without the repeats that rejected steps leave, and what follows a blow-up."""
+    sound = np.logical_and.accumulate((np.abs(states) < HUGE).all(axis=1))
+    kept = sound & np.append(True, np.diff(times) > 0)
+    return Trajectory(field, parameters, scale, times[kept], states[kept], not sound.all())
+
+
+def _runs_away(run: Trajectory) -> bool:
+    distances = np.abs((run.states - run.states[0]) / run.scale).max(axis=1)
+    return bool((np.diff(distances[len(distances) // 2 :: _RATE_SAMPLES]) > 0).all())
+
+
+def _jacobian(field: VectorField, x: Array, parameters: Array) -> Array:
+    return np.nan_to_num(field.jacobians(x[None].copy(), parameters, ())[0], posinf=0, neginf=0)
+
+
+def explicit_runs(
+    field: VectorField, starts: Array, parameters: Array, scale: Array, steps: int
+) -> list[Trajectory]:
+    """So many steps from each of `starts` (count, n)."""
+    first_step = _FIRST_STEP / (fastest_rate(_jacobian(field, starts[0], parameters)) or 1)
+    times, paths = field.trajectories(starts, parameters, scale, first_step, steps)
+    return [
+        _trajectory(field, parameters, scale, np.append(0, t), np.vstack([start, path]))
+        for start, t, path in zip(starts, times, paths, strict=True)
+    ]
+
+
+def implicit_run(field: VectorField, x: Array, parameters: Array, scale: Array, steps: int) -> Trajectory:
+    solver, times, states = Lsoda(field, x, parameters, HUGE, _IMPLICIT_TOLERANCE), [0.0], [x]
+    for _ in solver.steps(steps):
+        times.append(solver.time)
+        states.append(solver.state)
+    run = _trajectory(field, parameters, scale, np.array(times), np.array(states))
+    return replace(run, escaped=bool(solver.failure))
+
+
+def stretches(
+    field: VectorField, x: Array, parameters: Array, scale: Array, budget: Budget
+) -> Iterator[Trajectory]:
+    """One trajectory in ever longer stretches, until it escapes or the budget would be overspent."""
+    steps, stiff = _FIRST_STRETCH, False
+    while True:
+        budget.spend(steps * (field.step_cost + stiff * _IMPLICIT_STEP_COST))
+        if stiff:
+            run = implicit_run(field, x, parameters, scale, steps)
+        else:
+            run = explicit_runs(field, x[None].copy(), parameters, scale, steps)[0]
+        yield run
+        if run.escaped or len(run.times) < 3 or steps >= _LONGEST_STRETCH:
+            return
+        slowest, relative_step = run.time_scales
+        affordable = min(_LONGEST_STRETCH, budget.left / field.step_cost)
+        too_slow = affordable * run.duration / steps < SLOW_TIMES * slowest
+        early, late = np.diff(run.times[np.array([2, 3, 4]) * (len(run.times) - 1) // 4])
+        if (
+            not stiff
+            and relative_step > _STABILITY_LIMITED
+            and (too_slow or (late < _STIFFENING * early and _runs_away(run)))
+        ):
+            stiff, steps = True, _FIRST_STRETCH
+        else:
+            steps *= _STRETCH_GROWTH
+        x = run.states[-1]
+        if steps * (field.step_cost + stiff * _IMPLICIT_STEP_COST) > budget.left:
+            return
+
+
+class Lsoda:
+    """SciPy's LSODA with the model's Jacobian. What went wrong is in `failure`, and never a warning."""
+
+    def __init__(
+        self,
+        field: VectorField,
+        x: Array,
+        parameters: Array,
+        duration: float,
+        tolerance: float,
+        longest: float = np.inf,
+    ) -> None:
+        from scipy.integrate import LSODA
+
+        with np.errstate(all="ignore"):
+            scale = state_scales(field, x, parameters, (), np.empty(0))
+            rate = fastest_rate(_jacobian(field, x, parameters))
+            # A state that cannot cross zero may come back from any depth, so only its relative error will do.
+            probes = np.abs(x) + scale * np.random.default_rng(0).uniform(0.5, 1, (len(x), len(x)))
+            np.fill_diagonal(probes, 0)
+            one_sided = (field.rates(probes, parameters).diagonal() == 0) & (x != 0)
+        self.failure = ""
+        self._solver: Any = LSODA(
+            lambda _, y: field.rates(np.array([y]), parameters)[0],
+            0.0,
+            x,
+            duration,
+            first_step=min(_FIRST_IMPLICIT_STEP / (rate or 1), duration, longest),
+            rtol=tolerance,
+            atol=np.where(one_sided, 1e-250, 1e-3 * tolerance) * scale,
+            max_step=longest,
+            jac=lambda _, y: field.jacobians(np.array([y]), parameters, ())[0],
+        )
+
+    @property
+    def time(self) -> float:
+        return float(self._solver.t)
+
+    @property
+    def state(self) -> Array:
+        return self._solver.y
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._solver.status == "finished")
+
+    def within_step(self, times: Array) -> Array:
+        return self._solver.dense_output()(times).T
+
+    def steps(self, most: int) -> Iterator[None]:
+        """Yields after each step, up to the end of the duration or a failure."""
+        solver = self._solver
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", "lsoda")
+            for _ in range(most):
+                before, _ = solver.t, solver.step()
+                if solver.status == "failed":
+                    self.failure = "no step is short enough to meet the tolerance"
+                elif not (np.abs(solver.y).max() < HUGE and solver.t > before):
+                    self.failure = "the solution blows up or is undefined"
+                else:
+                    yield
+                if self.failure or self.finished:
+                    return

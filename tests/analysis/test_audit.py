@@ -1,0 +1,136 @@
+"""The audit mends or reports what the step control lets slip. Faults are planted here, since it seldom does."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from systems import cycles_at, equations, kinds, located, system
+
+import bifur
+from bifur.analysis.diagram import Interrupted
+from bifur.continuation import cycles, stepper
+from bifur.results.notices import of_kind
+
+LORENZ = "x' = 10*(y - x); y' = R*x - y - x*z; z' = x*y - 8/3*z"
+
+
+def blind_to(monkeypatch, event, up_to_fineness):
+    seeing = stepper.events_in
+
+    def events_in(step):
+        blind = step.problem.family.fineness <= up_to_fineness
+        return [point for point in seeing(step) if not (blind and point.event == event)]
+
+    monkeypatch.setattr(stepper, "events_in", events_in)
+
+
+@pytest.mark.parametrize(("event", "expected"), [("hopf", ["hopf"]), ("fold", ["cycle_fold"])])
+def test_a_missed_point_is_found_on_a_second_look(monkeypatch, event, expected):
+    blind_to(monkeypatch, event, 1)
+    diagram = bifur.diagram(system("bautin"), {"a": (-1, 1)})
+    assert located(diagram, *expected) == approx([0 if event == "hopf" else -0.25], abs=1e-8)
+    assert diagram.warnings == () and all(branch.complete for branch in diagram.branches)
+
+
+def test_a_point_that_stays_hidden_is_reported_with_its_place(monkeypatch):
+    blind_to(monkeypatch, "fold", np.inf)
+    diagram = bifur.diagram(equations("x' = a - 0.3 - x^2", {"x": 1}, a=1), {"a": (-1, 2)}, cycles=False)
+    (notice,) = of_kind(diagram.warnings, "flaw")
+    assert not diagram.branches[0].complete and notice.facts["span"]["a"] == approx([0.3, 0.3], abs=0.05)
+
+
+def test_a_slip_past_a_pitchfork_of_cycles_is_never_silent(monkeypatch):
+    monkeypatch.setattr(cycles.CycleProblem, "_repeats", lambda *_: 1)  # the mesh now breaks the symmetry
+    diagram = bifur.diagram(equations(LORENZ, R=280), {"R": (240, 350)}, depth=0)
+    found = located(diagram, "cycle_branch_point") == approx([312.973532984], rel=1e-6)
+    assert found or not all(branch.complete for branch in diagram.branches)
+
+
+@pytest.mark.parametrize(("start", "span"), [(280, (220, 320)), (250, (240, 330)), (340, (300, 400))])
+def test_the_pitchfork_of_cycles_is_found_from_either_side(start, span):
+    diagram = bifur.diagram(equations(LORENZ, R=start), {"R": span}, depth=1)
+    assert located(diagram, "cycle_branch_point") == approx([312.973532984], rel=1e-8)
+    assert sorted(cycle.stable for cycle in cycles_at(diagram, 305)) == [False, True, True]
+
+
+def test_a_doubling_just_after_a_birth_is_not_stepped_over():
+    # Feigenbaum's ratio, from the three doublings before it, puts the fourth at 215.49.
+    diagram = bifur.diagram(equations(LORENZ, R=280), {"R": (200, 300)})
+    assert min(located(diagram, "period_doubling")) == approx(215.49, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_closed_branch_is_listed_once(seed):
+    low, start, high = np.random.default_rng(seed).uniform([-3, -1.1, 1.1], [-1.1, 1.1, 3])
+    diagram = bifur.diagram(equations("u' = u*(1 - m^2 - u^2)", m=start), {"m": (low, high)})
+    for m in (-0.9, 0.1, 0.7):
+        root = (1 - m * m) ** 0.5
+        assert sorted(state.mean["u"] for state in diagram.states_at(m)) == approx([-root, 0, root])
+
+
+def test_a_stretch_that_was_followed_twice_is_removed(monkeypatch):
+    monkeypatch.setattr("bifur.analysis.explorer.Explorer.is_known", lambda *_: False)
+    diagram = bifur.diagram(equations("x' = a - x - x^3", a=0), {"a": (-1, 1)})
+    assert len(diagram.branches) == len(diagram.states_at(0.3)) == 1
+
+
+def test_waves_that_run_opposite_ways_are_two_cycles():
+    cell = "x{0}' = (a - s{0})*x{0} - y{0} - 0.1*(x{1} + x{2} - 2*x{0}); s{0} = x{0}^2 + y{0}^2; "
+    cell += "y{0}' = (a - s{0})*y{0} + x{0} - 0.1*(y{1} + y{2} - 2*y{0})"
+    ring = equations("; ".join(cell.format(k, (k + 1) % 3, (k + 2) % 3) for k in range(3)), a=0.5)
+    waves = [
+        cycle for cycle in cycles_at(bifur.diagram(ring, {"a": (0.4, 0.6)}, depth=0), 0.5) if cycle.stable
+    ]
+    assert [cycle.max["x0"] for cycle in waves] == approx([0.8**0.5] * 2)
+
+
+def test_a_fault_in_one_branch_spares_the_rest(monkeypatch):
+    def broken(problem, point):
+        return 1 / 0 if point.value > 3 else point.problem.on_mesh(point, None)
+
+    monkeypatch.setattr(cycles.CycleProblem, "centred", broken)
+    diagram = bifur.diagram(system("brusselator"), {"B": (1, 4)}, search=False)
+    resting, cycling = diagram.branches
+    assert resting.complete and cycling.ends == ("hopf", "fault") and cycling.values("B").max() > 3
+    assert "ZeroDivisionError" in diagram.warnings[0]
+
+
+def test_a_double_zero_in_one_parameter_is_no_crash():
+    diagram = bifur.diagram(equations("x' = y; y' = a + x^2 - x*y", {"x": -1}, a=-1), {"a": (-1, 1)})
+    assert "fold" in kinds(diagram) and not of_kind(diagram.warnings, "fault")
+    assert [point.parameters["a"] for point in diagram.points] == approx([0] * len(diagram.points), abs=1e-9)
+
+
+def test_the_limit_on_work_keeps_the_attractors_and_effort_lifts_it(monkeypatch):
+    monkeypatch.setattr("bifur.analysis.line.WORK", 2e4)
+    model, vary = system("canard"), {"I": (-2.1, 5.1)}
+    short = bifur.diagram(model, vary, at=0)
+    assert of_kind(short.warnings, "work_limit") and not all(branch.complete for branch in short.branches)
+    assert [state.period for state in short.states if state.stable] == approx([36.41830], rel=1e-6)
+    assert short == bifur.diagram(model, vary, at=0)
+    assert kinds(bifur.diagram(model, vary, effort=200)) == ["cycle_fold", "cycle_fold", "hopf", "hopf"]
+    with pytest.raises(bifur.InputError, match="effort must lie between"):
+        bifur.diagram(model, vary, effort=0)
+
+
+def test_a_branch_that_had_to_wait_is_still_one_branch(monkeypatch):
+    monkeypatch.setattr("bifur.analysis.survey._ONE_PATH", 5e-4)
+    diagram = bifur.diagram(system("canard"), {"I": (-2.1, 5.1)})
+    (branch,) = (branch for branch in diagram.branches if branch.kind == "cycle")
+    assert [point.kind for point in branch.points] == ["hopf", "cycle_fold", "cycle_fold", "hopf"]
+
+
+def test_ctrl_c_keeps_the_diagram_so_far(monkeypatch):
+    centred = cycles.CycleProblem.centred
+
+    def interrupted(problem, point):
+        if point.value > 3:
+            raise KeyboardInterrupt
+        return centred(problem, point)
+
+    monkeypatch.setattr(cycles.CycleProblem, "centred", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        bifur.diagram(system("brusselator"), {"B": (1, 4)})
+    assert isinstance(caught.value, Interrupted)
+    partial = caught.value.diagram
+    assert [branch.ends for branch in partial.branches] == [("bound", "bound"), ("hopf", "interrupted")]
+    assert "interrupted" in partial.warnings[0] and kinds(partial) == ["hopf"]
