@@ -1,8 +1,10 @@
-"""Special points do not depend on units, on the order of the states, or on coordinates."""
+"""Special points do not depend on units, the order of the states, coordinates, the range or the starting value."""
 
 import numpy as np
 import pytest
 from pytest import approx
+from random_systems import checks, families
+from random_systems.marks import first_seeds
 from systems import diagram_of, equations, system
 
 import bifur
@@ -106,3 +108,54 @@ def test_a_python_function_gives_the_same_diagram():
     for ours, theirs in zip(numerical.points, exact.points, strict=True):
         assert (ours.kind, ours.criticality) == (theirs.kind, theirs.criticality)
         assert abs(ours.parameters["a"] - theirs.parameters["a"]) <= 10 * (ours.error + theirs.error) < 1e-6
+
+
+def assert_points_agree(first, second, unit=1):
+    """On the overlap of the ranges, but for the points of cycles where either diagram says that it lists only some."""
+    both = ((first, 1), (second, unit))
+    ranges = np.array([np.divide(diagram.vary["p"], u) for diagram, u in both])
+    low, high = ranges[:, 0].max(), ranges[:, 1].min()
+    cascades = [
+        np.divide(w.facts["span"]["p"], u) for d, u in both for w in d.warnings if w.kind == "cascade"
+    ]
+    unmatched, others = (
+        [
+            (point.kind, point.criticality, p, point.error / u)
+            for point in diagram.points
+            if low < (p := point.parameters["p"] / u) < high
+            and not (point.state.period and any(a <= p <= b for a, b in cascades))
+        ]
+        for diagram, u in both
+    )
+    extra = []
+    for kind, criticality, p, error in others:
+        alike = (row for row in unmatched if row[:2] == (kind, criticality))
+        if twin := next(
+            (row for row in alike if abs(row[2] - p) <= 10 * (row[3] + error) + 1e-9 * (high - low)), None
+        ):
+            unmatched.remove(twin)
+        else:
+            extra.append((kind, criticality, p, error))
+    assert (unmatched, extra) == ([], [])
+
+
+@first_seeds(1)
+def test_the_range_does_not_matter_in_a_random_system(seed):
+    system, rng = families.system_of(seed), np.random.default_rng(seed)
+    low, high = system.span
+    span = low + (high - low) * rng.uniform(0.05, 0.3), high + (high - low) * rng.uniform(-0.2, 0.3)
+    assert_points_agree(checks.diagram_for(seed), checks.diagram_of(system, span))
+
+
+@first_seeds(1)
+def test_the_starting_value_does_not_matter_in_a_random_system(seed):
+    system = families.system_of(seed)
+    start = np.random.default_rng(seed).uniform(*system.span)
+    assert_points_agree(checks.diagram_for(seed), checks.diagram_of(system, start=start))
+
+
+@first_seeds(1)
+def test_units_and_order_do_not_matter_in_a_random_system(seed):
+    diagram = checks.diagram_for(seed)
+    model, _, unit = rescaled(diagram.model, "p", np.random.default_rng(seed))
+    assert_points_agree(diagram, bifur.diagram(model, {"p": np.multiply(diagram.vary["p"], unit)}), unit)

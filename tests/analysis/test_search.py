@@ -1,0 +1,85 @@
+"""Solutions that no branch from the guess leads to. The right values are from SciPy's root finders and integrators."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from random_systems import checks, families
+from systems import cycles_at, equations, kinds
+
+import bifur
+from bifur.analysis.conversion import family_of
+from bifur.analysis.mirrors import symmetries
+
+THOMAS = "x' = sin(y) - b*x; y' = sin(z) - b*y; z' = sin(x) - b*z"
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        (THOMAS, 3),  # two rotations, and the change of every sign
+        ("x' = 10*(y - x); y' = b*x - y - x*z; z' = x*y - 8/3*z", 1),
+        ("x' = b - x^3 + y; y' = b - y^3 + x", 1),
+        ("x' = b - x^3 + y; y' = b - y^3 + 1.001*x", 0),
+    ],
+)
+def test_the_symmetries_of_the_equations_are_found(text, count):
+    model = equations(text, b=1)
+    assert len(symmetries(family_of(model, {"b": (0, 2)}, 1e-8), np.ones(len(model.states)))) == count
+
+
+@pytest.mark.parametrize("high", [0.4, 1.2])
+def test_every_image_of_an_equilibrium_is_listed(high):
+    diagram = bifur.diagram(equations(THOMAS, b=0.35), {"b": (0.3, high)}, cycles=False)
+    states = diagram.states_at(0.33)
+    assert (len(states), sum(state.stable for state in states)) == (15, 8)
+
+
+def test_a_cycle_is_found_where_a_sweep_would_jump_to_it():
+    diagram = checks.diagram_for(0)
+    assert kinds(diagram).count("snic") == 2
+    assert approx(11.1064, rel=1e-5) in [cycle.period for cycle in cycles_at(diagram, 2.40175421)]
+
+
+def test_a_cycle_is_found_near_the_low_end_of_a_range_of_decades():
+    cell = "uI' = A - (B + 1)*uI + uI^2*vI + d*(uJ - uI); vI' = B*uI - uI^2*vI + 10*d*(vJ - vI)"
+    text = "; ".join(cell.replace("I", own).replace("J", other) for own, other in ("12", "21"))
+    diagram = bifur.diagram(
+        equations(text, {"u1": 2, "v1": 2.95, "u2": 2, "v2": 2.95}, A=2, B=5.9, d=1),
+        {"d": (0.01, 1.4)},
+        depth=0,
+    )
+    assert approx(9.769654, rel=1e-6) in [cycle.period for cycle in cycles_at(diagram, 0.02) if cycle.stable]
+
+
+def test_cycles_that_hug_an_invariant_plane_end_on_no_homoclinic_orbit():
+    diagram = checks.diagram_for(3)
+    assert "homoclinic" not in kinds(diagram)
+    assert "early_end" in [warning.kind for warning in diagram.warnings]
+
+
+@pytest.mark.slow
+def test_doubled_cycles_end_on_their_doubling_however_steep():
+    diagram = checks.diagram_of(families.system_of(69))
+    assert all(branch.complete for branch in diagram.branches)
+    doublings = [point.parameters["p"] for point in diagram.points if point.kind == "period_doubling"]
+    assert not any(
+        approx(p.parameters["p"]) in doublings for p in diagram.points if p.kind == "cycle_branch_point"
+    )
+
+
+def test_a_side_branch_steps_over_its_pitchfork():
+    system = families.system_of(249)  # two cells, whose asymmetric equilibria close through two pitchforks
+    diagram = bifur.diagram(bifur.Model.from_equations(system.text()), {"p": system.span}, cycles=False)
+    assert [kind for kind in kinds(diagram) if kind != "hopf"] == ["branch_point"] * 2
+    assert diagram.warnings == ()
+
+
+@pytest.mark.slow
+def test_a_change_of_stability_within_a_canard_is_listed_or_warned_of():
+    assert not [d for d in checks.examine(189).disagreements if d.verdict == "silent"]
+
+
+def test_a_snic_is_found_on_an_orbit_that_is_slower_elsewhere():
+    diagram = checks.diagram_for(141)
+    assert [branch.ends for branch in diagram.branches if branch.kind == "cycle"] == [("snic", "bound")] * 2
+    assert diagram.bistable == (approx((0.2751159766, 4)),) and not diagram.attractors

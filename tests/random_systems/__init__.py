@@ -1,0 +1,1 @@
+"""Seeded random systems (`families`), their solutions by SciPy alone (`oracle`), and the comparison (`checks`)."""
