@@ -90,4 +90,5 @@ def _in_comment(line_so_far: str, suffix: str) -> bool:
     if suffix.lower() == ".ode" and line_so_far.lstrip().startswith(('"', "%")):
         return True
     # A # inside a quoted value starts no comment. The prime of x' opens no quotation.
-    return re.match(r"""(?:[^#"']|"(?:[^"\\]|\\.)*"|(?<=\w)'|(?<!\w)'[^']*')*+#""", line_so_far) is not None
+    # No possessive repeat: Python 3.11.2, which Debian 12 ships, matches this one wrongly.
+    return re.match(r"""(?:[^#"']|"(?:[^"\\]|\\.)*"|(?<=\w)'|(?<!\w)'[^']*')*#""", line_so_far) is not None
