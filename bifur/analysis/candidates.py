@@ -25,7 +25,7 @@ _DECADES, _LOG_SHARES = 1.0, (0.17, 0.43, 0.71)  # a range that spans more is al
 # Of the values asked for, and of those the branches suggest.
 _SEARCHED_AT, _MOST_BETWEEN, _MOST_LOSSES = 8, 6, 12
 # Of the range: a stretch worth its own search, and how far to go past the end of an attractor.
-_NARROWEST = 0.01
+_NARROWEST, _PAST_END = 1e-3, 0.01
 _MOST_ROUTES = 4  # to chaos; each takes a long simulation
 _NEWTON_STARTS, _SAME_ROOT = 64, 1e-6
 _MOST_ROUNDS = 4  # of those starts; one that finds a new branch is followed by another
@@ -88,7 +88,7 @@ def _losses(explorer: Explorer) -> list[tuple[float, Point]]:
         for pair in itertools.pairwise(points):
             for stable, end in (pair, pair[::-1]):
                 if end.event and not stable.event and is_attractor(stable):
-                    value = end.value + np.sign(end.value - stable.value) * _NARROWEST * family.widths[0]
+                    value = end.value + np.sign(end.value - stable.value) * _PAST_END * family.widths[0]
                     losses += [(float(value), end)] * family.holds(np.array([value]))
     return losses
 
@@ -101,7 +101,7 @@ def routes_to_chaos(explorer: Explorer) -> list[tuple[float, Point]]:
         if point.event == "torus" or (
             point.event == "period_doubling" and special and len(special.meetings) < 2
         ):
-            routes.setdefault(round(value / explorer.family.widths[0] / _NARROWEST), (value, point))
+            routes.setdefault(round(value / explorer.family.widths[0] / _PAST_END), (value, point))
     return list(routes.values())[:_MOST_ROUTES]
 
 

@@ -83,3 +83,15 @@ def test_a_snic_is_found_on_an_orbit_that_is_slower_elsewhere():
     diagram = checks.diagram_for(141)
     assert [branch.ends for branch in diagram.branches if branch.kind == "cycle"] == [("snic", "bound")] * 2
     assert diagram.bistable == (approx((0.2751159766, 4)),) and not diagram.attractors
+
+
+@pytest.mark.parametrize("seed", [1053, 1163, pytest.param(1173, marks=pytest.mark.slow)])
+def test_cycles_do_not_come_back_to_their_own_hopf_point(seed):
+    diagram = checks.diagram_for(seed)
+    assert ("hopf", "hopf") not in [branch.ends for branch in diagram.branches]
+    assert not [d for d in checks.examine(seed).disagreements if d.verdict == "silent"]
+
+
+def test_a_cycle_is_found_in_a_narrow_stretch_between_homoclinic_orbits():
+    cycles = cycles_at(checks.diagram_for(2077), 0.234432053)
+    assert [cycle.period for cycle in cycles if cycle.stable] == approx([26.4773], rel=1e-5)

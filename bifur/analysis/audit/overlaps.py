@@ -7,9 +7,43 @@ import itertools
 from bifur.analysis.atlas import Atlas
 from bifur.analysis.tracks import Track, lies_on
 from bifur.continuation.events import stands_still
-from bifur.continuation.problem import Point
+from bifur.continuation.follower import End, Ending, Path
+from bifur.continuation.problem import Point, separation
 
 _INSET = 2  # points
+
+
+class Retraces(Ending):
+    """After a turn of the parameter, the cycles are those from before it. The path is cut back to that turn.
+
+    Where cycles hug an invariant plane, the error of the mesh can bend a path round smoothly.
+    """
+
+    WELL_PAST = 0.05  # the separation from the turn at which to look: the two sides of a fold differ by then
+
+    def __init__(self) -> None:
+        self._moving: Point | None = None  # the last point at which the parameter's direction was known
+        self._turn: Point | None = None
+        self.found = False
+
+    def __call__(self, path: Path) -> End | None:
+        last, before = path.points[-1], self._moving
+        if last.problem.kind != "cycle" or last.event or stands_still(last):
+            return None
+        self._moving = last
+        if before and before.slope * last.slope < 0:
+            self._turn = before
+        if self._turn is None or separation(self._turn, last) < self.WELL_PAST:
+            return None
+        turn, self._turn = self._turn, None
+        k = next(
+            (k for k, point in enumerate(path.points) if point is turn), None
+        )  # a repair may have replaced it
+        if k is None or not lies_on(path.points[: k + 1], last):
+            return None
+        del path.points[k + 1 :]
+        self.found = True
+        return End("retraced", "the path turns back on itself")
 
 
 def remove_overlaps(atlas: Atlas) -> None:
@@ -29,7 +63,7 @@ def remove_overlaps(atlas: Atlas) -> None:
 def _new_spans(points: list[Point], others: list[list[Point]]) -> list[tuple[int, int]]:
     """The first and last index of each part of a path that is neither on the others nor earlier on itself."""
     spans: list[tuple[int, int]] = []
-    cuts = sorted({0, len(points) - 1, *(k for k, point in enumerate(points) if point.event)})
+    cuts = sorted({0, len(points) - 1, *(k for k, point in enumerate(points) if point.event or point.flaw)})
     start, any_repeat, any_new = 0, False, False
     for first, last in itertools.pairwise(cuts):
         # Only solutions that their parameters fix can be compared; a stretch with none goes with its neighbours.

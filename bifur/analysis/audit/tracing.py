@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bifur.analysis.audit.flaws import Flaw, flaw_at_end
+from bifur.analysis.audit.overlaps import Retraces
 from bifur.continuation.endings import endings_of
 from bifur.continuation.endings.any_path import WorkLimit
 from bifur.continuation.follower import End, Ending, Path, extend
@@ -58,9 +59,10 @@ def trace(path: Path, limits: Sequence[Ending], allowance: float) -> Path:
 def _trace(path: Path, limits: Sequence[Ending], allowance: float) -> None:
     audit, family, repairs = _Audit(), path.points[0].problem.family, 0
     endings = (audit, *endings_of(path.points[-1].problem), *limits)
-    work = WorkLimit(family.budget, allowance)
+    work, retraces = WorkLimit(family.budget, allowance), Retraces()
     while True:
-        if extend(path, (*endings, work)).end.reason not in ("flawed", "failed", "retraced"):
+        end = extend(path, (*endings, retraces, work)).end
+        if end.reason not in ("flawed", "failed", "retraced") or retraces.found:
             return
         flaw, repairs = audit.flaw if path.end.reason == "flawed" else None, repairs + 1
         if repairs <= _MOST_REPAIRS and family.budget.left > 0 and _repaired(path, flaw, endings):
