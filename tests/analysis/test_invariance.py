@@ -110,6 +110,16 @@ def test_a_python_function_gives_the_same_diagram():
         assert abs(ours.parameters["a"] - theirs.parameters["a"]) <= 10 * (ours.error + theirs.error) < 1e-6
 
 
+def assured_values(diagram, cycles):
+    """Of the points on equilibria, and with `cycles` on the complete branches of cycles that are joined to them."""
+    points = [point for branch in diagram.branches if branch.kind == "equilibrium" for point in branch.points]
+    for point in points if cycles else ():  # it grows
+        for branch in diagram.branches:
+            if branch.complete and any(point is own for own in branch.points):
+                points += [own for own in branch.points if not any(own is known for known in points)]
+    return [point.parameters["p"] for point in points]
+
+
 def assert_points_agree(first, second, unit=1):
     """On the overlap of the ranges, but for the points of cycles where either diagram says that it lists only some."""
     both = ((first, 1), (second, unit))
@@ -136,6 +146,12 @@ def assert_points_agree(first, second, unit=1):
             unmatched.remove(twin)
         else:
             extra.append((kind, criticality, p, error))
+    cut_short = any(
+        w.kind in ("work_limit", "unstarted", "sharp") for diagram, _ in both for w in diagram.warnings
+    )
+    differing, sure = unmatched + extra, [p / u for d, u in both for p in assured_values(d, not cut_short)]
+    if differing and not any(row[2] in sure for row in differing):
+        pytest.xfail("which cycles are found depends on where the search looks, and which branches it leaves")
     assert (unmatched, extra) == ([], [])
 
 

@@ -152,6 +152,7 @@ def _on_finer_meshes(cycle: Point, wanted: float) -> tuple[Point, float]:
     return cycle, error
 
 
+_AT_REST = 1e-3  # the parameter's share of the tangent at a fold
 _ON_ORBIT, _LAW_MATCH = 0.05, 0.3  # of the orbit's size, and of the distance that remains
 
 
@@ -163,6 +164,7 @@ def _snic(cycle: Point, slowest: Array, units: Array, drift: float) -> End | Non
     fold = polish(near, test_function(int(np.abs(near.spectrum).argmin())))
     remaining = fold.value - cycle.value
     on_orbit = np.abs((fold.states[0] - slowest) / units).max() <= _ON_ORBIT
-    if on_orbit and abs(drift / 2 - remaining) <= _LAW_MATCH * abs(remaining):
+    turns = fold.speed < _AT_REST and not _in_invariant_plane(cycle, fold.states[0])  # unlike a branch point
+    if turns and on_orbit and abs(drift / 2 - remaining) <= _LAW_MATCH * abs(remaining):
         return End("snic", point=replace(fold, event="snic"))
     return None
