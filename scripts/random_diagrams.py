@@ -74,7 +74,7 @@ def main() -> int:
         for disagreement in outcome.disagreements:
             print(f"{label(outcome.seed)} {disagreement.verdict}: {disagreement.words}", flush=True)
     summarise(done)
-    return int(any(d.verdict in ("crash", "silent") for outcome in done for d in outcome.disagreements))
+    return int(any(d.verdict != "warned" for outcome in done for d in outcome.disagreements))
 
 
 if __name__ == "__main__":

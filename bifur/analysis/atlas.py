@@ -48,6 +48,13 @@ class Atlas:
     def tracks(self) -> list[Track]:
         return list(self._entries)
 
+    def growing_tracks(self) -> Iterator[Track]:
+        """Each track once, those that are added meanwhile too."""
+        seen: set[Track] = set()
+        while track := next((track for track in self._entries if track not in seen), None):
+            seen.add(track)
+            yield track
+
     @property
     def branches(self) -> list[Branch]:
         return [entry.branch for entry in self._entries.values()]

@@ -5,7 +5,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.problem import Family
-from bifur.continuation.simulation import explicit_runs
+from bifur.continuation.simulation import explicit_run
 from bifur.models.model import Model
 from bifur.results.notices import Notice
 
@@ -38,7 +38,7 @@ def _direction(model: Model, family: Family, values: Array) -> Array | None:
     guess, parameters = model._guesses()[0], family.at(values)
     scale = EquilibriumProblem.around(family, guess, values).scale
     # Newton's method may make for a singular point of the continuum, where the flow comes to rest on a regular one.
-    for start in (guess, explicit_runs(family.field, guess[None], parameters, scale, _STEPS)[0].states[-1]):
+    for start in (guess, explicit_run(family.field, guess, parameters, scale, _STEPS).states[-1]):
         x, null = _gauss_newton(family, start, parameters, scale)
         if null is not None:
             other, singular = _gauss_newton(family, x + _ALONG * scale * null, parameters, scale)

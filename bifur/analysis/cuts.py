@@ -37,7 +37,7 @@ class Cut:
             self._explorer.atlas,
             GapSurvey(self._explorer, _SAMPLE_SPACING, _MOST_SAMPLES),
         )
-        survey(self._explorer, self._gaps)
+        survey(self._explorer, self._gaps, rounds=0)
 
     def attractors(self, names: list[str]) -> list[Attractor]:
         """What simulation found, with both parameters in this order."""

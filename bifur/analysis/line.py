@@ -16,6 +16,7 @@ from bifur.results.diagram import Diagram
 
 WORK = 2e7  # at an effort of 1; see Budget
 _SAMPLE_SPACING, _MOST_SAMPLES = 1 / 8, 24  # of simulations where no attractor is listed
+_ROUNDS = 24  # of the census, each of about 70 short simulations
 
 
 class Line:
@@ -29,7 +30,7 @@ class Line:
         self.atlas = self._explorer.atlas
 
     def compute(self) -> None:
-        survey(self._explorer, self._gaps)
+        survey(self._explorer, self._gaps, round(_ROUNDS * self.settings.effort))
         if not self.atlas.tracks and all(
             a.kind in ("unbounded", "undetermined") for a in self._gaps.attractors()
         ):
@@ -45,8 +46,10 @@ class Line:
 
             with atlas.contained("solving for the listed states"):
                 states += states_on_branches(branches, value, warn)
-        if unknown := [attractor.parameters for attractor in attractors if attractor.kind == "undetermined"]:
-            atlas.warn(wording.notice("undetermined", span=unknown, count=len(unknown)))
+        (name,) = self.ranges
+        if unknown := [a.parameters[name] for a in attractors if a.kind == "undetermined"]:
+            span = [{name: end} for value in unknown for end in self._gaps.stretch_around(value)]
+            atlas.warn(wording.notice("undetermined", span=span, count=len(unknown)))
         return Diagram(
             self.model,
             self.ranges,

@@ -1,8 +1,9 @@
 """The course of a diagram in one parameter: the model's own branches, a search for others, and the audit."""
 
+from bifur.analysis.audit.census import Census
 from bifur.analysis.audit.gaps import GapSurvey
 from bifur.analysis.audit.overlaps import remove_overlaps
-from bifur.analysis.candidates import candidates, mirror_images, routes_to_chaos
+from bifur.analysis.candidates import candidates, mirror_images, searched_values
 from bifur.analysis.conversion import measured, violated
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.seeds import first_equilibria
@@ -10,11 +11,17 @@ from bifur.analysis.seeds import first_equilibria
 # Shares of the work. Attractors come first: until the gaps have been simulated, one path of cycles may take only
 # the first of these, and the second and third are kept back from the connected branches and from the search.
 _ONE_PATH, _KEPT_FOR_SEARCH, _KEPT_FOR_GAPS = 0.2, 0.65, 0.55
-_KEPT_FOR_LAST = 0.15  # and the gaps leave this much to the branches that had to wait
+_KEPT_FOR_CENSUS, _KEPT_FOR_LAST = (
+    0.3,
+    0.1,
+)  # and the gaps leave this much, and the census this to branches that wait
 
 
-def survey(explorer: Explorer, gaps: GapSurvey) -> None:
-    """Fill the explorer's atlas and the survey of its gaps. A fault in one stage does not stop the others."""
+def survey(explorer: Explorer, gaps: GapSurvey, rounds: int) -> None:
+    """Fill the explorer's atlas and the survey of its gaps, with so many `rounds` of the census at most.
+
+    A fault in one stage does not stop the others.
+    """
     settings, atlas, total = explorer.settings, explorer.atlas, explorer.family.budget.total
     explorer.allowance, explorer.reserve = _ONE_PATH * total, _KEPT_FOR_SEARCH * total
     for seed in first_equilibria(explorer.model, explorer.family, atlas.warn):
@@ -29,11 +36,17 @@ def survey(explorer: Explorer, gaps: GapSurvey) -> None:
                 with atlas.contained("following a branch"):
                     explorer.adopt(seed)
     if settings.search and settings.cycles:
-        explorer.reserve = _KEPT_FOR_LAST * total
+        census, planar_or_more = Census(explorer, gaps), len(explorer.model.states) > 1
+        with atlas.contained("simulating"):
+            if planar_or_more:
+                census.first_round(searched_values(explorer))
+        explorer.reserve = _KEPT_FOR_CENSUS * total
         with atlas.contained("simulating"):
             gaps.run(settings.at)
-            for value, point in routes_to_chaos(explorer):
-                gaps.run_from(value, point)
+        explorer.reserve = _KEPT_FOR_LAST * total
+        with atlas.contained("simulating"):
+            census.later_rounds(rounds * planar_or_more)
+        census.report()
     if settings.search:
         with atlas.contained("following mirror images"):
             for seed in mirror_images(explorer):

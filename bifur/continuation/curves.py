@@ -1,199 +1,22 @@
-"""Curves of special points in two parameters.
+"""The kinds of curve in two parameters: the condition that defines each, its test functions, and its first point."""
 
-With two free parameters the equilibria, or the cycles, form a surface, and a curve is where one number
-vanishes on it: the sum of a pair of eigenvalues, say. That number's slopes along the surface come from
-differences. They steer Newton's method but do not enter the equations, so they cost no accuracy, and the
-linear algebra stays that of the surface.
-"""
-
-import copy
 import math
-from abc import abstractmethod
 from dataclasses import replace
-from typing import Any, Self
 
 import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.corrector import correct
+from bifur.continuation.curve_problem import DIFFERENCE, CurveLinear, CurveProblem
 from bifur.continuation.cycle_linear import CycleLinear
 from bifur.continuation.equilibria import EquilibriumLinear, EquilibriumProblem
-from bifur.continuation.events import ON_CURVES
 from bifur.continuation.layout import packed
 from bifur.continuation.normal_forms import HopfForm, fold_coefficient, fold_vectors, hopf_form
-from bifur.continuation.problem import NOTHING, Carry, Family, Findings, Linear, Point, Problem, StepFailed
+from bifur.continuation.problem import NOTHING, Findings, Linear, Point, StepFailed
 from bifur.continuation.switching import cycle_at_hopf
 
-_FINEST_LOOK = 1e-5  # the tangent of a curve comes from differences, and is no better than this
-_DIFFERENCE = 3e-7  # near the root of the rounding error in a condition, which is more than that of a number
-_LONGEST_DIFFERENCE = 3e-4  # its own error, of that order, is still small beside the turn in a step
-_CHORD_UPDATES, _ON_SURFACE = 4, 1e-11  # with the old Jacobian they are cheap, and they sharpen the secants
-_EXACT_ENOUGH = 1e-10  # the accuracy of a Jacobian above which differences must be longer
-_MULTIPLIER_NOISE, _CLEAR = 3e-10, 30  # and how many times that a value must be to tell of a slope
-# Over a shorter move a secant is rounding; one that gains less is wrong.
-_SHORTEST_SECANT, _STALLED = 1e-8, 0.7
 _REAL = 1e-7  # of the fastest rate: rounding parts a double eigenvalue by the root of its error
 _LEAST_FREQUENCY = 1e-5  # of the fastest rate; towards zero the Lyapunov coefficient has a pole
-_LEAST_NOISE = 1e-11  # of a test function, which is a pure number
-
-
-class CurveProblem(Problem):
-    detectors = ON_CURVES
-    slope = math.nan  # of the condition across the curve: the latest estimate
-
-    def __init__(self, surface: Problem, across: Array, spectrum: Array) -> None:
-        """`across` points along the surface and off the curve; `spectrum` is that of a point on the curve."""
-        self.rate = float(np.abs(spectrum).max()) or 1.0  # makes the test functions pure numbers
-        self._stand_on(surface, across)
-        self.remember(spectrum)
-
-    @property
-    def surface(self) -> Any:
-        return self._surface
-
-    @property
-    def condition_noise(self) -> float:
-        """Multipliers carry the corrector's error in the flow, which they are measured against."""
-        return _MULTIPLIER_NOISE if self.solutions == "cycle" else 0.0
-
-    @property
-    def difference(self) -> float:
-        """The length over which to take a difference of the condition. Near a Bautin point it is very flat."""
-        usual = _DIFFERENCE * max(1, (self.family.field.accuracy[0] / _EXACT_ENOUGH) ** 0.5)
-        needed = _CLEAR**2 * self.condition_noise / abs(self.slope) if abs(self.slope) > 0 else 0.0
-        return max(usual, min(needed, _LONGEST_DIFFERENCE))
-
-    def in_family(self, family: Family) -> Self:
-        problem = super().in_family(family)
-        problem._surface = self._surface.in_family(family)
-        return problem
-
-    def _stand_on(self, surface: Problem, across: Array) -> None:
-        self._surface, self.across = surface, across / surface.norm(across)
-        self.solutions, self.layout, self.natural = surface.solutions, surface.layout, surface.natural
-        self.family, self.scale, self.weights = surface.family, surface.scale, surface.weights
-        self.precision, self.finest_look = (
-            max(surface.precision, 1e-12),
-            max(surface.finest_look, _FINEST_LOOK),
-        )
-        self.parameter_step, self.margin = surface.parameter_step, surface.margin
-        self.latest_across = self.across
-
-    @abstractmethod
-    def condition(self, linear: Linear) -> float:
-        """The number that vanishes on the curve, from the surface's Jacobian."""
-
-    def remember(self, spectrum: Array) -> None:
-        """Note which eigenvalues are the critical ones, to know them again one step on."""
-
-    def linearize(self, z: Array, rows: Array) -> "CurveLinear":
-        return CurveLinear(self, z, rows)
-
-    def examine(self, z: Array, linear: Linear) -> Findings:
-        assert isinstance(linear, CurveLinear)
-        self.latest_across = linear.off_curve
-        found = self.surface.examine(z, linear.inner)
-        return Findings(
-            found.spectrum, self.tests(z, found.spectrum), _LEAST_NOISE + 10 * max(self.family.field.accuracy)
-        )
-
-    def tests(self, z: Array, spectrum: Array) -> Array:
-        return NOTHING
-
-    def event_kind(self, point: Point, test: int) -> str:
-        return ""
-
-    def centred(self, point: Point) -> tuple[Point, Carry]:
-        return self._moved(*self.surface.centred(replace(point, problem=self.surface)))
-
-    def refined(self, point: Point) -> tuple[Point, Carry] | None:
-        finer = self.surface.refined(replace(point, problem=self.surface))
-        return self._moved(*finer) if finer else None
-
-    def _moved(self, point: Point, carry: Carry) -> tuple[Point, Carry]:
-        problem, across = copy.copy(self), carry(self.latest_across)
-        problem._stand_on(point.problem, across - point.problem.dot(across, point.tangent) * point.tangent)
-        if len(point.spectrum):
-            problem.remember(point.spectrum)
-        return replace(point, problem=problem), carry
-
-    def signature(self, z: Array) -> tuple[Array, Array]:
-        return self.surface.signature(z)
-
-    def step_limit(self, point: Point) -> float:
-        return self.surface.step_limit(point) if self.solutions == "cycle" else math.inf
-
-
-class CurveLinear:
-    """Newton's method in two moves: back onto the surface, then along it to the zero of the condition."""
-
-    def __init__(self, problem: CurveProblem, z: Array, rows: Array) -> None:
-        self.problem, self.z = problem, z
-        self.rows = np.array([rows[0], problem.weights * problem.across])
-        self.inner = problem.surface.linearize(z, self.rows)
-        self.last_move = self.last_value = 0.0
-        self.secants = False
-
-    def _slope(self, value: float, direction: Array) -> float:
-        step = self.problem.difference / self.problem.norm(direction)
-        z = self.z + step * direction
-        if self.problem.difference > _DIFFERENCE:  # off the surface, a small cycle's multipliers are far out
-            z = self._onto_surface(z)
-        return (self.problem.condition(self.problem.surface.linearize(z, self.rows)) - value) / step
-
-    def _onto_surface(self, z: Array) -> Array:
-        for _ in range(_CHORD_UPDATES):
-            update = self.inner.correction(z)
-            z = z + update
-            if not _ON_SURFACE < self.problem.norm(update) < 1:
-                break
-        return z
-
-    def _measure_slope(self, value: float, off_curve: Array) -> None:
-        """A slope shows how long a difference must be to stand clear of the noise, so it may take a second one."""
-        for _ in range(2):
-            used, self.problem.slope = self.problem.difference, self._slope(value, off_curve)
-            if not self.problem.difference > 10 * used:
-                break
-
-    def correction(self, z: Array) -> Array:
-        problem, moved = self.problem, self._onto_surface(z)
-        self.z, self.inner = moved, problem.surface.linearize(moved, self.rows)
-        value, off_curve = problem.condition(self.inner), self.inner.direction(1)
-        telling = (
-            abs(self.last_move) > _SHORTEST_SECANT and abs(self.last_value) > _CLEAR * problem.condition_noise
-        )
-        stalled = bool(self.last_move) and abs(value) > _STALLED * abs(self.last_value)
-        # Then the last point's slope is no guide.
-        flat = problem.difference > _DIFFERENCE and not self.last_value
-        if math.isnan(problem.slope) or flat or (telling and stalled):
-            self._measure_slope(value, off_curve)
-        elif telling:
-            problem.slope, self.secants = (value - self.last_value) / self.last_move, True
-        lost_in_noise = stalled and abs(value) < _CLEAR * problem.condition_noise
-        self.last_move = 0.0 if lost_in_noise else -value / problem.slope if problem.slope else math.nan
-        self.last_value = value
-        return moved - z + self.last_move * off_curve
-
-    def slopes(self, across: float | None = None) -> tuple[Array, float, float]:
-        """The first direction along the surface, and the condition's slope along it and along `off_curve`."""
-        along, self.off_curve = self.inner.direction(0), self.inner.direction(1)
-        value = self.problem.condition(self.inner)
-        return along, self._slope(value, along), across or self._slope(value, self.off_curve)
-
-    def direction(self, row: int) -> Array:
-        # On cycles a difference costs a factorisation, and the secant left by Newton's method is good enough.
-        along, first, second = self.slopes(
-            self.problem.slope if self.problem.solutions == "cycle" and self.secants else None
-        )
-        self.problem.slope = second
-        return along - (first / second if second else math.nan) * self.off_curve
-
-    def null_vector(self) -> Array:
-        return self.inner.null_vector()
-
-    def determinant(self) -> tuple[float, float]:
-        return self.inner.determinant()
 
 
 def _nearest_pair(values: Array, total: float, product: float, size: float) -> tuple[float, float, Array]:
@@ -326,13 +149,13 @@ class _RealMultiplierCurve(CurveProblem):
         # The solution lies within rounding of the curve, and that still moves the multiplier. Over so short a way
         # the characteristic polynomial is linear, so it is interpolated to the zero of the condition.
         beside = self.surface.linearize(
-            z + _DIFFERENCE / self.norm(linear.off_curve) * linear.off_curve, linear.rows
+            z + DIFFERENCE / self.norm(linear.off_curve) * linear.off_curve, linear.rows
         )
         here, there = (np.poly(side.multipliers()[0][1:]).real for side in (linear.inner, beside))
         quotients, rests = zip(*(_deflated(side, self.target) for side in (here, there)), strict=True)
         share = rests[0] / (rests[0] - rests[1])
         others = np.roots(quotients[0] + share * (quotients[1] - quotients[0]))
-        if not abs(share) * _DIFFERENCE < 100 * self.precision:
+        if not abs(share) * DIFFERENCE < 100 * self.precision:
             return found
         modes = sorted([self.target, *others], key=lambda value: (abs(value), value.imag), reverse=True)
         return found._replace(spectrum=np.array([found.spectrum[0], *modes], complex))
@@ -425,7 +248,7 @@ def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Poin
     tangent = slope_across * along - slope * flat.off_curve
     if not surface.norm(tangent) > 0:
         raise StepFailed("the point is degenerate")
-    problem._stand_on(surface, slope * along + slope_across * flat.off_curve)
+    problem.stand_on(surface, slope * along + slope_across * flat.off_curve)
     return correct(problem, z, surface.weights * tangent / surface.norm(tangent), patience=12)
 
 

@@ -226,8 +226,7 @@ class CycleProblem(Problem):
         """How the node values change along `direction` only because the warp slides the nodes along the orbit."""
         assert self.warp
         layout, sliding = self.layout, np.zeros(len(z))
-        slopes = meshes.slopes(self.mesh_at(z), self.nodes(z))
-        sliding[layout.states] = (self.warp.drift(z[layout.scalars]) * slopes).ravel()
+        sliding[layout.states] = self.warp.sliding(z[layout.scalars], self.nodes(z)).ravel()
         return self.warp.gauge.dot(direction[layout.scalars]) * sliding
 
     def _plan_substeps(self, stiffness: Array) -> None:

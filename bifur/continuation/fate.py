@@ -1,5 +1,6 @@
 """Where a trajectory ends up."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 
@@ -10,16 +11,19 @@ from bifur.continuation import floquet
 from bifur.continuation.budget import Budget
 from bifur.continuation.cycles import MAX_INTERVALS, UNTRUSTED
 from bifur.continuation.lyapunov import log_growth
+from bifur.continuation.mesh import QUADRATURE
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.recurrence import Loop, repeated_loop
 from bifur.continuation.search import equilibrium_point, newton
-from bifur.continuation.simulation import SLOW_TIMES, Trajectory, stretches
+from bifur.continuation.simulation import DEEPEST, SLOW_TIMES, Trajectory, one_sided, stretches
 from bifur.continuation.switching import cycle_from_orbit, resolved_cycle, single_turn
 
 _FAR = 1e6  # in scales: a trajectory that stops short of this has left the domain, and not blown up
 _HOPELESS = 1e9  # and one that has gone this far will not come back; a spike of the Oregonator reaches 1e6
 _ADRIFT, _KEEPS_PACE = 100, 0.8  # a state that has moved one way by so many scales, and hardly slows, goes on
 _ONE_WAY = 0.95  # of its extent: the net move of a state that drifts, and does not merely oscillate
+_AT_REST, _CLOSING_IN = 1e-3, 0.7  # a distance in scales, and the share that each third of a run leaves of it
+_IMBALANCE = 1e-2  # the change in the logarithm of a state over a period; it is zero on a true cycle
 _SETTLED = 1e-4  # of the motion: a loop that closes this well will not improve
 _LONG_RUN = 40_000  # steps before chaos is believed, since a transient can look like it for hundreds of turns
 _MEASURED_STEPS = 16_000  # for the Lyapunov exponents, at first
@@ -48,9 +52,29 @@ def cycle_through(loop: Loop, family: Family, values: Array, most: int = MAX_INT
     """The cycle near a loop, starting from a mesh of `most` intervals at most."""
     try:
         guess = cycle_from_orbit(family, loop.turn.scale, loop, loop.period, values, loop.phases, most)
-        return single_turn(resolved_cycle(guess))
+        cycle = single_turn(resolved_cycle(guess))
     except StepFailed:
         return None
+    return cycle if _is_balanced(cycle) else None
+
+
+def _is_balanced(cycle: Point) -> bool:
+    """Whether each state that cannot cross zero regains over a period what it loses, however near zero it comes.
+
+    Beside a heteroclinic cycle the error of a mesh can close a loop that truly goes on shrinking.
+    """
+    problem, states = cycle.problem.surface, cycle.states
+    field, parameters = problem.family.field, problem.parameters(cycle.z)
+    watched = one_sided(field, states[0], parameters, problem.scale) & (
+        problem.ranges > _AT_REST * problem.natural
+    )
+    if not watched.any():
+        return True
+    beside = np.where(states == 0, DEEPEST, states)
+    growth = field.rates(beside, parameters)[:, watched] / beside[:, watched]
+    return bool(
+        (np.abs(np.outer(problem.durations(cycle.z), QUADRATURE).ravel() @ growth) < _IMBALANCE).all()
+    )
 
 
 def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budget) -> Fate:
@@ -61,8 +85,10 @@ def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budge
             return Fate("unbounded" if distance > _FAR else "undetermined", run)
         if distance > _HOPELESS or (_drifts(run) and run.duration > SLOW_TIMES * run.time_scales[0]):
             return Fate("unbounded", run)
-        if resting := _stable_equilibrium(run, family, values):
+        if resting := stable_equilibrium(run, family, values):
             return Fate("equilibrium", run, resting)
+        if _dips_out_of_reach(run):
+            return Fate("undetermined", run)
         if loop := repeated_loop(run):
             if (cycle := cycle_through(loop, family, values, MAX_INTERVALS)) and is_attractor(cycle):
                 return Fate("cycle", run, cycle)
@@ -73,15 +99,25 @@ def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budge
     return _aperiodic(run, 4 * _MEASURED_STEPS, budget) or Fate("undetermined", run)
 
 
-def _stable_equilibrium(run: Trajectory, family: Family, values: Array) -> Point | None:
+def stable_equilibrium(run: Trajectory, family: Family, values: Array) -> Point | None:
+    """The one at which a run rests, or that it is closing in on. Lasting motion may well circle another."""
     late = run.states[len(run.states) // 2 :]
     for x in newton(run.field, np.array([late[-1], late.mean(axis=0)]), run.parameters, run.scale):
-        try:
+        thirds = np.array_split(np.abs((run.states - x) / run.scale).max(axis=1), 3)
+        early, middle, last = (third.max(initial=0) for third in thirds)
+        if last > _AT_REST and not (last < _CLOSING_IN * middle and middle < _CLOSING_IN * early):
+            continue
+        with contextlib.suppress(StepFailed):
             if is_attractor(point := equilibrium_point(family, x, values)):
                 return point
-        except StepFailed:
-            continue
     return None
+
+
+def _dips_out_of_reach(run: Trajectory) -> bool:
+    """Whether a state has come back from near underflow, as on the way to a heteroclinic cycle."""
+    sizes = np.abs(run.states) / run.scale
+    deep = np.logical_or.accumulate((sizes > 0) & (sizes < DEEPEST**0.5), axis=0)
+    return bool((deep & (sizes > _AT_REST)).any())
 
 
 def _drifts(run: Trajectory) -> bool:
@@ -98,6 +134,8 @@ def _aperiodic(run: Trajectory, steps: int, budget: Budget) -> Fate | None:
     n = len(run.scale)
     if n < 3 or len(run.times) < 3 or run.duration < SLOW_TIMES * run.time_scales[0] or _drifts(run):
         return None
+    if not (np.ptp(run.states[len(run.times) // 2 :], axis=0) > _AT_REST * run.scale).any():
+        return None  # perturbations grow at a saddle too
     cost = floquet.cost(run.field, n, 1) * max(n / Budget.LARGEST_SYSTEM, 1) ** 3
     part = run.part(-max(min(steps, int(budget.total / cost)), 3))
     budget.spend(cost * len(part.times))

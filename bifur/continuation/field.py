@@ -2,6 +2,8 @@
 
 from typing import Protocol
 
+from numpy.typing import ArrayLike
+
 from bifur.arrays import Array
 
 
@@ -15,9 +17,8 @@ class VectorField(Protocol):
     def smooth(self) -> bool:
         """Whether the rates are known to have no corner or jump."""
 
-    @property
-    def step_cost(self) -> float:
-        """Of a step of `trajectories`, in the units of `Budget`."""
+    def step_cost(self, starts: int = 1, places: int = 1) -> float:
+        """Of a step of `trajectories` from so many starts, with so many sets of parameters; see `Budget`."""
 
     def cost(self, points: int) -> float:
         """The work of f and its Jacobian at so many points, in the units of `Budget`."""
@@ -35,8 +36,9 @@ class VectorField(Protocol):
         """The states followed by the other observables → (points, observables)."""
 
     def trajectories(
-        self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
+        self, states: Array, parameters: Array, scale: Array, first_step: ArrayLike, steps: int
     ) -> tuple[Array, Array]:
         """A rough look at where `states` (starts, n) go: `steps` adaptive steps, with errors of about
         1e-6 (`scale` + |x|). → times (starts, steps), states (starts, steps, n); fewer once all have
-        blown up, and NaN after a blow-up."""
+        blown up, and NaN after a blow-up. `parameters`, `scale` and `first_step` are shared, or have a row
+        for each start. The results need not be contiguous."""

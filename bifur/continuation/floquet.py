@@ -4,10 +4,13 @@ The direction of the flow is projected out at every mesh point. That removes the
 fold of cycles is a simple crossing of 1; the flow's own growth over a period remains as a check.
 """
 
+import functools
+import itertools
 import math
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
@@ -28,7 +31,7 @@ LARGEST_LOG = 700.0  # exp overflows soon after
 # Of the orthogonal iteration, and the coupling below which it has parted two clusters.
 _SWEEPS, _DECOUPLED = 4, 1e-11
 _PARALLEL = 1e-7  # 1 − cosine, between the flow and the direction carried along it
-_QR_COST = 25  # see Budget
+_QR_COST = 8  # see Budget
 
 
 def cost(field: VectorField, n: int, intervals: int) -> float:
@@ -77,25 +80,37 @@ def _product_eigenvalues(groups: Array) -> tuple[Array, Array]:
     The iteration parts eigenvalues of very different size; only those of like size share a product.
     """
     n = groups.shape[1]
-    basis = np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
+    basis, triangles = _general_basis(n), np.empty(groups.shape)
     for _ in range(_SWEEPS):
-        first, triangles = basis, []
-        for group in groups:
-            basis, triangle = np.linalg.qr(group @ basis)
-            triangles.append(triangle)
-    turn = first.T @ basis
-    cuts = [0, *(k for k in range(1, n) if np.abs(turn[k:, :k]).max() < _DECOUPLED), n]
-    logs, phases = np.empty(n), np.empty(n, complex)
-    for cluster in map(slice, cuts, cuts[1:]):
+        first = basis
+        for k, group in enumerate(
+            groups
+        ):  # straight from LAPACK: NumPy's checks take longer than a small problem
+            triangles[k], reflectors, _, _ = dgeqrf(group @ basis)
+            basis = dorgqr(triangles[k], reflectors)[0]
+    turn, diagonals = first.T @ basis, triangles.diagonal(axis1=1, axis2=2)
+    # The largest entry of `turn` that lies below row k and not right of column k.
+    coupling = np.maximum.accumulate(
+        np.maximum.accumulate(np.abs(turn)[::-1], axis=0)[::-1], axis=1
+    ).diagonal(-1)
+    cuts = [0, *(np.flatnonzero(coupling < _DECOUPLED) + 1).tolist(), n]
+    logs = np.log(np.abs(diagonals) + 1e-300).sum(axis=0)
+    phases = np.copysign(1, np.vstack([diagonals, turn.diagonal()])).prod(axis=0).astype(complex)
+    for cluster in (slice(low, high) for low, high in itertools.pairwise(cuts) if high - low > 1):
         product, log_size = turn[cluster, cluster], 0.0
-        for triangle in reversed(triangles):
-            product = product @ triangle[cluster, cluster]
+        for triangle in np.triu(triangles[::-1, cluster, cluster]):
+            product = product @ triangle
             size = np.abs(product).max() + 1e-300
             product, log_size = product / size, log_size + math.log(size)
         values = eigenvalues(product)
         moduli = np.abs(values) + 1e-300
         logs[cluster], phases[cluster] = np.log(moduli) + log_size, values / moduli
     return logs, phases
+
+
+@functools.lru_cache(maxsize=4)
+def _general_basis(n: int) -> Array:
+    return np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
 
 
 @kernel(fastmath={"contract"})

@@ -16,7 +16,8 @@ _CHATTER = 0.2  # of the motion: what the rates may fail to explain
 # Misses are relative to the size of the motion. Newton's method nearly always closes a loop below the first, and
 # sometimes one below the second. The third is the error of the integration over a turn.
 CLOSE, _ROUGH, _EXACT = 0.02, 0.15, 1e-4
-_ROUGH_RETURNS, _MOST_RETURNS = 16, 200
+_FAR = 0.3  # a miss that no beat of two weak modes explains
+_MANY_RETURNS, _ROUGH_RETURNS, _MOST_RETURNS = 12, 16, 200
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,12 @@ def rough_loop(run: Trajectory) -> Loop | None:
     if returns is None or not (least := returns.misses.min(initial=np.inf)) < _ROUGH:
         return None
     return returns.loop(int((returns.misses < (CLOSE if least < CLOSE else 2 * least)).argmax()))
+
+
+def is_erratic(run: Trajectory) -> bool:
+    """Whether it keeps its size for many turns, of which some end far from the others. A slow spiral does not."""
+    returns = _Returns.of(run, _MOST_RETURNS)
+    return returns is not None and len(returns.misses) >= _MANY_RETURNS and bool(returns.misses.max() > _FAR)
 
 
 def repeated_loop(run: Trajectory) -> Loop | None:

@@ -1,4 +1,4 @@
-"""Finds equilibria and stable cycles from nothing but rough guesses. No search of this kind is exhaustive."""
+"""Finds equilibria from nothing but rough guesses. No search of this kind is exhaustive."""
 
 from collections.abc import Iterator
 
@@ -11,8 +11,7 @@ from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.field import VectorField
 from bifur.continuation.layout import packed
 from bifur.continuation.problem import Family, Point, StepFailed
-from bifur.continuation.recurrence import Loop, rough_loop
-from bifur.continuation.simulation import explicit_runs
+from bifur.continuation.simulation import explicit_run
 
 _SIMULATED_STEPS = 1600  # some fifty turns of a smooth cycle
 _LONGEST_UPDATE = 0.8  # of a state's size, so that no update passes through zero from afar
@@ -86,7 +85,7 @@ def nearest_equilibrium(family: Family, guess: Array, value: float | Array) -> P
         yield guess[None].copy()
         rng = np.random.default_rng(0)
         yield guess + _NUDGE * scale * rng.normal(size=(4, len(guess)))
-        path = explicit_runs(field, guess[None].copy(), parameters, scale, _SIMULATED_STEPS)[0].states
+        path = explicit_run(field, guess, parameters, scale, _SIMULATED_STEPS).states
         yield np.ascontiguousarray(
             [path[-1], path[len(path) // 2 :].mean(axis=0), *path[:: len(path) // 8 + 1]]
         )
@@ -101,9 +100,3 @@ def nearest_equilibrium(family: Family, guess: Array, value: float | Array) -> P
             except StepFailed:
                 continue
     return None
-
-
-def simulated_loops(field: VectorField, starts: Array, parameters: Array, scale: Array) -> list[Loop]:
-    """The periodic motions that short trajectories from `starts` (count, n) seem to have settled on."""
-    runs = explicit_runs(field, starts, parameters, scale, _SIMULATED_STEPS)
-    return sorted(filter(None, map(rough_loop, runs)), key=lambda loop: loop.miss)

@@ -23,6 +23,8 @@ _STABILITY_LIMITED = 1.5  # step × fastest rate; the explicit method is stable 
 _STIFFENING = 0.85
 _IMPLICIT_TOLERANCE, _IMPLICIT_STEP_COST = 1e-7, 40  # see Budget
 _RATE_SAMPLES = 16
+DEEPEST = 1e-240  # of its scale: a smaller state is about to underflow
+_IRRATIONAL = 2**0.5  # its multiples put probes in general position
 
 
 @dataclass(frozen=True)
@@ -70,13 +72,15 @@ class Trajectory:
         return float(np.median(1 / slowest)), float(np.median(np.diff(self.times)[k] * fastest))
 
 
-def _trajectory(
+def sound_trajectory(
     field: VectorField, parameters: Array, scale: Array, times: Array, states: Array
 ) -> Trajectory:
     """Without the repeats that rejected steps leave, and what follows a blow-up."""
     sound = np.logical_and.accumulate((np.abs(states) < HUGE).all(axis=1))
     kept = sound & np.append(True, np.diff(times) > 0)
-    return Trajectory(field, parameters, scale, times[kept], states[kept], not sound.all())
+    return Trajectory(
+        field, parameters, scale, times[kept], np.ascontiguousarray(states[kept]), not sound.all()
+    )
 
 
 def _runs_away(run: Trajectory) -> bool:
@@ -88,16 +92,26 @@ def _jacobian(field: VectorField, x: Array, parameters: Array) -> Array:
     return np.nan_to_num(field.jacobians(x[None].copy(), parameters, ())[0], posinf=0, neginf=0)
 
 
-def explicit_runs(
-    field: VectorField, starts: Array, parameters: Array, scale: Array, steps: int
-) -> list[Trajectory]:
-    """So many steps from each of `starts` (count, n)."""
-    first_step = _FIRST_STEP / (fastest_rate(_jacobian(field, starts[0], parameters)) or 1)
-    times, paths = field.trajectories(starts, parameters, scale, first_step, steps)
-    return [
-        _trajectory(field, parameters, scale, np.append(0, t), np.vstack([start, path]))
-        for start, t, path in zip(starts, times, paths, strict=True)
-    ]
+def one_sided(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
+    """Which states cannot cross zero, since their rates vanish there, as those of populations do → (n,)."""
+    probes = np.abs(x) + scale * (0.5 + np.arange(1, len(x) ** 2 + 1).reshape(len(x), -1) * _IRRATIONAL % 0.5)
+    np.fill_diagonal(probes, 0)
+    return field.rates(probes, parameters).diagonal() == 0
+
+
+def error_floors(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
+    """Below these sizes errors are absolute. A state that cannot cross zero may come back from any depth."""
+    return np.where(one_sided(field, x, parameters, scale) & (x != 0), DEEPEST, 1) * scale
+
+
+def first_step(field: VectorField, x: Array, parameters: Array) -> float:
+    return _FIRST_STEP / (fastest_rate(_jacobian(field, x, parameters)) or 1)
+
+
+def explicit_run(field: VectorField, x: Array, parameters: Array, scale: Array, steps: int) -> Trajectory:
+    floors = error_floors(field, x, parameters, scale)
+    times, paths = field.trajectories(x[None], parameters, floors, first_step(field, x, parameters), steps)
+    return sound_trajectory(field, parameters, scale, np.append(0, times[0]), np.vstack([x, paths[0]]))
 
 
 def implicit_run(field: VectorField, x: Array, parameters: Array, scale: Array, steps: int) -> Trajectory:
@@ -105,7 +119,7 @@ def implicit_run(field: VectorField, x: Array, parameters: Array, scale: Array, 
     for _ in solver.steps(steps):
         times.append(solver.time)
         states.append(solver.state)
-    run = _trajectory(field, parameters, scale, np.array(times), np.array(states))
+    run = sound_trajectory(field, parameters, scale, np.array(times), np.array(states))
     return replace(run, escaped=bool(solver.failure))
 
 
@@ -115,16 +129,16 @@ def stretches(
     """One trajectory in ever longer stretches, until it escapes or the budget would be overspent."""
     steps, stiff = _FIRST_STRETCH, False
     while True:
-        budget.spend(steps * (field.step_cost + stiff * _IMPLICIT_STEP_COST))
+        budget.spend(steps * (field.step_cost() + stiff * _IMPLICIT_STEP_COST))
         if stiff:
             run = implicit_run(field, x, parameters, scale, steps)
         else:
-            run = explicit_runs(field, x[None].copy(), parameters, scale, steps)[0]
+            run = explicit_run(field, x, parameters, scale, steps)
         yield run
         if run.escaped or len(run.times) < 3 or steps >= _LONGEST_STRETCH:
             return
         slowest, relative_step = run.time_scales
-        affordable = min(_LONGEST_STRETCH, budget.left / field.step_cost)
+        affordable = min(_LONGEST_STRETCH, budget.left / field.step_cost())
         too_slow = affordable * run.duration / steps < SLOW_TIMES * slowest
         early, late = np.diff(run.times[np.array([2, 3, 4]) * (len(run.times) - 1) // 4])
         if (
@@ -136,7 +150,7 @@ def stretches(
         else:
             steps *= _STRETCH_GROWTH
         x = run.states[-1]
-        if steps * (field.step_cost + stiff * _IMPLICIT_STEP_COST) > budget.left:
+        if steps * (field.step_cost() + stiff * _IMPLICIT_STEP_COST) > budget.left:
             return
 
 
@@ -157,10 +171,7 @@ class Lsoda:
         with np.errstate(all="ignore"):
             scale = state_scales(field, x, parameters, (), np.empty(0))
             rate = fastest_rate(_jacobian(field, x, parameters))
-            # A state that cannot cross zero may come back from any depth, so only its relative error will do.
-            probes = np.abs(x) + scale * np.random.default_rng(0).uniform(0.5, 1, (len(x), len(x)))
-            np.fill_diagonal(probes, 0)
-            one_sided = (field.rates(probes, parameters).diagonal() == 0) & (x != 0)
+            floors = error_floors(field, x, parameters, scale)
         self.failure = ""
         self._solver: Any = LSODA(
             lambda _, y: field.rates(np.array([y]), parameters)[0],
@@ -169,7 +180,7 @@ class Lsoda:
             duration,
             first_step=min(_FIRST_IMPLICIT_STEP / (rate or 1), duration, longest),
             rtol=tolerance,
-            atol=np.where(one_sided, 1e-250, 1e-3 * tolerance) * scale,
+            atol=1e-3 * tolerance * floors,
             max_step=longest,
             jac=lambda _, y: field.jacobians(np.array([y]), parameters, ())[0],
         )

@@ -5,16 +5,19 @@ move them by a fraction of their width at most. So each interval's length is mad
 and the parameters, chosen so that the node values change as little as they can.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg.lapack import dptsv
 
 from bifur.arrays import Array
-from bifur.continuation.mesh import NODES
+from bifur.continuation.mesh import DEGREE, NODES, TO_SLOPES
+from bifur.kernels import kernel
 
 _STRETCH_COST = 0.1  # of a relative change in the intervals' lengths, against a change in the nodes
 _FADE = 1e-3  # the share of the tangent in the period and parameters below which the warp fades
+_LARGEST_LOG = 30.0  # of an interval's stretch: a wild Newton update must not overflow
 _WORTHWHILE = 0.4  # the share of the tangent's squared length that a warp may leave
 
 
@@ -31,17 +34,43 @@ class Warp:
     origin: Array
 
     def lengths_at(self, q: Array) -> Array:
-        lengths = self.lengths * np.exp(np.clip(self.rates * self.gauge.dot(q - self.origin), -30, 30))
-        return lengths / lengths.sum()
+        return _warped(self.lengths, self.rates, self.gauge.dot(q - self.origin))
 
     def stretch(self, q: Array) -> Array:
         """d log(length) / ds → (intervals,)."""
         return self.rates - self.lengths_at(q).dot(self.rates)
 
-    def drift(self, q: Array) -> Array:
-        """d(the time of each node) / ds → (intervals, nodes, 1)."""
-        growth = self.lengths_at(q) * self.stretch(q)
-        return ((np.cumsum(growth) - growth)[:, None] + growth[:, None] * NODES)[:, :, None]
+    def sliding(self, q: Array, nodes: Array) -> Array:
+        """d(the value at each node) / ds, as the nodes slide along the orbit → (intervals, nodes, n)."""
+        return _sliding(self.lengths_at(q), self.stretch(q), nodes)
+
+
+@kernel()
+def _warped(lengths: Array, rates: Array, s: float) -> Array:
+    warped, total = np.empty(len(lengths)), 0.0
+    for i in range(len(lengths)):
+        warped[i] = (
+            lengths[i] * math.exp(min(max(rates[i] * s, -_LARGEST_LOG), _LARGEST_LOG)) if s else lengths[i]
+        )
+        total += warped[i]
+    for i in range(len(lengths)):
+        warped[i] /= total
+    return warped
+
+
+@kernel(fastmath={"contract"})
+def _sliding(lengths: Array, stretch: Array, nodes: Array) -> Array:
+    result, drift = np.empty(nodes.shape), 0.0  # of the interval's left end
+    for i in range(len(lengths)):
+        for j in range(DEGREE + 1):
+            speed = drift / lengths[i] + stretch[i] * NODES[j]
+            for a in range(nodes.shape[2]):
+                total = 0.0
+                for k in range(1, DEGREE + 1):
+                    total += TO_SLOPES[j, k] * (nodes[i, k, a] - nodes[i, 0, a])
+                result[i, j, a] = speed * total
+        drift += lengths[i] * stretch[i]
+    return result
 
 
 def fitted_warp(lengths: Array, slopes: Array, tangent: Array, weights: Array, q: Array) -> Warp | None:
@@ -49,28 +78,41 @@ def fitted_warp(lengths: Array, slopes: Array, tangent: Array, weights: Array, q
 
     slopes (intervals, nodes, n) is the orbit's derivative; tangent and weights cover all the unknowns.
     """
-    size = slopes.size
-    weighted = weights[:size].reshape(slopes.shape) * slopes
-    speed, pull = (
-        (weighted * slopes).sum(axis=2),
-        (weighted * tangent[:size].reshape(slopes.shape)).sum(axis=2),
-    )
-    spring = _STRETCH_COST / lengths
-    diagonal = speed @ (1 - NODES) ** 2 + spring + np.roll(speed @ NODES**2 + spring, 1)
-    coupling = speed @ (NODES * (1 - NODES)) - spring  # between each mesh point and the next
-    right = -(pull @ (1 - NODES) + np.roll(pull @ NODES, 1))
-
+    diagonal, coupling, right = _normal_equations(lengths, slopes, tangent, weights)
     # The system is tridiagonal once the first mesh point, which closes the ring, is set apart.
     ring = np.zeros(len(lengths) - 1)
     ring[0], ring[-1] = coupling[0], coupling[-1]
-    bands = np.array([coupling[:-1], diagonal[1:], coupling[1:]])
-    free, tied = solve_banded((1, 1), bands, np.column_stack([right[1:], ring]), check_finite=False).T
+    free, tied = dptsv(diagonal[1:], coupling[1:-1], np.array([right[1:], ring]).T)[2].T
     first = (right[0] - ring @ free) / (diagonal[0] - ring @ tied)
-    shift = np.append(first, free - first * tied)
-    left = float(weights @ tangent**2 - shift @ right)
-    if not 0 < left < _WORTHWHILE * float(weights @ tangent**2):
+    shift, whole = np.concatenate([[first], free - first * tied, [first]]), float(weights @ tangent**2)
+    left = whole - float(shift[:-1] @ right)
+    if not 0 < left < _WORTHWHILE * whole:
         return None
     # Where the period and the parameters all stand still they cannot drive the warp, so it fades.
-    row = weights[size:] * tangent[size:]
-    gauge = row / (row @ tangent[size:] + _FADE * left)
-    return Warp(lengths, (np.roll(shift, -1) - shift) / lengths, gauge, q)
+    row = weights[slopes.size :] * tangent[slopes.size :]
+    gauge = row / (row @ tangent[slopes.size :] + _FADE * left)
+    return Warp(lengths, (shift[1:] - shift[:-1]) / lengths, gauge, q)
+
+
+@kernel(fastmath={"contract"})
+def _normal_equations(lengths: Array, slopes: Array, tangent: Array, weights: Array) -> Array:
+    """For each mesh point: the diagonal, the coupling to the next one, and the right-hand side → (3, intervals)."""
+    intervals, _, n = slopes.shape
+    result = np.zeros((3, intervals))
+    for i in range(intervals):
+        after, spring = i + 1 - intervals, _STRETCH_COST / lengths[i]
+        result[0, i] += spring
+        result[0, after] += spring
+        result[1, i] -= spring
+        for j in range(DEGREE + 1):
+            speed, pull, late, early = 0.0, 0.0, NODES[j], 1 - NODES[j]
+            for a in range(n):
+                place = (i * (DEGREE + 1) + j) * n + a
+                speed += weights[place] * slopes[i, j, a] ** 2
+                pull += weights[place] * slopes[i, j, a] * tangent[place]
+            result[0, i] += speed * early**2
+            result[0, after] += speed * late**2
+            result[1, i] += speed * early * late
+            result[2, i] -= pull * early
+            result[2, after] -= pull * late
+    return result

@@ -4,22 +4,24 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
 from bifur.models import differences
 from bifur.models.python_function import PythonFunction
-from bifur.models.runge_kutta import function_trajectories
+from bifur.models.runge_kutta import trajectories
 
 # The relative errors of the first three derivatives of a smooth function in double precision
 ACCURACY = (1e-11, 1e-8, 1e-6)
 _CALL_COST, _POINT_COST = 500, 5  # of differences of a function that takes arrays; see Budget
+_STEP_COST = 150.0  # of six calls
 _BATCH = 2_000_000  # numbers in one ladder of trial points
 
 
 class FunctionField:
     """Implements `VectorField`."""
 
-    smooth, step_cost = False, 150.0
+    smooth = False
 
     def __init__(
         self, rates: PythonFunction, observables: Sequence[PythonFunction], probes: Array, parameters: Array
@@ -37,6 +39,9 @@ class FunctionField:
         excess = 10.0 ** np.ceil(np.log10(10 * min(noise, 1) / ACCURACY[0])) if noise > 1e-10 else 1
         first, second, third = (min(float(excess * error), 1.0) for error in ACCURACY)
         self.accuracy = (first, second, third)
+
+    def step_cost(self, starts: int = 1, places: int = 1) -> float:
+        return _STEP_COST * places
 
     def cost(self, points: int) -> float:
         return _CALL_COST + _POINT_COST * points
@@ -75,8 +80,6 @@ class FunctionField:
 
     @np.errstate(all="ignore")
     def trajectories(
-        self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
+        self, states: Array, parameters: Array, scale: Array, first_step: ArrayLike, steps: int
     ) -> tuple[Array, Array]:
-        return function_trajectories(
-            partial(self.rates, parameters=parameters), states, scale, first_step, steps
-        )
+        return trajectories(self.rates, states, parameters, scale, first_step, steps)

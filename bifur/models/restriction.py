@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
 from bifur.continuation.field import VectorField
@@ -93,9 +94,9 @@ class _RestrictedField:
         return self._whole.observe(self._full(states), parameters).take(self._order, axis=1)
 
     def trajectories(
-        self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
+        self, states: Array, parameters: Array, scale: Array, first_step: ArrayLike, steps: int
     ) -> tuple[Array, Array]:
-        sizes = np.abs(self._embedding) @ scale + np.abs(self._offset) + 1e-300
+        sizes = scale @ np.abs(self._embedding).T + np.abs(self._offset) + 1e-300
         times, paths = self._whole.trajectories(self._full(states), parameters, sizes, first_step, steps)
         return times, paths.take(self._kept, axis=2)
 

@@ -2,17 +2,20 @@
 
 The method is the Dormand–Prince 5(4) pair (Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I,
 section II.5). Each start has its own step, but all advance together, so one whose step is rejected repeats its
-time and state. Shapes: x (lanes, n), slopes (7, lanes, n), and the time `now` and the step h (lanes,).
+time and state. The lanes come last, so that every loop runs along memory: x and the steps h (n, lanes), slopes
+(7, n, lanes), and `inputs` (n + parameters, lanes), which are a stage's states followed by each lane's parameters.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
 from bifur.kernels import kernel
-from bifur.models.tape import run
+from bifur.models.tape import Tape, run
 
 _STAGES = np.array(
     [
@@ -30,75 +33,114 @@ _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.85, 0.2, 4.0  # on a change of step, as
 _LONGEST = 1e12  # first steps: at rest the step would otherwise overflow
 
 
-@kernel()
-def _place_stage(stage: int, x: Array, h: Array, slopes: Array, trial: Array) -> None:
-    for j in range(x.shape[0]):
-        for i in range(x.shape[1]):
-            total = 0.0
-            for k in range(stage + 1):
-                total += _STAGES[stage, k] * slopes[k, j, i]
-            trial[j, i] = x[j, i] + h[j] * total
+@kernel(fastmath={"contract"})
+def _combine(weights: Array, x: Array, h: Array, slopes: Array, out: Array) -> None:
+    """out = x + h Σ weights × slopes, on flat arrays. Slopes with no weight are passed over: they may be stale."""
+    for j in range(len(x)):
+        out[j] = x[j]
+    for k in range(len(weights)):
+        weight = weights[k]
+        if weight != 0:
+            for j in range(len(x)):
+                out[j] += weight * h[j] * slopes[k, j]
 
 
-@kernel()
+@kernel(fastmath={"contract"})
 def _finish_step(
-    x: Array, trial: Array, slopes: Array, now: Array, h: Array, scale: Array, longest: float, record: Array
+    x: Array, inputs: Array, slopes: Array, errors: Array, now: Array, h: Array, scale: Array, longest: Array
 ) -> None:
-    """Accept or reject each lane's step, choose its next, and write its state to `record`: NaN if it has stalled."""
-    lanes, n = x.shape
+    """Accept or reject each lane's step, and choose its next. The state of a lane that has stalled becomes NaN."""
+    n, lanes = x.shape
+    for i in range(n):
+        for j in range(lanes):
+            errors[i, j] = (errors[i, j] / (_TOLERANCE * (scale[i, j] + abs(x[i, j])))) ** 2
+    squares = errors[0]
+    for i in range(1, n):
+        for j in range(lanes):
+            squares[j] += errors[i, j]
     for j in range(lanes):
-        squares = 0.0
-        for i in range(n):
-            total = 0.0
-            for k in range(7):
-                total += _ERROR[k] * slopes[k, j, i]
-            squares += (h[j] * total / (_TOLERANCE * (scale[i] + abs(x[j, i])))) ** 2
-        if squares <= 1:
-            now[j] += h[j]
-            for i in range(n):
-                x[j, i], slopes[0, j, i] = trial[j, i], slopes[6, j, i]
-        factor = _SAFETY * (squares + 1e-20) ** -0.1
-        h[j] = min(h[j] * (min(factor, _MOST_FACTOR) if factor > _LEAST_FACTOR else _LEAST_FACTOR), longest)
-        stalled = now[j] + h[j] == now[j]
-        for i in range(n):
-            record[j, i] = np.nan if stalled else x[j, i]
+        # The power −3/32 stands in for −1/10, since roots cost far less than a power.
+        root = math.sqrt(math.sqrt(math.sqrt(squares[j] + 1e-20)))
+        factor = _SAFETY * math.sqrt(math.sqrt(root)) / root
+        now[j] += h[0, j] if squares[j] <= 1 else 0.0
+        h[0, j] = min(
+            h[0, j] * (min(factor, _MOST_FACTOR) if factor > _LEAST_FACTOR else _LEAST_FACTOR), longest[j]
+        )
+    for i in range(n):
+        for j in range(lanes):
+            accepted, stalled = squares[j] <= 1, now[j] + h[0, j] == now[j]
+            x[i, j] = np.nan if stalled else inputs[i, j] if accepted else x[i, j]
+            slopes[0, i, j] = slopes[6, i, j] if accepted else slopes[0, i, j]
+            h[i, j] = h[0, j]
 
 
 def _driver(evaluate: Callable[..., None]) -> Callable[..., tuple[Array, Array]]:
-    """`VectorField.trajectories` for rates that `evaluate(source, states, out)` writes to `out`."""
+    """The loop over steps, for rates that `evaluate(source, inputs, out)` writes to `out`."""
 
-    def trajectories(
-        source: Any, starts: Array, scale: Array, first_step: float, steps: int
-    ) -> tuple[Array, Array]:
-        lanes, n = starts.shape
-        times, path, slopes = np.empty((lanes, steps)), np.empty((lanes, steps, n)), np.zeros((7, lanes, n))
-        x, trial, now, h = starts.copy(), starts.copy(), np.zeros(lanes), np.full(lanes, first_step)
-        evaluate(source, x, slopes[0])
+    def advance(source: Any, inputs: Array, scale: Array, h: Array, steps: int) -> tuple[Array, Array]:
+        n, lanes = scale.shape
+        times, path, slopes = np.empty((steps, lanes)), np.empty((steps, n, lanes)), np.zeros((7, n, lanes))
+        x, errors, now, longest = inputs[:n].copy(), np.empty((n, lanes)), np.zeros(lanes), _LONGEST * h[0]
+        flat_x, flat_h, flat_slopes = x.reshape(-1), h.reshape(-1), slopes.reshape(7, -1)
+        flat_inputs, flat_errors, zero = inputs.reshape(-1), errors.reshape(-1), np.zeros(n * lanes)
+        evaluate(source, inputs, slopes[0])
         for step in range(steps):
             for stage in range(6):
-                _place_stage(stage, x, h, slopes, trial)
-                evaluate(source, trial, slopes[stage + 1])
-            _finish_step(x, trial, slopes, now, h, scale, _LONGEST * first_step, path[:, step])
+                _combine(_STAGES[stage], flat_x, flat_h, flat_slopes, flat_inputs)
+                evaluate(source, inputs, slopes[stage + 1])
+            _combine(_ERROR, zero, flat_h, flat_slopes, flat_errors)
+            _finish_step(x, inputs, slopes, errors, now, h, scale, longest)
             alive = False
             for j in range(lanes):
-                times[j, step] = now[j]
-                alive |= not np.isnan(path[j, step, 0])
+                times[step, j] = now[j]
+                alive |= not np.isnan(x[0, j])
+            for i in range(n):
+                for j in range(lanes):
+                    path[step, i, j] = x[i, j]
             if not alive:
-                return times[:, : step + 1], path[:, : step + 1]
-        return times[:, :steps], path[:, :steps]
+                return times[: step + 1], path[: step + 1]
+        return times[:steps], path[:steps]
 
-    return trajectories
+    return advance
 
 
 @kernel()
-def _run_tape(source: tuple[Array, Array, Array, Array], states: Array, out: Array) -> None:
-    code, constants, work, parameters = source
-    run(code, constants, work, states, parameters, out)
+def _run_tape(source: tuple[Array, Array, Array], inputs: Array, out: Array) -> None:
+    code, constants, work = source
+    run(code, constants, work, inputs.T, constants, out.T)
 
 
-def _call(rates: Callable[[Array], Array], states: Array, out: Array) -> None:
-    out[:] = rates(states)
+def _call(source: tuple[Callable[[Array, Array], Array], list[Array]], inputs: Array, out: Array) -> None:
+    (rates, groups), n = source, len(out)
+    for lanes in groups:
+        out[:, lanes] = rates(np.ascontiguousarray(inputs[:n, lanes].T), inputs[n:, lanes[0]].copy()).T
 
 
-tape_trajectories = kernel()(_driver(_run_tape))
-function_trajectories = _driver(_call)  # not compiled, since a kernel cannot call Python
+_advance_tape = kernel()(_driver(_run_tape))
+_advance_function = _driver(_call)  # not compiled, since a kernel cannot call Python
+
+
+def trajectories(
+    rates: Tape | Callable[[Array, Array], Array],
+    starts: Array,
+    parameters: Array,
+    scale: Array,
+    first_step: ArrayLike,
+    steps: int,
+) -> tuple[Array, Array]:
+    """`VectorField.trajectories`, for a function of states and parameters or a tape that has both as its inputs."""
+    lanes, n = starts.shape
+    parameters = np.broadcast_to(parameters, (lanes, parameters.shape[-1]))
+    inputs = np.vstack([starts.T, parameters.T]).copy(order="C")
+    scale, h = (
+        np.broadcast_to(scale, (lanes, n)).T.copy(order="C"),
+        np.full((n, lanes), first_step, dtype=float),
+    )
+    if isinstance(rates, Tape):
+        source = rates.code, rates.constants, np.empty((rates.registers, lanes))
+        times, path = _advance_tape(source, inputs, scale, h, steps)
+    else:
+        alike = (parameters[:, None] == parameters).all(axis=2).argmax(axis=1)
+        groups = [np.flatnonzero(alike == first) for first in np.unique(alike)]
+        times, path = _advance_function((rates, groups), inputs, scale, h, steps)
+    return times.T, path.transpose(2, 0, 1)

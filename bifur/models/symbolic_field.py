@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.models.derivatives import along, gradients
 from bifur.models.expression import ONE, Expression, in_order, symbol
-from bifur.models.runge_kutta import tape_trajectories
+from bifur.models.runge_kutta import trajectories
 from bifur.models.tape import Tape
 
 _INSTRUCTION_COST = 0.005  # of one instruction of the rates at one point, with what it adds to the Jacobian
 # In a lone trajectory: of a step, and of one instruction in its six stages.
 _STEP_OVERHEAD, _STEP_COST = 1.5, 0.025
+_LANE_COST = 0.06  # of a lone trajectory: what each further one adds
 _PIECEWISE = {"abs", "sign", "heav", "floor", "min", "max", "mod", "lt", "le", "eq", "select", "atan2"}
 _MOST_INSTRUCTIONS = 200  # for each state; a large system is charged less, as `Budget` explains
 
@@ -44,6 +46,11 @@ class SymbolicField:
         return self._tape(self._rates)
 
     @cached_property
+    def _lane_tape(self) -> Tape:
+        """The rates, with parameters of its own at each point."""
+        return Tape(dict(enumerate(self._rates)), len(self._rates), (*self._states, *self._parameters), ())
+
+    @cached_property
     def _observable_tape(self) -> Tape:
         return self._tape([*map(symbol, self._states), *self._observables])
 
@@ -51,9 +58,8 @@ class SymbolicField:
     def smooth(self) -> bool:
         return not any(node.operation in _PIECEWISE for node in in_order(self._rates))
 
-    @cached_property
-    def step_cost(self) -> float:
-        return _STEP_OVERHEAD + _STEP_COST * len(self._rate_tape.code)
+    def step_cost(self, starts: int = 1, places: int = 1) -> float:
+        return (_STEP_OVERHEAD + _STEP_COST * len(self._rate_tape.code)) * (1 + _LANE_COST * (starts - 1))
 
     def cost(self, points: int) -> float:
         instructions = min(
@@ -92,8 +98,6 @@ class SymbolicField:
         return self._multilinear_tapes[order](inputs, parameters)
 
     def trajectories(
-        self, states: Array, parameters: Array, scale: Array, first_step: float, steps: int
+        self, states: Array, parameters: Array, scale: Array, first_step: ArrayLike, steps: int
     ) -> tuple[Array, Array]:
-        tape = self._rate_tape
-        source = tape.code, tape.constants, np.empty((tape.registers, len(states))), parameters
-        return tape_trajectories(source, states, scale, first_step, steps)
+        return trajectories(self._lane_tape, states, parameters, scale, first_step, steps)

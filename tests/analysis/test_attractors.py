@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from pytest import approx
+from random_systems import checks
 from scipy.integrate import solve_ivp
-from systems import equations, system
+from systems import cycles_at, diagram_of, equations, shoot, start_of, system
 
 import bifur
 from bifur.plots import figure
+from bifur.results.notices import of_kind
 
 
 @pytest.fixture(scope="module")
@@ -16,7 +18,7 @@ def lorenz():
 
 
 def test_the_lorenz_attractor(lorenz):
-    assert all(a.kind == "chaotic" and a.parameters["R"] > 24.73 for a in lorenz.attractors)
+    assert all(a.kind == "chaotic" and a.parameters["R"] > 23.7 for a in lorenz.attractors)  # see below
     (found,) = (a for a in lorenz.attractors if a.parameters == {"R": 28})
     assert found.lyapunov == approx(0.9056, abs=0.05)  # Sprott, Chaos and Time-Series Analysis
 
@@ -25,6 +27,15 @@ def test_the_lorenz_attractor(lorenz):
 
     z = solve_ivp(rates, (0, 150), [1, 1, 20], rtol=1e-7, t_eval=np.arange(10, 150, 0.01)).y[2]
     assert (found.min["z"], found.max["z"]) == approx((z.min(), z.max()), abs=0.1 * np.ptp(z))
+
+
+def test_chaos_is_found_beside_stable_equilibria():
+    # It attracts from R = 24.06 on. From about 23.7 a transient lasts over 100,000 turns (Yorke and Yorke, 1979).
+    diagram = bifur.diagram(system("lorenz"), {"R": (22, 24.6)})
+    assert diagram.attractors and all(
+        state.stable for state in diagram.states_at(24.5) if state.mean["z"] > 23.49
+    )
+    assert all(a.kind == "chaotic" and a.parameters["R"] > 23.7 for a in diagram.attractors)
 
 
 def test_attractors_are_shown_and_stored(lorenz, tmp_path):
@@ -78,3 +89,31 @@ def test_an_isola_stays_whole_where_a_doubling_lies_beside_a_fold():
     diagram = bifur.diagram(equations(text, {"x": 8}, G=1), {"G": (0, 1.6)})
     assert not any("merged" in branch.ends for branch in diagram.branches)
     assert any("closed" in branch.ends for branch in diagram.branches)
+
+
+def test_narrow_windows_in_chaos_are_noted_and_not_followed():
+    diagram = diagram_of("lorenz", "R", 200, 280)
+    (notice,) = of_kind(diagram.warnings, "windows")
+    low, high = notice.facts["span"]["R"]
+    assert low < 209 < high < 216 and not any(cycle.stable for cycle in cycles_at(diagram, 209))
+    # The advice works: SciPy, too, stays on the cycle of that window.
+    closer = bifur.diagram(system("lorenz", R=209), {"R": (208.7, 209.6)}, depth=0, effort=0.2)
+    cycle = next(cycle for cycle in cycles_at(closer, 209) if cycle.stable)
+    assert shoot(cycle, start_of(cycle), 10 * cycle.period).y[:, -1] == approx(start_of(cycle), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("seed", "value", "period"),
+    [(182, 2.92320998, 2.56485), pytest.param(2432, 1.02287107, 5.94302, marks=pytest.mark.slow)],
+)
+def test_a_cycle_beside_a_listed_attractor_is_found(seed, value, period):
+    # The periods are SciPy's, by shooting. No listed branch leads to these cycles.
+    found = [cycle.period for cycle in cycles_at(checks.diagram_for(seed), value) if cycle.stable]
+    assert approx(period, rel=1e-5) in found and len(found) > 1
+
+
+@pytest.mark.slow
+def test_no_doubled_branch_closes_on_its_own_start():
+    branches = checks.diagram_for(2).branches
+    assert sum(branch.ends[0] == "period_doubling" for branch in branches) > 5
+    assert ("period_doubling", "closed") not in [branch.ends for branch in branches]

@@ -49,7 +49,10 @@ def test_a_slip_past_a_pitchfork_of_cycles_is_never_silent(monkeypatch):
 def test_the_pitchfork_of_cycles_is_found_from_either_side(start, span):
     diagram = bifur.diagram(equations(LORENZ, R=start), {"R": span}, depth=1)
     assert located(diagram, "cycle_branch_point") == approx([312.973532984], rel=1e-8)
-    assert sorted(cycle.stable for cycle in cycles_at(diagram, 305)) == [False, True, True]
+    simple = [
+        cycle for cycle in cycles_at(diagram, 305) if cycle.period < 0.6
+    ]  # longer ones come from R = 328
+    assert sorted(cycle.stable for cycle in simple) == [False, True, True]
 
 
 def test_a_doubling_just_after_a_birth_is_not_stepped_over():

@@ -79,7 +79,8 @@ def test_a_heteroclinic_cycle_is_no_stable_cycle():
     text = "x' = x*(1 - x - a*y - 0.8*z); y' = y*(1 - y - a*z - 0.8*x); z' = z*(1 - z - a*x - 0.8*y)"
     diagram = bifur.diagram(equations(text, dict.fromkeys("xyz", 0.3), a=1.1), {"a": (1.05, 1.5)})
     assert located(diagram, "hopf") == approx([1.2])
-    assert cycles_at(diagram, 1.28) == []
+    assert cycles_at(diagram, 1.21) == cycles_at(diagram, 1.28) == []
+    assert {a.kind for a in diagram.attractors} == {"undetermined"}
     # The only attractors past the Hopf point are the equilibria of two species, one of them negative.
     assert all(min(state.mean.values()) < 0 for state in diagram.states_at(1.4) if state.stable)
 

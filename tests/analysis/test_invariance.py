@@ -146,13 +146,12 @@ def assert_points_agree(first, second, unit=1):
             unmatched.remove(twin)
         else:
             extra.append((kind, criticality, p, error))
-    cut_short = any(
-        w.kind in ("work_limit", "unstarted", "sharp") for diagram, _ in both for w in diagram.warnings
-    )
-    differing, sure = unmatched + extra, [p / u for d, u in both for p in assured_values(d, not cut_short)]
-    if differing and not any(row[2] in sure for row in differing):
-        pytest.xfail("which cycles are found depends on where the search looks, and which branches it leaves")
-    assert (unmatched, extra) == ([], [])
+    warned = {warning.kind for diagram, _ in both for warning in diagram.warnings}
+    differing, cut_short = unmatched + extra, bool(warned & {"work_limit", "unstarted", "sharp"})
+    if cut_short or "windows" in warned:  # a diagram says that it leaves branches out
+        sure = [p / u for d, u in both for p in assured_values(d, not cut_short)]
+        differing = [row for row in differing if row[2] in sure]
+    assert differing == []
 
 
 @first_seeds(1)

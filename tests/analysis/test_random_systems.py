@@ -15,7 +15,7 @@ PLAIN = FAMILIES.index(fitzhugh_nagumo)  # the seed of a diagram to spoil
 @first_seeds(1)
 def test_no_crash_and_no_silent_disagreement(seed):
     outcome = examine(seed)
-    assert [d for d in outcome.disagreements if d.verdict in ("crash", "silent")] == []
+    assert [d for d in outcome.disagreements if d.verdict != "warned"] == []
     assert outcome.counts["compared: values"] > 0
 
 

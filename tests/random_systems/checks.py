@@ -28,6 +28,7 @@ _AWAY, _NEARBY, _BESIDE = 0.002, 1 / 8, 0.01
 _SAME_PERIOD, _SAME_EXTREMES, _CLOSES = 1e-4, 1e-3, 1e-5
 _PIECES = 16  # in which a cycle is integrated, since even a stable one may magnify errors on its way
 _MEETS = 0.02  # one of the oracle's steps along a family
+_WINDOW, _ALIKE = 0.02, 0.1  # of the range: the widest window that may go unlisted; and of a period
 _LARGEST_MULTIPLIER = 1e8  # beside a larger one, those near the unit circle have no digits to trust
 _FITTING = {"irregular": ("chaotic", "quasiperiodic", "undetermined"), "unbounded": ("unbounded",)}
 _UNFOLLOWED = ("depth", "unstarted", "no_start", "several_modes")
@@ -239,6 +240,10 @@ class Comparison:
 
     def _verdict_on_miss(self, motion, beside_attractor):
         """A warning excuses a miss only if it names that place, or the one from which the solution comes."""
+        if motion.kind == "cycle" and self._is_warned(motion.p, ("windows",)) and self._is_in_window(motion):
+            return "warned", "; it lies in a narrow window"
+        if motion.kind == "irregular" and self._is_beside_early_end(motion.p):
+            return "warned", "; a branch of cycles stops early beside it"
         # Irregular motion has no family to follow, and so counts as joined to nothing.
         links = [] if motion.kind in _FITTING else self._links(motion)
         if links:
@@ -249,6 +254,18 @@ class Comparison:
         if "branch_limit" in kinds or self._is_warned(motion.p, ("undetermined", "work_limit", "cascade")):
             return "warned", ""
         return ("disconnected", "") if beside_attractor else ("silent", ", and no attractor is listed")
+
+    def _is_in_window(self, cycle):
+        """Whether simulation finds nothing like it, a window's width to either side."""
+        fates = (
+            self.oracle.fate(cycle.x, cycle.p + side * _WINDOW * self.oracle.width, 3) for side in (1, -1)
+        )
+        return not any(fate.period and abs(fate.period / cycle.period - 1) < _ALIKE for fate in fates)
+
+    def _is_beside_early_end(self, p):
+        """The oracle, too, fails to close a cycle that hugs an invariant plane, and calls it irregular."""
+        ends = (w.facts["place"]["p"] for w in self.diagram.warnings if w.kind == "early_end")
+        return any(abs(end - p) <= _BESIDE * self.oracle.width for end in ends)
 
     def _links(self, motion):
         """The listed points and ends that a solution's family meets, as (name, p, whether the diagram warns)."""

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation.curves import CurveProblem
+from bifur.continuation.curve_problem import CurveProblem
 from bifur.continuation.cycles import NEAR_ONE, UNTRUSTED
 from bifur.continuation.events import stands_still
 from bifur.continuation.problem import Point, offset

@@ -1,10 +1,11 @@
 """Wherever no attractor is listed, simulate. What is periodic is followed, and the rest is reported."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from bifur.analysis.audit.strays import Stray
 from bifur.analysis.conversion import measured, violated
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.stability import stable_intervals
@@ -12,6 +13,7 @@ from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.fate import Fate, fate_of
 from bifur.continuation.problem import Point
+from bifur.continuation.simulation import Trajectory
 from bifur.results.attractor import Attractor
 
 # Of the range: a narrower gap is a canard explosion, or the sliver beside a homoclinic orbit.
@@ -20,6 +22,10 @@ _OFF_CENTRE = 0.47  # of a gap, since the middle of a range is often a special v
 _SIMULATION_WORK = 1.5e6  # for each start; see Budget
 _NUDGE, _LEAPS = 0.01, (0.3, 3.0)  # of the starts, in scales: off any invariant subspace, then further afield
 _MOST_CENTRES, _MOST_THRIFT = 4, 5
+TELLING = ("chaotic", "quasiperiodic")
+# Motion is the same as some found before within this share of the spacing, and this much beyond its extent.
+_SAME_MOTION, _BEYOND_EXTENT = 0.7, 0.15
+_STEADY = 0.02  # of the extent of lasting motion: its change from one half of a long run to the other
 _EXTENT_POINTS = 4  # in each step, for the extremes
 
 
@@ -31,7 +37,7 @@ class GapSurvey:
         self._explorer, self._spacing, self._most = explorer, spacing, most
         self._low, self._high = float(explorer.family.low[0]), float(explorer.family.high[0])
         self._sampled: list[float] = []
-        self._found: dict[float, Attractor] = {}
+        self._found: list[tuple[float, Attractor]] = []
 
     def run(self, at: Sequence[float] = ()) -> None:
         """It may be run again, after the branches have changed."""
@@ -41,21 +47,50 @@ class GapSurvey:
         while (left := self._most - len(self._sampled)) > 0 and (place := self._next_value()) is not None:
             self._sample(place, left)
 
-    def run_from(self, value: float, lost: Point) -> None:
-        """Simulate from an attractor that has just become unstable, even beside another: chaos may take its place."""
-        explorer, scale = self._explorer, lost.problem.natural
-        allowed = _SIMULATION_WORK * explorer.settings.effort
-        if not self._is_bare(value) and explorer.family.budget.left > explorer.reserve + allowed:
-            start = lost.states[0] + _NUDGE * scale * np.random.default_rng(0).normal(size=len(scale))
-            budget = Budget(allowed, explorer.family.budget)
-            self._record(value, fate_of(explorer.family, np.array([value]), start, scale, budget), self._most)
+    def follow_up(self, value: float, run: Trajectory, adopt: Callable[[Point], None]) -> bool:
+        """Simulate on from a run that has not settled, and say whether that showed something new."""
+        explorer, known = self._explorer, len(self._explorer.atlas.tracks)
+        budget = Budget(self._allowance(), explorer.family.budget)
+        fate = fate_of(explorer.family, np.array([value]), run.states[-1], run.scale, budget)
+        if fate.solution:
+            if self._is_allowed(fate.solution):
+                adopt(fate.solution)
+        elif fate.kind in TELLING or self._keeps_away(value, fate.run):
+            self._record(value, fate)
+        return fate.kind in TELLING or len(explorer.atlas.tracks) > known
+
+    def _keeps_away(self, value: float, run: Trajectory) -> bool:
+        """Whether motion of no known kind goes on steadily, apart from the attractors. A slow transient does not."""
+        if run.escaped or len(run.times) < 4:
+            return False
+        stray = Stray(value, run, np.array([run.states.min(axis=0), run.states.max(axis=0)]))
+        return stray.is_steady(_STEADY) and stray.swings() and not stray.is_listed(self._explorer.atlas)
+
+    def covers(self, stray: Stray) -> bool:
+        """Whether it lies within motion that was found nearby."""
+        names, reach = self._explorer.model.states, _SAME_MOTION * self._spacing * (self._high - self._low)
+        for place, attractor in self._found:
+            if abs(place - stray.value) < reach and attractor.kind != "unbounded":
+                low, high = (
+                    np.array([bound[name] for name in names]) for bound in (attractor.min, attractor.max)
+                )
+                slack = _BEYOND_EXTENT * (high - low) + _STEADY * stray.run.scale
+                if ((low - slack <= stray.extent) & (stray.extent <= high + slack)).all():
+                    return True
+        return False
 
     def attractors(self) -> tuple[Attractor, ...]:
-        """A simulation that showed nothing is dropped if a branch has since brought an attractor to its place."""
-        telling = ("chaotic", "quasiperiodic")
+        """A sample of a gap that showed nothing is dropped if a branch has since brought an attractor there."""
+        found = sorted(self._found, key=lambda entry: entry[0])
         return tuple(
-            a for value, a in sorted(self._found.items()) if a.kind in telling or self._is_bare(value)
+            a for value, a in found if a.kind in TELLING or self._is_bare(value) or value not in self._sampled
         )
+
+    def stretch_around(self, value: float) -> tuple[float, float]:
+        """What a simulation stands for: as far as the next ones, or the ends of its gap."""
+        low, high = next((gap for gap in self._gaps() if gap[0] <= value <= gap[1]), (value, value))
+        others = [other for other in self._sampled if low < other < high]
+        return max([low, *(v for v in others if v < value)]), min([high, *(v for v in others if v > value)])
 
     def _gaps(self) -> Iterator[tuple[float, float]]:
         edge, explorer = self._low, self._explorer
@@ -86,14 +121,17 @@ class GapSurvey:
     def _sample(self, value: float, left: int) -> None:
         self._sampled.append(value)
         self._explorer.settings.progress("simulations", len(self._sampled), None)
-        self._record(value, self._fate(value), left)
+        fate = self._fate(value)
+        if fate.solution and self._is_allowed(fate.solution):
+            self._explorer.adopt_attractor(fate.solution, share=2 / (left + 1))
+        if not fate.solution or self._is_bare(value):
+            self._record(value, fate)
 
-    def _record(self, value: float, fate: Fate, left: int) -> None:
+    def _is_allowed(self, solution: Point) -> bool:
+        return not violated(self._explorer.model, measured(self._explorer.model, solution)[2])
+
+    def _record(self, value: float, fate: Fate) -> None:
         explorer, model = self._explorer, self._explorer.model
-        if fate.solution and not violated(model, measured(model, fate.solution)[2]):
-            explorer.adopt_attractor(fate.solution, share=2 / (left + 1))
-        if fate.solution and not self._is_bare(value):
-            return
         run = fate.run if fate.run.escaped else fate.run.part(len(fate.run.times) // 2)
         marks = np.linspace(0, len(run.times) - 1, _EXTENT_POINTS * len(run.times))
         states = (
@@ -107,19 +145,20 @@ class GapSurvey:
             for extreme in (np.min, np.max)
         )
         kind = "undetermined" if fate.solution else fate.kind
-        self._found[value] = Attractor(kind, {explorer.name: value}, low, high, fate.lyapunov)
+        self._found.append((value, Attractor(kind, {explorer.name: value}, low, high, fate.lyapunov)))
+
+    def _allowance(self) -> float:
+        """For one simulation. After some that showed nothing it is less, since the next is likely to do the same."""
+        fruitless = sum(found.kind not in TELLING for _, found in self._found)
+        allowed = _SIMULATION_WORK * self._explorer.settings.effort / min(1 + fruitless, _MOST_THRIFT)
+        return min(allowed, max(self._explorer.family.budget.left / 4, allowed / 10))
 
     def _fate(self, value: float) -> Fate:
         """That of the first start that stays within bounds."""
         explorer, fates = self._explorer, []
         _, centres, scale = explorer.surroundings(value)
-        # Simulations that have kept showing nothing get less, since the next is likely to do the same.
-        fruitless = sum(found.kind in ("undetermined", "unbounded") for found in self._found.values())
-        allowed = _SIMULATION_WORK * explorer.settings.effort / min(1 + fruitless, _MOST_THRIFT)
         for start in _starts(centres, scale):
-            budget = Budget(
-                min(allowed, max(explorer.family.budget.left / 4, allowed / 10)), explorer.family.budget
-            )
+            budget = Budget(self._allowance(), explorer.family.budget)
             fates.append(fate_of(explorer.family, np.array([value]), start, scale, budget))
             if fates[-1].kind != "unbounded" and not fates[-1].run.escaped:
                 return fates[-1]

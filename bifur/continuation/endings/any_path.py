@@ -65,6 +65,10 @@ class MeetsItself(Ending):
         points = path.points
         if (k := _earlier(path)) is None:
             return None
+        if k == 0 and points[0].event in ("hopf", "period_doubling"):
+            # Such a branch cannot come back to its start, so this is a point of its own that looks the same.
+            del points[-1]
+            return End("failed", "its special points lie too close together to tell apart")
         then, now = offset(points[max(k - 1, 0)], points[k + 1]), offset(points[-2], points[-1])
         cosine = then.dot(now) / (np.linalg.norm(then) * np.linalg.norm(now))
         if points[k].event == "branch_point" and abs(cosine) < _ALONG:

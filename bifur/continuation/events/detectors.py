@@ -13,6 +13,7 @@ from bifur.kernels import kernel
 
 _CASCADE = 1e-3  # where huge multipliers meet a parameter as slow as this, folds can pile up without end
 _SHARP = 300.0  # a multiplier's change per unit length, past which its crossing counts as sharp
+_NARROWEST_DOUBLING = 1e-5  # of the range: the way over which a multiplier changes by one, at least
 _STANDSTILL = 1e-5  # in a canard or near a homoclinic orbit, a slower parameter may turn by mesh error alone
 _TWO_TURNS = 0.22  # the cubic through both ends turns twice once the mean slope falls to 1/6 of their sum
 _SYMMETRIC = 1e-3  # of the change in slope over the step: the parameter is at rest at a true pitchfork
@@ -48,14 +49,22 @@ def events_in(step: Step) -> list[Point]:
     for detector in detectors:
         found += detector.locate(step, found)
     for point in found:
-        growth = max(step.start.tests[0], step.end.tests[0])
-        point.sharp = step.problem.kind == "cycle" and (
-            step.is_violent or growth > np.log1p(_SHARP * step.length)
-        )
+        point.sharp = step.problem.kind == "cycle" and _is_sharp(step, point)
     if len(found) > 1:  # each may have been refined on a mesh of its own, so compare signatures
         chord = offset(step.start, step.end)
         found.sort(key=lambda point: offset(step.start, point).dot(chord))
     return found
+
+
+def _is_sharp(step: Step, event: Point) -> bool:
+    """Whether a multiplier sweeps by so quickly that a branch born here could not be told from this one."""
+    if step.is_violent or max(step.start.tests[0], step.end.tests[0]) > np.log1p(_SHARP * step.length):
+        return True
+    if event.event != "period_doubling":
+        return False
+    before, after = (end.modes[np.abs(end.modes + 1).argmin()] for end in (step.start, step.end))
+    moved = max(abs(event.value - end.value) for end in (step.start, step.end))
+    return bool(moved < _NARROWEST_DOUBLING * abs(after - before) * step.problem.family.widths[0])
 
 
 class Cascade(Detector):
