@@ -15,6 +15,7 @@ _BEYOND = "start a branch beyond that place."
 _ADVICE = {
     "steps": _MORE_EFFORT,
     "undefined": f"Check that the equations are defined there, or {_BEYOND}",
+    "unresolved": "Write the equations in the logarithm of that state.",
     "corner": f"The equations have a corner or a jump, which may lie there. Smooth it, or {_BEYOND}",
     "fault": f"Please report this; meanwhile, {_BEYOND}",
 }

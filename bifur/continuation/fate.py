@@ -10,12 +10,13 @@ from bifur.arrays import Array
 from bifur.continuation import floquet
 from bifur.continuation.budget import Budget
 from bifur.continuation.cycles import MAX_INTERVALS, UNTRUSTED
+from bifur.continuation.endings.cycles import repeated_turn
+from bifur.continuation.invariant_planes import DEEPEST, is_balanced
 from bifur.continuation.lyapunov import log_growth
-from bifur.continuation.mesh import QUADRATURE
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.recurrence import Loop, repeated_loop
 from bifur.continuation.search import equilibrium_point, newton
-from bifur.continuation.simulation import DEEPEST, SLOW_TIMES, Trajectory, one_sided, stretches
+from bifur.continuation.simulation import SLOW_TIMES, Trajectory, stretches
 from bifur.continuation.switching import cycle_from_orbit, resolved_cycle, single_turn
 
 _FAR = 1e6  # in scales: a trajectory that stops short of this has left the domain, and not blown up
@@ -23,8 +24,8 @@ _HOPELESS = 1e9  # and one that has gone this far will not come back; a spike of
 _ADRIFT, _KEEPS_PACE = 100, 0.8  # a state that has moved one way by so many scales, and hardly slows, goes on
 _ONE_WAY = 0.95  # of its extent: the net move of a state that drifts, and does not merely oscillate
 _AT_REST, _CLOSING_IN = 1e-3, 0.7  # a distance in scales, and the share that each third of a run leaves of it
-_IMBALANCE = 1e-2  # the change in the logarithm of a state over a period; it is zero on a true cycle
 _SETTLED = 1e-4  # of the motion: a loop that closes this well will not improve
+_REPELLING = 0.4  # a log multiplier that the error of a simulation cannot hide
 _LONG_RUN = 40_000  # steps before chaos is believed, since a transient can look like it for hundreds of turns
 _MEASURED_STEPS = 16_000  # for the Lyapunov exponents, at first
 # The log growth of a neutral direction is that of the speed, and averaged over many turns it changes by less than
@@ -55,26 +56,7 @@ def cycle_through(loop: Loop, family: Family, values: Array, most: int = MAX_INT
         cycle = single_turn(resolved_cycle(guess))
     except StepFailed:
         return None
-    return cycle if _is_balanced(cycle) else None
-
-
-def _is_balanced(cycle: Point) -> bool:
-    """Whether each state that cannot cross zero regains over a period what it loses, however near zero it comes.
-
-    Beside a heteroclinic cycle the error of a mesh can close a loop that truly goes on shrinking.
-    """
-    problem, states = cycle.problem.surface, cycle.states
-    field, parameters = problem.family.field, problem.parameters(cycle.z)
-    watched = one_sided(field, states[0], parameters, problem.scale) & (
-        problem.ranges > _AT_REST * problem.natural
-    )
-    if not watched.any():
-        return True
-    beside = np.where(states == 0, DEEPEST, states)
-    growth = field.rates(beside, parameters)[:, watched] / beside[:, watched]
-    return bool(
-        (np.abs(np.outer(problem.durations(cycle.z), QUADRATURE).ravel() @ growth) < _IMBALANCE).all()
-    )
+    return (repeated_turn(cycle) or cycle) if is_balanced(cycle) else None
 
 
 def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budget) -> Fate:
@@ -89,13 +71,16 @@ def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budge
             return Fate("equilibrium", run, resting)
         if _dips_out_of_reach(run):
             return Fate("undetermined", run)
-        if loop := repeated_loop(run):
-            if (cycle := cycle_through(loop, family, values, MAX_INTERVALS)) and is_attractor(cycle):
-                return Fate("cycle", run, cycle)
-            if loop.miss < _SETTLED and run.duration > SLOW_TIMES * max(loop.period, run.time_scales[0]):
-                return Fate("undetermined", run)  # periodic, but neutral or beyond the mesh
-        elif len(run.times) > _LONG_RUN and (fate := _aperiodic(run, _MEASURED_STEPS, budget)):
+        loop = repeated_loop(run)
+        if (cycle := loop and cycle_through(loop, family, values, MAX_INTERVALS)) and is_attractor(cycle):
+            return Fate("cycle", run, cycle)
+        fate = _aperiodic(run, _MEASURED_STEPS, budget) if len(run.times) > _LONG_RUN else None
+        if fate and (fate.kind == "chaotic" or not loop):  # chaos, too, repeats itself now and then
             return fate
+        repels = cycle and cycle.tests[0] > _REPELLING
+        lasted = loop and run.duration > SLOW_TIMES * max(loop.period, run.time_scales[0])
+        if loop and lasted and loop.miss < _SETTLED and not repels:
+            return Fate("undetermined", run)  # periodic, but neutral or beyond the mesh
     return _aperiodic(run, 4 * _MEASURED_STEPS, budget) or Fate("undetermined", run)
 
 

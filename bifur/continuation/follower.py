@@ -21,7 +21,7 @@ class End:
 
     @property
     def failed(self) -> bool:
-        return self.reason in ("failed", "undefined", "retraced", "fault")
+        return self.reason in ("failed", "undefined", "retraced", "unresolved", "fault")
 
     @property
     def is_early(self) -> bool:

@@ -12,6 +12,7 @@ from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.field import VectorField
 from bifur.continuation.hermite import hermite_rise
+from bifur.continuation.invariant_planes import error_floors
 from bifur.continuation.scales import fastest_rate, state_scales
 
 HUGE = 1e150  # its square overflows
@@ -23,8 +24,6 @@ _STABILITY_LIMITED = 1.5  # step × fastest rate; the explicit method is stable 
 _STIFFENING = 0.85
 _IMPLICIT_TOLERANCE, _IMPLICIT_STEP_COST = 1e-7, 40  # see Budget
 _RATE_SAMPLES = 16
-DEEPEST = 1e-240  # of its scale: a smaller state is about to underflow
-_IRRATIONAL = 2**0.5  # its multiples put probes in general position
 
 
 @dataclass(frozen=True)
@@ -90,18 +89,6 @@ def _runs_away(run: Trajectory) -> bool:
 
 def _jacobian(field: VectorField, x: Array, parameters: Array) -> Array:
     return np.nan_to_num(field.jacobians(x[None].copy(), parameters, ())[0], posinf=0, neginf=0)
-
-
-def one_sided(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
-    """Which states cannot cross zero, since their rates vanish there, as those of populations do → (n,)."""
-    probes = np.abs(x) + scale * (0.5 + np.arange(1, len(x) ** 2 + 1).reshape(len(x), -1) * _IRRATIONAL % 0.5)
-    np.fill_diagonal(probes, 0)
-    return field.rates(probes, parameters).diagonal() == 0
-
-
-def error_floors(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
-    """Below these sizes errors are absolute. A state that cannot cross zero may come back from any depth."""
-    return np.where(one_sided(field, x, parameters, scale) & (x != 0), DEEPEST, 1) * scale
 
 
 def first_step(field: VectorField, x: Array, parameters: Array) -> float:

@@ -5,7 +5,8 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.field import VectorField
-from bifur.continuation.simulation import HUGE, Trajectory, error_floors, sound_trajectory
+from bifur.continuation.invariant_planes import error_floors
+from bifur.continuation.simulation import HUGE, Trajectory, sound_trajectory
 
 
 class Swarm:

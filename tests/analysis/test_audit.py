@@ -6,8 +6,11 @@ from pytest import approx
 from systems import cycles_at, equations, kinds, located, system
 
 import bifur
+from bifur.analysis.conversion import family_of, regular_point
 from bifur.analysis.diagram import Interrupted
 from bifur.continuation import cycles, stepper
+from bifur.continuation.endings.cycles import repeated_turn
+from bifur.continuation.switching import resolved_cycle, taken_twice
 from bifur.results.notices import of_kind
 
 LORENZ = "x' = 10*(y - x); y' = R*x - y - x*z; z' = x*y - 8/3*z"
@@ -137,3 +140,47 @@ def test_ctrl_c_keeps_the_diagram_so_far(monkeypatch):
     partial = caught.value.diagram
     assert [branch.ends for branch in partial.branches] == [("bound", "bound"), ("hopf", "interrupted")]
     assert "interrupted" in partial.warnings[0] and kinds(partial) == ["hopf"]
+
+
+# Larter and Breakspear's neural mass, whose bursts are so sensitive that a mesh moves them by 1e-5 in the parameter.
+LARTER = (
+    "q = 0.5*(1 + tanh(V/0.65)); calcium = (1.1 + 0.25*a*q)*0.5*(1 + tanh((V + 0.01)/0.15))*(V - 1); "
+    "sodium = (3.35*(1 + tanh((V - 0.3)/0.15)) + a*q)*(V - 0.53); "
+    "V' = 0.3 - calcium - sodium - 2*W*(V + 0.7) - 0.5*(V + 0.5) - Z*(1 + tanh(Z/0.65)); "
+    "W' = 0.7*(0.5*(1 + tanh(V/0.3)) - W); Z' = 0.1*(0.12 + 2*V*q)"
+)
+
+
+@pytest.mark.slow
+def test_sensitive_cycles_are_not_doubled_or_carried_past_their_folds():
+    diagram = bifur.diagram(equations(LARTER, a=0.4), {"a": (0, 1)})
+    # SciPy finds one stable cycle at each value. The second lies just past a fold at 0.71161679.
+    for value, period in ((0.02, 157.704), (0.711621, 69.285)):
+        assert [cycle.period for cycle in cycles_at(diagram, value) if cycle.stable] == [
+            approx(period, rel=1e-5)
+        ]
+
+
+def test_a_cycle_taken_twice_is_told_from_a_doubled_one():
+    model = equations(LORENZ, R=225)
+    diagram = bifur.diagram(model, {"R": (222, 232)}, depth=1, effort=0.2)
+    family = family_of(model, {"R": (222, 232)}, 1e-8)
+    cycles = cycles_at(diagram, 228)
+    single = regular_point(next(c for c in cycles if not c.stable and c.spectrum[1].real < -1), family)
+    doubled = regular_point(next(c for c in cycles if c.stable), family)
+    assert repeated_turn(resolved_cycle(taken_twice(single))).log_period == approx(single.log_period)
+    assert repeated_turn(doubled) is None
+
+
+def test_cycles_near_an_invariant_plane_get_no_false_fold():
+    # Bazykin's predator and prey. In logarithms, which is the advice, its one cycle attracts strongly throughout.
+    text = "x' = x - x*y/(1 + a*x) - 0.01*x^2; y' = -y + x*y/(1 + a*x) - d*y^2"
+    logs = "x = exp(u); y = exp(v); u' = 1 - y/(1 + a*x) - 0.01*x; v' = -1 + x/(1 + a*x) - d*y"
+    plain, exact = (
+        bifur.diagram(equations(form, guess, a=0.05935, d=0.1), {"d": (0.01, 0.1)}, search=False)
+        for form, guess in ((text, {"x": 1.2, "y": 1}), (logs, None))
+    )
+    assert kinds(plain) == kinds(exact) == ["hopf"] and exact.warnings == ()
+    assert "logarithm" in plain.warnings[0]
+    last = plain.branches[1].states[-1]
+    assert last.period == approx(cycles_at(exact, last.parameters["d"])[0].period, rel=1e-4)

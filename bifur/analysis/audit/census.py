@@ -37,9 +37,11 @@ _INTRICATE = ("period_doubling", "torus", "cycle_branch_point", "homoclinic")
 _FRUITLESS = (
     3  # in a round: strays that prove to be slow transients. They come steadiest first, so the rest will too.
 )
+_FAILED_LOOPS = 5  # in a round: loops that prove to be no stable cycle
 _PERIODIC = 1e-3  # amid chaos only a loop that closes this well is worth Newton's method
 _SHARE = 0.1  # of the work that is left, for a branch through a new attractor
 NARROW_WINDOW = 0.02  # of the range: about the width of a marker in a figure
+_AMID = 0.15  # of the range: how near a window lies to chaos or a period doubling
 _WINDOW_STEPS = 40  # in which to find its end
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples cover the range evenly, however many are taken
 
@@ -48,7 +50,7 @@ class Census:
     def __init__(self, explorer: Explorer, gaps: GapSurvey) -> None:
         self._explorer, self._gaps, self._rng = explorer, gaps, np.random.default_rng(0)
         self._irregular: list[Stray] = []  # of the first round; they wait for the survey of the gaps
-        self._has_found, self._decided = False, 1.0
+        self._has_found, self._decided, self._tries = False, 1.0, 0
         self._windows: list[tuple[float, float]] = []
         self._shares = (k * _GOLDEN % 1 for k in itertools.count(1))
 
@@ -78,15 +80,19 @@ class Census:
             self._explorer.adopt(attractor)
 
     def _is_in_window(self, attractor: Point) -> bool:
-        """Chaos holds endless windows of stable cycles. Those too narrow to see are only noted."""
+        """Chaos holds endless windows of stable cycles, each with a cascade. Those too narrow to see are only noted."""
         explorer = self._explorer
-        doubling = any(special.result.kind == "period_doubling" for special in explorer.atlas.specials)
-        if not doubling or attractor.problem.kind != "cycle" or explorer.is_known(attractor):
+        marks = [s.point.value for s in explorer.atlas.specials if s.result.kind == "period_doubling"]
+        marks += [a.parameters[explorer.name] for a in self._gaps.attractors() if a.kind == "chaotic"]
+        amid = any(abs(mark - attractor.value) < _AMID * explorer.family.widths[0] for mark in marks)
+        if not amid or attractor.problem.kind != "cycle" or explorer.is_known(attractor):
             return False
         if any(low <= attractor.value <= high for low, high in self._windows):
             return True
-        low, high = sorted(_stable_as_far_as(start) for start in (attractor, attractor.reversed()))
-        narrow = high - low < NARROW_WINDOW * explorer.family.widths[0]
+        ends = [_end_of_stability(start) for start in (attractor, attractor.reversed())]
+        low, high = sorted(end.value for end in ends)
+        cascades = any(end.event in ("period_doubling", "branch_point") for end in ends)
+        narrow = cascades and high - low < NARROW_WINDOW * explorer.family.widths[0]
         self._windows += [(low, high)] * bool(narrow)
         return bool(narrow)
 
@@ -115,7 +121,7 @@ class Census:
     def _unsolved(self, places: list[Place], adopt: Callable[[Point], None]) -> Iterator[Stray]:
         """Adopt the equilibria and cycles on which strays have settled, and yield those that move irregularly."""
         explorer, fruitless = self._explorer, 0
-        patient = self._is_intricate()
+        patient, self._tries = self._is_intricate(), _FAILED_LOOPS
         found, self._decided = strays(explorer.atlas, explorer.family, places, patient=patient)
         for stray in found:
             if fruitless >= _FRUITLESS or explorer.is_full():
@@ -150,8 +156,12 @@ class Census:
             loop = loop if loop and loop.miss < _PERIODIC else None
         else:
             loop = repeated_loop(stray.run) or rough_loop(stray.run)
-        cycle = cycle_through(loop, family, values) if loop else None
-        return cycle if cycle and is_attractor(cycle) else None
+        if not loop or not self._tries:
+            return None
+        if (cycle := cycle_through(loop, family, values)) and is_attractor(cycle):
+            return cycle
+        self._tries -= 1
+        return None
 
     def _classify(self, irregular: Iterator[Stray]) -> None:
         """Simulate them on until their kind is clear, unless such motion is reported nearby."""
@@ -208,13 +218,9 @@ class Census:
         return lost.states[:1] + _OFF_LOST * scale * np.outer([1, -1], self._rng.normal(size=len(scale)))
 
 
-def _stable_as_far_as(start: Point) -> float:
-    """The parameter at which an attractor ends, or at which it has shown that it lies in no narrow window."""
-    return (
-        follow(start, [_LeavesWindow(), *endings_of(start.problem), StepLimit(_WINDOW_STEPS)])
-        .points[-1]
-        .value
-    )
+def _end_of_stability(start: Point) -> Point:
+    """Where an attractor ends, or where it has shown that it lies in no narrow window."""
+    return follow(start, [_LeavesWindow(), *endings_of(start.problem), StepLimit(_WINDOW_STEPS)]).points[-1]
 
 
 class _LeavesWindow(Ending):

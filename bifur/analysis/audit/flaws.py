@@ -10,6 +10,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation.curve_problem import CurveProblem
 from bifur.continuation.cycles import NEAR_ONE, UNTRUSTED
+from bifur.continuation.endings.cycles import repeated_turn
 from bifur.continuation.events import stands_still
 from bifur.continuation.problem import Point, offset
 from bifur.continuation.symmetry import asymmetry
@@ -19,7 +20,7 @@ Fact = TypeVar("Fact")
 
 
 class Flaw(NamedTuple):
-    kind: str  # "stability", "turn", "symmetry", "reversal" or "condition"
+    kind: str  # "stability", "turn", "symmetry", "reversal", "repeat" or "condition"
     since: int  # the index of the last point before it that is known to be sound
 
 
@@ -30,7 +31,7 @@ def flaw_at_end(points: Sequence[Point]) -> Flaw | None:
     checks = (
         (_condition, _reversal)
         if len(points[-1].values) > 1
-        else (_reversal, _birth, _zero_modes, _stability, _turns, _time_symmetry, _subspace)
+        else (_reversal, _repeat, _birth, _zero_modes, _stability, _turns, _time_symmetry, _subspace)
     )
     return next(filter(None, (check(points) for check in checks)), None)
 
@@ -50,6 +51,15 @@ def _reversal(points: Sequence[Point]) -> Flaw | None:
     lengths = before.dot(before) ** 0.5, after.dot(after) ** 0.5
     if min(lengths) > _SHORTEST_CHORD and before.dot(after) < _BACKWARDS * lengths[0] * lengths[1]:
         return Flaw("reversal", len(points) - 2)
+    return None
+
+
+def _repeat(points: Sequence[Point]) -> Flaw | None:
+    """Doubled cycles are not their parent, taken twice round. A mesh with unequal halves can lead onto it."""
+    if points[0].event == "period_doubling" and repeated_turn(points[-1]):
+        return Flaw(
+            "repeat", next((k for k in range(len(points) - 2, 0, -1) if not repeated_turn(points[k])), 0)
+        )
     return None
 
 

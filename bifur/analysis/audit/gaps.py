@@ -24,7 +24,7 @@ _NUDGE, _LEAPS = 0.01, (0.3, 3.0)  # of the starts, in scales: off any invariant
 _MOST_CENTRES, _MOST_THRIFT = 4, 5
 TELLING = ("chaotic", "quasiperiodic")
 # Motion is the same as some found before within this share of the spacing, and this much beyond its extent.
-_SAME_MOTION, _BEYOND_EXTENT = 0.7, 0.15
+_SAME_MOTION, _BEYOND_EXTENT = 0.7, 0.5
 _STEADY = 0.02  # of the extent of lasting motion: its change from one half of a long run to the other
 _EXTENT_POINTS = 4  # in each step, for the extremes
 
@@ -63,8 +63,16 @@ class GapSurvey:
         """Whether motion of no known kind goes on steadily, apart from the attractors. A slow transient does not."""
         if run.escaped or len(run.times) < 4:
             return False
-        stray = Stray(value, run, np.array([run.states.min(axis=0), run.states.max(axis=0)]))
-        return stray.is_steady(_STEADY) and stray.swings() and not stray.is_listed(self._explorer.atlas)
+        atlas, stray = (
+            self._explorer.atlas,
+            Stray(value, run, np.array([run.states.min(axis=0), run.states.max(axis=0)])),
+        )
+        return (
+            stray.is_steady(_STEADY)
+            and stray.swings()
+            and not stray.is_listed(atlas)
+            and stray.has_had_time(atlas)
+        )
 
     def covers(self, stray: Stray) -> bool:
         """Whether it lies within motion that was found nearby."""

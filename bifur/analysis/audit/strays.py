@@ -59,6 +59,12 @@ class Stray(NamedTuple):
         early, late = (np.array([x.min(axis=0), x.max(axis=0)]) for x in np.array_split(self.run.states, 2))
         return bool((np.abs(late - early) <= within * (np.ptp(late, axis=0) + within * self.run.scale)).all())
 
+    def has_had_time(self, atlas: Atlas) -> bool:
+        """Whether this stretch alone would have brought it to the nearest listed attractor."""
+        listed = _Listed.at(atlas, [self.value], self.run.scale[None])
+        nearest = listed.distances(self.extent[None, None], np.zeros(1, int)).argmin()
+        return bool(self.run.duration * listed.rates[0, nearest] > _RELAXED)
+
     def is_listed(self, atlas: Atlas) -> bool:
         listed = _Listed.at(atlas, [self.value], self.run.scale[None])
         return bool(listed.distances(self.extent[None, None], np.zeros(1, int)).min() <= 1)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bifur.analysis.audit.flaws import Flaw, flaw_at_end
+from bifur.analysis.audit.order import put_in_order
 from bifur.analysis.audit.overlaps import Retraces
 from bifur.continuation.endings import endings_of
 from bifur.continuation.endings.any_path import WorkLimit
@@ -22,6 +23,7 @@ _MOST_REPAIRS = 12  # on one path; more mean that the trouble is not local
 _FATAL = {
     "condition": "its defining condition can no longer be met",
     "reversal": "the path turns back on itself",
+    "repeat": "the cycles merge with those of half their period",
 }
 
 
@@ -48,6 +50,7 @@ def trace(path: Path, limits: Sequence[Ending], allowance: float) -> Path:
     """
     try:
         _trace(path, limits, allowance)
+        put_in_order(path.points)
     except Exception as error:
         if not is_fault(error):
             raise

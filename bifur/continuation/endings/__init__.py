@@ -26,5 +26,12 @@ _BY_KIND: dict[str, tuple[Ending, ...]] = {
 
 def endings_of(problem: Problem) -> tuple[Ending, ...]:
     """Those that the mathematics gives, in the order in which to ask them. The caller adds its limits on work."""
-    own = _BY_KIND[problem.kind]
-    return any_path.Closes(), any_path.MeetsItself(), any_path.StopsAtBound(), *own, any_path.Unbounded()
+    own, first = _BY_KIND[problem.kind], [cycles.HugsPlane()] * (problem.solutions == "cycle")
+    return (
+        *first,
+        any_path.Closes(),
+        any_path.MeetsItself(),
+        any_path.StopsAtBound(),
+        *own,
+        any_path.Unbounded(),
+    )

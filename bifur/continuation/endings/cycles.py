@@ -8,8 +8,9 @@ import numpy as np
 from bifur.continuation import mesh as meshes
 from bifur.continuation.corrector import oriented, settle
 from bifur.continuation.cycles import UNTRUSTED, CycleProblem
-from bifur.continuation.endings.limits import collapse_ahead, equilibrium_guess
+from bifur.continuation.endings.limits import collapse_ahead, equilibrium_guess, lengthening
 from bifur.continuation.follower import End, Ending, Path
+from bifur.continuation.invariant_planes import is_balanced
 from bifur.continuation.layout import packed
 from bifur.continuation.location import polish, refine_zero, test_function
 from bifur.continuation.problem import Point, StepFailed, same_event
@@ -129,6 +130,32 @@ def first_turn(cycle: Point) -> Point | None:
     return CycleProblem.start(problem.family, own / turn, problem.natural, z)
 
 
+_MERGED = 3e-3  # of the amplitude: the mesh of a sensitive cycle can part two equal turns by this much
+_TELLING, _SQUARE = (
+    0.02,
+    0.2,
+)  # a multiplier's distance from 1, and the share of that by which a square may miss it
+
+
+def repeated_turn(cycle: Point) -> Point | None:
+    """The cycle of half the period, if this one only goes round it twice.
+
+    Its multiplier is then the square of the other's. That of a true doubled cycle lies on the other side of 1.
+    """
+    problem, leading = cycle.problem.surface, cycle.modes[np.abs(cycle.modes - 1).argmin()]
+    if (
+        abs(leading - 1) < _TELLING
+        or problem.difference_of_turns(cycle)[0] > _MERGED * problem.amplitude(cycle)[0]
+    ):
+        return None
+    try:
+        single = (half := first_turn(cycle)) and resolved_cycle(half)
+    except StepFailed:
+        return None
+    squared = single and np.abs(single.modes**2 - leading).min() < _SQUARE * abs(leading - 1)
+    return single if squared else None
+
+
 class NeutralFamily(Ending):
     """Cycles that are neither stable nor unstable, as round a centre: all exist at one parameter value."""
 
@@ -148,6 +175,19 @@ class NeutralFamily(Ending):
             if abs(cycle.value - earlier.value) < self.STILL * problem.family.widths[0]
             else None
         )
+
+
+class HugsPlane(Ending):
+    """The cycles come nearer to an invariant plane than their mesh resolves."""
+
+    SETTLING = 1e-4  # a parameter this slow, against the log period, is all but at its heteroclinic limit
+
+    def __call__(self, path: Path) -> End | None:
+        last = path.points[-1]
+        if last.speed < self.SETTLING * lengthening(last) or is_balanced(last):
+            return None
+        path.points.pop()
+        return End("unresolved", "a state comes too near zero to be resolved")
 
 
 class Untrusted(Ending):

@@ -98,6 +98,8 @@ _ENVELOPE = 4  # points; at a saddle-focus the approach oscillates
 def _homoclinic(points: list[Point], saddles: list[Array], final: bool) -> End | None:
     """The parameter nears its limit as exp(−λT), with λ the rate at the saddle that is nearest to zero."""
     cycle, family = points[-1], points[-1].problem.family
+    # An orbit to a saddle off the invariant planes may pass those in them closely, but it cannot reach them.
+    saddles = [x for x in saddles if not _in_invariant_plane(cycle, x)] or saddles
     period, rates = math.exp(cycle.log_period), [np.linalg.eigvals(_jacobian(cycle, x)).real for x in saddles]
     if not all(rate.min() < 0 < rate.max() for rate in rates):
         return None

@@ -1,0 +1,46 @@
+"""No cycle lies beyond the special point that ends its stretch.
+
+Special points are refined to the tolerance, and the cycles between them are not. Where an orbit is very sensitive,
+the error of its mesh can carry it past a fold, to where no such cycle exists.
+"""
+
+from contextlib import suppress
+
+from bifur.continuation.corrector import settle
+from bifur.continuation.events import stands_still
+from bifur.continuation.problem import Point, StepFailed
+
+_ERROR_SAFETY = 10  # errors are estimates
+_MESH_ERROR = 1e-8  # of the range: that of an ordinary cycle
+
+
+def put_in_order(points: list[Point]) -> None:
+    """Solve the cycles that overshoot again on a finer mesh, and drop those that still do."""
+    if points[0].problem.kind != "cycle":
+        return
+    dropped = set()
+    for place, event in enumerate(points):
+        for side in (-1, 1) if event.event else ():
+            k = place + side
+            while 0 < k < len(points) - 1 and not points[k].event and _overshoots(points[k], event, side):
+                _refine(points, k)
+                if _overshoots(points[k], event, side):
+                    dropped.add(k)
+                k += side
+    points[:] = [point for k, point in enumerate(points) if k not in dropped]
+
+
+def _overshoots(cycle: Point, event: Point, side: int) -> bool:
+    """Whether a cycle before (−1) or after (1) an event is on the wrong side of it, for the way that it is heading."""
+    if cycle.flaw or cycle.unlisted or stands_still(cycle):
+        return False
+    allowed = _ERROR_SAFETY * event.error + _MESH_ERROR * cycle.problem.family.widths[0]
+    return bool(side * (event.value - cycle.value) * (1 if cycle.slope > 0 else -1) > allowed)
+
+
+def _refine(points: list[Point], k: int) -> None:
+    with suppress(StepFailed):
+        if finer := points[k].problem.refined(points[k]):
+            again = settle(finer[0])
+            if (again.known_signs() == points[k].known_signs()).all():
+                points[k] = again

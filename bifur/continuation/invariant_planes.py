@@ -1,0 +1,45 @@
+"""States that cannot cross zero, since their rates vanish there, as those of populations and concentrations do."""
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation.field import VectorField
+from bifur.continuation.mesh import QUADRATURE
+from bifur.continuation.problem import Point
+
+DEEPEST = 1e-240  # of its scale: a smaller state is about to underflow
+_IRRATIONAL = 2**0.5  # its multiples put probes in general position
+_MOVING, _HUGGING = 1e-3, 1e-5  # a state's range against its scale, and its least size against that range
+_IMBALANCE = 1e-3  # the change in the logarithm of a state over a period; it is zero on a true cycle
+
+
+def error_floors(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
+    """Sizes (n,) below which a simulation's errors are absolute. Such a state may come back from any depth."""
+    probes = np.abs(x) + scale * (0.5 + np.arange(1, len(x) ** 2 + 1).reshape(len(x), -1) * _IRRATIONAL % 0.5)
+    np.fill_diagonal(probes, 0)
+    return np.where((field.rates(probes, parameters).diagonal() == 0) & (x != 0), DEEPEST, 1) * scale
+
+
+def is_balanced(cycle: Point) -> bool:
+    """Whether each such state regains over a period what it loses, however near zero it comes.
+
+    A mesh resolves the state and not its logarithm. So it can close a loop that truly goes on shrinking, and
+    invent folds.
+    """
+    problem, states = cycle.problem.surface, cycle.states
+    field, parameters, low, high = (
+        problem.family.field,
+        problem.parameters(cycle.z),
+        states.min(0),
+        states.max(0),
+    )
+    hugging = (high - low > _MOVING * problem.natural) & (
+        np.minimum(abs(low), abs(high)) < _HUGGING * (high - low)
+    )
+    for k in np.flatnonzero(hugging):
+        if not field.rates(states * (np.arange(problem.n) != k), parameters)[:, k].any():
+            beside = np.where(states == 0, DEEPEST, states)
+            growth = field.rates(beside, parameters)[:, k] / beside[:, k]
+            if not abs(np.outer(problem.durations(cycle.z), QUADRATURE).ravel() @ growth) < _IMBALANCE:
+                return False
+    return True
