@@ -13,11 +13,37 @@ import math
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation.dense import factor, index, substitute
+from bifur.continuation.dense import determinant, factor, index, substitute
 from bifur.continuation.mesh import DEGREE, TO_END
 from bifur.continuation.rows import add_row, dot_rows, padded
-from bifur.continuation.stages import GAUSS, solve_stages
+from bifur.continuation.stages import GAUSS, pivots_and_signs, solve_stages
 from bifur.kernels import kernel
+
+
+class Collocation:
+    """The factored system. Its `transfers` (N, n, n + q) are the matrices [M, C] of the intervals in `starts`."""
+
+    starts = slice(None)
+
+    def __init__(self, stages: tuple[Array, ...], phase_row: Array, rows: Array, scale: Array) -> None:
+        """`stages` is what `eliminate_stages` returns."""
+        factors, order, slopes, self.transfers = stages
+        self._factors = (
+            factors,
+            order,
+            slopes,
+            *eliminate_mesh(slopes, self.transfers, phase_row, rows, scale),
+            scale,
+        )
+
+    def solve(self, right: Array, row: int, gap: float) -> Array:
+        return solve(self._factors, right, row, gap)
+
+    def determinant(self) -> tuple[float, float]:
+        factors, order, _, sweeps, _, _, last, pivots, scale = self._factors
+        triangles = sweeps.reshape(len(order), -1, sweeps.shape[1])[1:, : len(scale)]
+        diagonals = [pivots_and_signs(factors, order), triangles.diagonal(axis1=1, axis2=2), last.diagonal()]
+        return determinant(diagonals, pivots)
 
 
 @kernel(fastmath={"contract"})

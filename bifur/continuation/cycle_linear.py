@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation import collocation, dense, floquet, stages
+from bifur.continuation import collocation, floquet, stages
 from bifur.continuation import mesh as meshes
+from bifur.continuation.large_collocation import LargeCollocation
+from bifur.continuation.large_stages import LARGE, LargeStages
 from bifur.continuation.mesh import DEGREE
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ class CycleLinear:
         self.rates = family.field.rates(states, parameters)
         self.jacobians = family.field.jacobians(states, parameters, family.free)
         self.durations = problem.durations(z)
-        factors, order, slopes, self.blocks = stages.eliminate_stages(
+        equations = (
             self.jacobians,
             self.rates,
             self.durations,
@@ -36,8 +38,12 @@ class CycleLinear:
             stages.GAUSS,
             meshes.TO_END,
         )
-        cyclic = collocation.eliminate_mesh(slopes, self.blocks, problem.boundary.phase_row, rows, scale)
-        self.factors = (factors, order, slopes, *cyclic, scale)
+        borders = problem.boundary.phase_row, rows, scale
+        self._system = (
+            collocation.Collocation(stages.eliminate_stages(*equations), *borders)
+            if problem.n < LARGE
+            else LargeCollocation(LargeStages(*equations), *borders)
+        )
         self._multipliers: tuple[Array, Array] | None = None
 
     def correction(self, z: Array) -> Array:
@@ -48,27 +54,18 @@ class CycleLinear:
             else problem.family.field.rates(problem.states(z), problem.parameters(z))
         )
         right = collocation.defects(nodes, problem.boundary.end_state(nodes), rates, problem.durations(z))
-        return collocation.solve(self.factors, right, 0, problem.boundary.phase_defect(z))
+        return self._system.solve(right, 0, problem.boundary.phase_defect(z))
 
     def direction(self, row: int) -> Array:
-        return collocation.solve(self.factors, _NO_DEFECTS, row + 1, 1.0)
+        return self._system.solve(_NO_DEFECTS, row + 1, 1.0)
 
     def null_vector(self) -> Array:
         right = np.zeros(self.problem.nodes(self.z).shape)
         right[:, 0] = np.random.default_rng(0).normal(size=right[:, 0].shape) * self.problem.scale
-        return collocation.solve(self.factors, right, 0, 0.0)
+        return self._system.solve(right, 0, 0.0)
 
     def determinant(self) -> tuple[float, float]:
-        sweeps, last, pivots = (self.factors[k] for k in (3, 6, 7))
-        triangles = sweeps.reshape(len(self.blocks), -1, sweeps.shape[1])[1:, : self.problem.n]
-        return dense.determinant(
-            [
-                stages.pivots_and_signs(*self.factors[:2]),
-                triangles.diagonal(axis1=1, axis2=2),
-                last.diagonal(),
-            ],
-            pivots,
-        )
+        return self._system.determinant()
 
     def multipliers(self) -> tuple[Array, Array]:
         """The trivial multiplier and the others by falling modulus (n,), and the others' log moduli."""
@@ -82,9 +79,9 @@ class CycleLinear:
                     np.array([log]),
                 )
             elif problem.substeps is None:
-                flow = self.rates[:: DEGREE + 1] / problem.scale
+                flow = self.rates[:: DEGREE + 1][self._system.starts] / problem.scale
                 self._multipliers = floquet.multipliers(
-                    self.blocks, flow, _ALL_TRUSTED, problem.family.budget
+                    self._system.transfers, flow, _ALL_TRUSTED, problem.family.budget
                 )
             else:
                 self._multipliers = self._stiff_multipliers(problem.substeps)

@@ -39,6 +39,9 @@ _FASTEST_GROWTH = 3  # of the number of intervals: a larger demand is not to be 
 # within this distance of 1, on a cycle whose asymmetry is below this.
 NEAR_ONE, _NEARLY_SYMMETRIC = 0.5, 0.4
 _RIGID = 1e4  # rate × duration, for each interval: the damping over a period is then below a per cent
+# An interval of stiffness z damps the fastest mode by exp(−60/z) or more. In a large system that will do if it adds
+# up to the second number, so multipliers below 1e-3 mean only "small" there.
+_GAUSS_DAMPING, _DAMPED = 2 * DEGREE * (DEGREE + 1), 7.0
 _SUBSTEP_WORK = 40_000  # substeps × n², at most
 _TIGHT_BEND = 8.0  # a curvature that shortens the steps enough for a warp to be worth trying
 _MOST_SHRINKING = 0.4  # of the amplitude in one step, so as not to pass through a Hopf point
@@ -231,6 +234,8 @@ class CycleProblem(Problem):
 
     def _plan_substeps(self, stiffness: Array) -> None:
         self.stiffness = stiffness
+        if self.n >= metric.MANY_STATES and (_GAUSS_DAMPING / stiffness).sum() > _DAMPED:
+            return
         if self.n > 2 and max(stiffness.tolist()) > 1.5 * metric.STIFF:
             parts = stiffness / (0.5 * metric.STIFF)
             parts *= min(1.0, _SUBSTEP_WORK / self.n**2 / parts.sum())

@@ -17,6 +17,10 @@ class VectorField(Protocol):
     def smooth(self) -> bool:
         """Whether the rates are known to have no corner or jump."""
 
+    @property
+    def may_repeat(self) -> bool:
+        """Whether the rates may be periodic in a state."""
+
     def step_cost(self, starts: int = 1, places: int = 1) -> float:
         """Of a step of `trajectories` from so many starts, with so many sets of parameters; see `Budget`."""
 

@@ -16,9 +16,10 @@ from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.dense import eigenvalues
 from bifur.continuation.field import VectorField
+from bifur.continuation.large_stages import LARGE, LargeStages
 from bifur.continuation.mesh import DEGREE
 from bifur.continuation.stages import eliminate_stages, integration_matrix
-from bifur.kernels import kernel
+from bifur.kernels import REORDER, kernel
 
 # Radau IIA damps the stiff directions that Gauss collocation would carry on unchanged.
 # Its nodes are real, but from NumPy 2.5 on roots and eigenvalues always come as complex numbers.
@@ -49,7 +50,8 @@ def transfer_matrices(
 ) -> Array:
     """The linearised flow over steps whose `states` are given at `radau_times` → (steps, n, n + 1), scaled."""
     jacobians, stretch = field.jacobians(states, parameters, ()), np.zeros((len(durations), 1))
-    return eliminate_stages(jacobians, states, durations, stretch, scale, RADAU, RADAU_END)[3]
+    equations = jacobians, states, durations, stretch, scale, RADAU, RADAU_END
+    return eliminate_stages(*equations)[3] if len(scale) < LARGE else LargeStages(*equations).blocks
 
 
 def multipliers(
@@ -113,7 +115,7 @@ def _general_basis(n: int) -> Array:
     return np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
 
 
-@kernel(fastmath={"contract"})
+@kernel(fastmath=REORDER)
 def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, float]:
     """Products (groups, n − 1, n − 1) of the blocks across the flow, in time order, and the growth along it."""
     intervals, n = flow.shape
@@ -184,7 +186,7 @@ def stiffness(jacobians: Array, durations: Array) -> Array:
             for b in range(n):
                 square[a, b] = 0.0
             for c in range(n):
-                for b in range(n):
+                for b in range(n if jacobians[node, a, c] else 0):
                     square[a, b] += jacobians[node, a, c] * jacobians[node, c, b]
         for a in range(n):
             second += square[a, a]

@@ -10,6 +10,10 @@ from bifur.kernels import kernel
 
 STIFF = 3.0  # rate × duration up to which one interval also resolves the linearised flow
 _STIFF_INTERVALS = 60  # the most that the mesh spends on that; beyond, the multipliers get substeps
+MANY_STATES = 12
+# The same two from so many states on. The fastest modes need only stay behind the leading ones: Gauss collocation keeps
+# the sign of a growth rate, however long the interval.
+_STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE = 12.0, 12
 _MIN_INTERVALS = 7
 _MESH_ERROR = 2e-6  # between nodes, relative to the amplitude; about 1e-9 in the period and parameters
 # Of the scales: a smaller one is nearly a sine, and is resolved as if it had this size.
@@ -91,8 +95,11 @@ def mesh_demand(
         relative = max(relative, ranges[a] / (ranges[a] + natural[a]))
     for i in range(intervals):
         total += stiffness[i]
+    stiff, most = (
+        (STIFF, _STIFF_INTERVALS) if n < MANY_STATES else (_STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE)
+    )
     for i in range(intervals):
-        least[i] = max(stiffness[i] * min(1 / STIFF, _STIFF_INTERVALS / total), _MIN_INTERVALS * lengths[i])
+        least[i] = max(stiffness[i] * min(1 / stiff, most / total), _MIN_INTERVALS * lengths[i])
         for a in range(n):
             allowed[i, a] = _MESH_ERROR * (
                 min(ranges[a], natural[a] + local_ranges[i, a]) + _QUIET_STATE * relative * natural[a]

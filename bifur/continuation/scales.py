@@ -7,6 +7,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.field import VectorField
+from bifur.continuation.rows import add_row, padded
 from bifur.kernels import kernel
 
 _DECADES = 14.0  # a nonlinearity is looked for between 1e-14 and 1e14
@@ -95,7 +96,7 @@ def _nonlinear_range(field: VectorField, x: Array, parameters: Array, jacobian: 
     if field.accuracy[0] > _EXACT:
         moves[moves > _NOISE_BEGINS * np.maximum(np.abs(x), 1)] = np.inf
     # Bisection needs a change that grows with the move. A sine's does not.
-    for k in np.flatnonzero(_is_rough(field, x, parameters, jacobian, moves)):
+    for k in np.flatnonzero(field.may_repeat and _is_rough(field, x, parameters, jacobian, moves)):
         ladder = moves[k] * _LADDER
         moved = field.jacobians(x + ladder[:, None] * np.eye(len(x))[k], parameters, ())
         moves[k] = ladder[_faster(moved, np.ascontiguousarray(jacobian), _SLIGHT_GAIN * rate)].min(
@@ -112,14 +113,14 @@ def _is_rough(field: VectorField, x: Array, parameters: Array, jacobian: Array, 
     return (np.abs(beside - here) > _ROUGH * (change + np.abs(jacobian))).any(axis=(1, 2))
 
 
-@kernel()
+@kernel(fastmath={"contract"})
 def _faster(moved: Array, jacobian: Array, rate: float) -> Array:
     """Whether |J| + |moved − J| has a spectral radius above `rate`, for each of moved (count, n, n).
 
     It has exactly when elimination on rate·I minus that matrix meets a pivot that is not positive.
     """
     count, n, _ = moved.shape
-    faster, a = np.zeros(count, np.bool_), np.empty((n, n))
+    faster, a = np.zeros(count, np.bool_), np.zeros((n, padded(n)))
     for c in range(count):
         for i in range(n):
             for j in range(n):
@@ -131,7 +132,5 @@ def _faster(moved: Array, jacobian: Array, rate: float) -> Array:
                 break
             for i in range(k + 1, n):
                 if a[i, k] != 0:
-                    multiple = a[i, k] / a[k, k]
-                    for j in range(k + 1, n):
-                        a[i, j] -= multiple * a[k, j]
+                    add_row(a, i, a, k, -a[i, k] / a[k, k])
     return faster

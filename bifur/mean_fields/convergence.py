@@ -17,7 +17,7 @@ from bifur.analysis.conversion import Ranges
 from bifur.analysis.diagram import Interrupted, diagram_of
 from bifur.analysis.settings import Settings
 from bifur.arrays import Array
-from bifur.circuits.fokker_planck import FIRST_MODES, MAX_MODES, with_modes
+from bifur.circuits.fokker_planck import FIRST_MODES, MAX_MODES, UNRESOLVED, with_modes
 from bifur.circuits.frames import stationary_frame
 from bifur.circuits.stationary import Feedback, exact_response, stationary_responses
 from bifur.errors import ComputationError
@@ -38,11 +38,12 @@ from bifur.results.notices import Notice, of_kind
 from bifur.results.point import SpecialPoint
 from bifur.results.state import State
 
-# The cost of a cycle grows faster than the cube of the modes, and a plane holds many one-parameter diagrams.
-MAX_MODES_FOR_EQUILIBRIA = 64
-MAX_MODES_FOR_CYCLES = 32
-MAX_MODES_FOR_PLANES = 16
-_RUNGS = (FIRST_MODES, 12, 16, 20, 24, 28, 32, 40, 48, 64, 80, 96, MAX_MODES)
+# The cost of a cycle grows nearly with the cube of the modes, and a plane holds many one-parameter diagrams.
+MAX_MODES_FOR_EQUILIBRIA = 96
+MAX_MODES_FOR_CYCLES = 64
+MAX_MODES_FOR_PLANES = 40
+_RUNGS = (FIRST_MODES, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, MAX_MODES)
+_CROSSINGS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")  # points that can be located by themselves
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
 _PLANE_TARGET = 1e-5
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
@@ -87,9 +88,7 @@ def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagr
         cycles = any(state.kind == "cycle" for state in _states(fine))
         limit = MAX_MODES_FOR_CYCLES if cycles else MAX_MODES_FOR_EQUILIBRIA
         limit = MAX_MODES_FOR_PLANES if plane else limit
-        shortfalls = list(_changes(fine, coarse, target))
-        if not plane:
-            shortfalls += _unsettled(fine, ladder, target, limit)
+        shortfalls = [*_changes(fine, coarse, ladder, target), *_unsettled(fine, ladder, target, limit)]
         logger.debug("With %d modes these fall short: %s", modes, shortfalls)
         if not shortfalls or modes >= limit:
             # Sorted, so that the largest error of each kind is the one that stays.
@@ -143,8 +142,8 @@ def _states(diagram: Diagram) -> Iterator[State]:
     return (state for branch in diagram.branches for state in branch.states)
 
 
-def _changes(fine: Diagram, coarse: Diagram | None, target: float) -> Iterator[Shortfall]:
-    """Where the special points and curves of two diagrams disagree."""
+def _changes(fine: Diagram, coarse: Diagram | None, ladder: Ladder, target: float) -> Iterator[Shortfall]:
+    """Where the special points of two diagrams disagree."""
     higher = _above(modes_of(fine.model))
     if coarse is None:
         # Only where the density is Lorentzian to the last digits does one diagram suffice.
@@ -153,18 +152,19 @@ def _changes(fine: Diagram, coarse: Diagram | None, target: float) -> Iterator[S
         return
     pairs = counterparts(fine, coarse)
     yield from (
-        (p.state.kind, math.inf, higher) for j, p in enumerate(coarse.points) if j not in pairs.values()
+        (p.state.kind, math.inf, higher)
+        for j, p in enumerate(coarse.points)
+        if j not in pairs.values() and tail(p.state) < UNRESOLVED
     )
     for i, point in enumerate(fine.points):
         error, other = math.inf, coarse.points[pairs[i]] if i in pairs else None
         if other and other.criticality == point.criticality:
             shifts = _shifts(point.state, other.state) - point.error - other.error
             error = (shifts / _sizes(point.state, fine)).max()
+        if error > target and len(fine.vary) == 1 and point.kind in _CROSSINGS:
+            error = min(error, _move(point.state, ladder(higher), point.kind, fine))  # the credit is only a guess
         if error > target:
             yield point.state.kind, float(error), higher
-    for curve in fine.branches if len(fine.vary) > 1 else ():
-        if (error := _curve_error(curve, fine, coarse)) > _BRANCH_SLACK * target:
-            yield curve.states[0].kind, error, higher
 
 
 def _shifts(fine: State, coarse: State) -> Array:
@@ -177,19 +177,15 @@ def _sizes(state: State, diagram: Diagram) -> Array:
     return np.array([max(abs(state.parameters[n]), 1e-3 * (b - a)) for n, (a, b) in diagram.vary.items()])
 
 
-def _curve_error(curve: Branch, fine: Diagram, coarse: Diagram) -> float:
-    """How far a curve has moved at its worst resolved state, measured across the curve."""
-    state = max(_regular(curve, fine) or curve.states, key=expected_error)
-    errors = []
-    for name, value in state.parameters.items():
-        for other in (branch for branch in coarse.branches if branch.kind == curve.kind):
-            try:
-                errors += [
-                    (_shifts(state, s) / _sizes(state, fine)).max() for s in other.states_at(value, name)
-                ]
-            except ComputationError:
-                continue
-    return float(min(errors, default=_BRANCH_SLACK * expected_error(state)))
+def _move(state: State, model: Model, kind: str, diagram: Diagram) -> float:
+    """How far a special point, or a curve at one of its states, moves in a model with more modes."""
+    finer = solved_again(state, model, kind)
+    return _distance(finer, state, diagram) if finer else math.inf
+
+
+def _distance(fine: State, coarse: State, diagram: Diagram) -> float:
+    shifts = [abs(fine.parameters[name] - coarse.parameters[name]) for name in diagram.vary]
+    return float((shifts / _sizes(coarse, diagram)).max())
 
 
 def _regular(branch: Branch, diagram: Diagram) -> list[State]:
@@ -205,27 +201,40 @@ def _regular(branch: Branch, diagram: Diagram) -> list[State]:
 
 
 def _unsettled(diagram: Diagram, ladder: Ladder, target: float, limit: int) -> Iterator[Shortfall]:
-    """Solve the states asked for, and the worst resolved of each branch, with ever more modes."""
-    worst = [max(states, key=_state_error) for b in diagram.branches if (states := _regular(b, diagram))]
-    probes = [*((state, _BRANCH_SLACK * target) for state in worst), *((s, target) for s in diagram.states)]
-    for start, allowed in probes:
-        state, modes, errors = start, modes_of(start.model), []
-        if start.kind == "equilibrium":  # these have a closed form to compare with
-            if (error := _equilibrium_error(start, modes)) > allowed:
-                enough = (m for m in _RUNGS if m > modes and _equilibrium_error(start, m) <= allowed / 2)
-                yield start.kind, error, next(enough, MAX_MODES)
-            continue
-        while expected_error(state) > 1e-4 * allowed and modes <= limit:
-            finer = solved_again(state, ladder(_above(modes)))
-            errors.append(difference(finer, state) if finer else _BRANCH_SLACK * expected_error(state))
-            if errors[-1] <= allowed:
-                break
-            modes = _above(modes)
-            if finer is None:
-                break
-            state = finer
-        if errors and errors[0] > allowed:
-            yield start.kind, errors[0], modes
+    """Solve the states asked for, and the worst resolved of each branch or curve, with ever more modes."""
+    probes: list[tuple[State, float, str | None]] = [(state, target, None) for state in diagram.states]
+    for branch in diagram.branches:
+        if states := _regular(branch, diagram):
+            curve = branch.kind if len(diagram.vary) > 1 else None
+            probes.append((max(states, key=_state_error), _BRANCH_SLACK * target, curve))
+    for state, allowed, curve in probes:
+        modes = modes_of(state.model)
+        if state.kind == "equilibrium" and (error := _equilibrium_error(state, modes)) > allowed:
+            # These have a closed form to compare with.
+            enough = (m for m in _RUNGS if m > modes and _equilibrium_error(state, m) <= allowed / 2)
+            yield state.kind, error, next(enough, MAX_MODES)
+        elif state.kind == "cycle" or curve:
+            yield from _climbed(state, allowed, curve, diagram, ladder, limit)
+
+
+def _climbed(
+    start: State, allowed: float, curve: str | None, diagram: Diagram, ladder: Ladder, limit: int
+) -> Iterator[Shortfall]:
+    """A state's error, if it is too large, with the first rung above which the state no longer changes."""
+    state, modes, errors = start, modes_of(start.model), []
+    while expected_error(state) > 1e-4 * allowed and modes <= limit:
+        if (finer := solved_again(state, ladder(_above(modes)), curve)) is None:
+            errors.append(_BRANCH_SLACK * expected_error(state))
+        else:
+            errors.append(_distance(finer, state, diagram) if curve else difference(finer, state))
+        if errors[-1] <= allowed:
+            break
+        modes = _above(modes)
+        if finer is None:
+            break
+        state = finer
+    if errors and errors[0] > allowed:
+        yield start.kind, errors[0], modes
 
 
 def _finished(fine: Diagram, coarse: Diagram | None) -> Diagram:

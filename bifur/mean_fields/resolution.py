@@ -8,12 +8,14 @@ import numpy as np
 from bifur.analysis.conversion import family_near, point_of, state_of
 from bifur.circuits.frames import response_in_frame
 from bifur.circuits.stationary import Feedback, exact_response
-from bifur.continuation.corrector import correct
+from bifur.continuation.corrector import correct, oriented, settle, step_aside
+from bifur.continuation.curves import curve_point
 from bifur.continuation.problem import StepFailed
 from bifur.models.model import Model
 from bifur.results.state import MEASURES, State
 
 FAINT = 0.1  # a rate below this fraction of a/π is a sum that cancels, and is judged on that scale
+_SECANT = 1e-3  # a special point moves so little that one secant of this length finds it
 
 
 def modes_of(model: Model) -> int:
@@ -49,13 +51,23 @@ def _rate_scale(state: State) -> float:
 
 
 @np.errstate(all="ignore")
-def solved_again(state: State, model: Model) -> State | None:
-    """The state in a model with more modes, at the same parameters and on the same mesh; None on failure."""
+def solved_again(state: State, model: Model, kind: str | None = None) -> State | None:
+    """The state in a model with more modes, on the same mesh; None on failure.
+
+    It keeps its parameters, or with the `kind` of a special point or curve moves to the nearest such place.
+    """
     nodes = np.pad(state._nodes, ((0, 0), (0, 0), (0, len(model.states) - len(state.model.states))))
     padded = replace(state, model=model, mean=dict.fromkeys(model.states, 0.0) | state.mean, _nodes=nodes)
     try:
         guess = point_of(padded, family_near([padded]))
-        return state_of(model, correct(guess.problem, guess.z, guess.problem.holding(), patience=8))
+        if kind is None:
+            return state_of(model, correct(guess.problem, guess.z, guess.problem.holding(), patience=8))
+        if len(state.parameters) > 1:
+            return state_of(model, curve_point(kind, guess))
+        near = settle(oriented(guess))
+        k = np.abs(near.tests).argmin()
+        move = _SECANT * near.tests[k] / (near.tests[k] - step_aside(near, _SECANT).tests[k])
+        return state_of(model, replace(near, z=near.z + move * near.tangent)) if abs(move) < 1 else None
     except StepFailed:
         return None
 

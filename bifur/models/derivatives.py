@@ -1,6 +1,7 @@
 """Exact derivatives of expression graphs, by forward accumulation of sparse gradients."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
 from bifur.models.expression import MINUS_ONE, ONE, ZERO, Expression, apply, in_order
@@ -31,6 +32,7 @@ _SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
     "log1p": lambda x, y: 1 / (1 + x),
     "abs": lambda x, y: 2 * apply("heav", x) - 1,  # one-sided at 0, so that |x|² has its curvature there
 }
+_WIDE = 14  # entries of a gradient; a narrower one is cheaper to carry along than to apply as a row
 _PIECEWISE_CONSTANT = {"sign", "heav", "floor", "lt", "le", "eq"}
 
 
@@ -38,16 +40,39 @@ def gradients(roots: Sequence[Expression], seeds: Mapping[str, Gradient]) -> lis
     """The gradient of each root, given those of the symbols; symbols without a seed are constant."""
     known: dict[Expression, Gradient] = {}
     for node in in_order(roots):
-        if node.operation == "symbol":
-            known[node] = seeds.get(node.name, {})
-        elif node.operation in _PIECEWISE_CONSTANT:
-            known[node] = {}
-        else:
-            parts = [known[a] for a in node.arguments]
-            columns = sorted({column for part in parts for column in part})
-            entries = {c: _chain_rule(node, [part.get(c, ZERO) for part in parts]) for c in columns}
-            known[node] = {c: entry for c, entry in entries.items() if entry is not ZERO}
+        known[node] = _gradient(node, known, seeds)
     return [known[root] for root in roots]
+
+
+def gradients_through_hubs(
+    roots: Sequence[Expression], seeds: Mapping[str, Gradient], columns: int
+) -> tuple[list[Gradient], list[Gradient]]:
+    """As `gradients`, and those of the hubs, which get the columns from `columns` on.
+
+    A hub depends on many symbols and is used more than once, as a population's firing rate is. Taking it as a
+    symbol of its own keeps every gradient after it sparse.
+    """
+    nodes, known, hubs = in_order(roots), dict[Expression, Gradient](), list[Gradient]()
+    uses = Counter(argument for node in nodes for argument in node.arguments)
+    for node in nodes:
+        known[node] = _gradient(node, known, seeds)
+        if uses[node] > 1 and len(known[node]) > _WIDE:
+            hubs.append(known[node])
+            known[node] = {columns + len(hubs) - 1: ONE}
+    return [known[root] for root in roots], hubs
+
+
+def _gradient(
+    node: Expression, known: Mapping[Expression, Gradient], seeds: Mapping[str, Gradient]
+) -> Gradient:
+    if node.operation == "symbol":
+        return seeds.get(node.name, {})
+    if node.operation in _PIECEWISE_CONSTANT:
+        return {}
+    parts = [known[a] for a in node.arguments]
+    columns = sorted({column for part in parts for column in part})
+    entries = {c: _chain_rule(node, [part.get(c, ZERO) for part in parts]) for c in columns}
+    return {c: entry for c, entry in entries.items() if entry is not ZERO}
 
 
 def along(roots: Sequence[Expression], direction: Mapping[str, Expression]) -> list[Expression]:

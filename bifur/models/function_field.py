@@ -21,7 +21,7 @@ _BATCH = 2_000_000  # numbers in one ladder of trial points
 class FunctionField:
     """Implements `VectorField`."""
 
-    smooth = False
+    smooth, may_repeat = False, True
 
     def __init__(
         self, rates: PythonFunction, observables: Sequence[PythonFunction], probes: Array, parameters: Array

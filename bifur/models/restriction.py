@@ -65,12 +65,8 @@ class _RestrictedField:
             kept,
             order,
         )
-        self.accuracy, self.smooth, self.step_cost, self.cost = (
-            whole.accuracy,
-            whole.smooth,
-            whole.step_cost,
-            whole.cost,
-        )
+        self.accuracy, self.smooth, self.may_repeat = whole.accuracy, whole.smooth, whole.may_repeat
+        self.step_cost, self.cost = whole.step_cost, whole.cost
 
     def _full(self, states: Array) -> Array:
         return self._offset + states @ self._embedding.T

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
-from bifur.models.derivatives import along, gradients
-from bifur.models.expression import ONE, Expression, in_order, symbol
+from bifur.models.derivatives import along
+from bifur.models.expression import Expression, in_order, symbol
+from bifur.models.jacobian import Jacobian
 from bifur.models.runge_kutta import trajectories
 from bifur.models.tape import Tape
 
@@ -18,6 +19,7 @@ _INSTRUCTION_COST = 0.005  # of one instruction of the rates at one point, with 
 _STEP_OVERHEAD, _STEP_COST = 1.5, 0.025
 _LANE_COST = 0.06  # of a lone trajectory: what each further one adds
 _PIECEWISE = {"abs", "sign", "heav", "floor", "min", "max", "mod", "lt", "le", "eq", "select", "atan2"}
+_PERIODIC = {"sin", "cos", "tan", "floor", "mod"}
 _MOST_INSTRUCTIONS = 200  # for each state; a large system is charged less, as `Budget` explains
 
 
@@ -35,7 +37,7 @@ class SymbolicField:
     ) -> None:
         self._states, self._parameters = tuple(states), tuple(parameters)
         self._rates, self._observables = tuple(rates), tuple(observables)
-        self._jacobian_tapes: dict[tuple[int, ...], Tape] = {}
+        self._jacobians: dict[tuple[int, ...], Jacobian] = {}
         self._multilinear_tapes: dict[int, Tape] = {}
 
     def _tape(self, outputs: Sequence[Expression], extra_inputs: Sequence[str] = ()) -> Tape:
@@ -58,6 +60,10 @@ class SymbolicField:
     def smooth(self) -> bool:
         return not any(node.operation in _PIECEWISE for node in in_order(self._rates))
 
+    @cached_property
+    def may_repeat(self) -> bool:
+        return any(node.operation in _PERIODIC for node in in_order(self._rates))
+
     def step_cost(self, starts: int = 1, places: int = 1) -> float:
         return (_STEP_OVERHEAD + _STEP_COST * len(self._rate_tape.code)) * (1 + _LANE_COST * (starts - 1))
 
@@ -74,14 +80,10 @@ class SymbolicField:
         return self._observable_tape(states, parameters) if self._observables else states
 
     def jacobians(self, states: Array, parameters: Array, free: tuple[int, ...]) -> Array:
-        n = len(self._states)
-        width = n + len(free)
-        if free not in self._jacobian_tapes:
+        if free not in self._jacobians:
             names = [*self._states, *(self._parameters[i] for i in free)]
-            rows = gradients(self._rates, {name: {column: ONE} for column, name in enumerate(names)})
-            entries = {i * width + j: entry for i, row in enumerate(rows) for j, entry in row.items()}
-            self._jacobian_tapes[free] = Tape(entries, n * width, self._states, self._parameters)
-        return self._jacobian_tapes[free](states, parameters).reshape(-1, n, width)
+            self._jacobians[free] = Jacobian(self._rates, names, self._states, self._parameters)
+        return self._jacobians[free](states, parameters)
 
     def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:
         sets, order, n = directions.shape

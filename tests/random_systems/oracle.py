@@ -146,6 +146,8 @@ class Oracle:
             ]
         except Lost:
             return None
+        if self.distance(self.flow(cycle.x, cycle.p, [0, cycle.period])[-1], cycle.x) > _RETURNED:
+            return None  # a shot leaves a strongly unstable cycle, and may well end where the flow contracts
         a, b = (np.abs(np.linalg.eigvals(across.T @ matrix @ across)).max() for matrix in matrices)
         return bool(a < 1) if abs(a - 1) > NEUTRAL_MULTIPLIER + 5 * abs(a - b) else None
 

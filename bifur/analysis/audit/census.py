@@ -129,7 +129,7 @@ class Census:
             if stray.is_listed(explorer.atlas) or self._is_forbidden(stray):
                 continue
             if (solution := self._solution(stray)) is None:
-                yield from [stray] * ((patient or stray.had_time or is_erratic(stray.run)) and stray.swings())
+                yield from [stray] * self._is_worth_following(stray, patient=patient)
             elif explorer.is_known(solution) or violated(
                 explorer.model, measured(explorer.model, solution)[2]
             ):
@@ -138,6 +138,11 @@ class Census:
                 self._has_found = True
                 with explorer.atlas.contained("following a branch"):
                     adopt(solution)
+
+    def _is_worth_following(self, stray: Stray, *, patient: bool) -> bool:
+        """Long runs are dear in a large system, so there it must be plainly erratic."""
+        likely = (patient or stray.had_time) and len(stray.run.scale) <= _LARGE
+        return (likely or is_erratic(stray.run)) and stray.swings()
 
     def _is_forbidden(self, stray: Stray) -> bool:
         """Whether it breaks a condition of the model, as a negative firing rate does."""
