@@ -22,6 +22,7 @@ _STEPS = 60  # on each path outside the range
 _FAR_REACH = 10  # times the first; a hysteresis loop can be far wider than a range that lies inside it
 _LARGE = 20  # states
 _ROUGH = 1e-3  # the tolerance there: no point outside is reported
+_HASTE = 0.3  # the fineness there, so that equilibria take about ten steps
 _WORK = 1e6  # on each path outside the range; see Budget
 # Short steps mean a hard stretch, which is not worth its cost out there: so many of them, over so little of the
 # range, with so many unknowns. Rounding a fold takes fewer.
@@ -52,7 +53,9 @@ def _paths_outside(model: Model, family: Family, end: Point, cycles: bool) -> It
             return
         low, high = np.sort([[edge], [far]], axis=0)
         try:
-            guess = point_of(state_of(model, end), replace(family, low=low, high=high, tolerance=_ROUGH))
+            guess = point_of(
+                state_of(model, end), replace(family, low=low, high=high, tolerance=_ROUGH, fineness=_HASTE)
+            )
             yield (path := _explored(correct(guess.problem, guess.z, outward * guess.problem.holding())))
         except StepFailed:
             return

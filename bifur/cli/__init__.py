@@ -24,6 +24,7 @@ The function just raises: `main` turns errors and Ctrl-C into one message and th
 """
 
 import _thread
+import gc
 import os
 import sys
 import threading
@@ -34,10 +35,15 @@ from typing import NoReturn
 
 from bifur.errors import BifurError, InputError, was_interrupted
 
+# Python's 700 makes it search the imported libraries for garbage again and again, for a sixth of a short run.
+_OBJECTS_PER_COLLECTION = 200_000
+
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Exit status: 0 if the job ran, 2 for bad input, 1 if the computation failed, 130 after Ctrl-C."""
     previous, sys.unraisablehook = sys.unraisablehook, _interrupt_again
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION, *thresholds[1:])
     try:
         from bifur.cli.app import run
 
@@ -46,6 +52,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except BaseException as error:
         status = report(error)
     sys.unraisablehook = previous
+    gc.set_threshold(*thresholds)
+    if arguments is None:  # the process ends here, and need not search all that it imported for cycles
+        gc.freeze()
     sys.exit(status)
 
 

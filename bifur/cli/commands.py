@@ -8,12 +8,14 @@ from typer import Argument, Option
 
 from bifur.atomic import write_atomically
 from bifur.cli import options, output
+from bifur.cli.painter import Painter, painter
 from bifur.cli.terminal import progress_display, say
-from bifur.cli.views import write_files
+from bifur.cli.views import write_diagram, write_files
 from bifur.errors import ComputationError, InputError, suggestion
 
 if TYPE_CHECKING:
     from bifur.results.diagram import Diagram
+    from bifur.studies.study import Study
 
 _PARTIAL = "diagram-partial.nc"
 
@@ -34,22 +36,26 @@ def diagram(
 ) -> None:
     """Compute a bifurcation diagram in one parameter or two."""
     more = {"diagram.at": at or None, "diagram.compare": compare or None, "diagram.effort": effort}
-    loaded = options.study_with(study, set_, method, order, vary, more)
+    with painter(wanted=out is not None or not json) as drawing:
+        _diagram(options.study_with(study, set_, method, order, vary, more), out, json, drawing)
 
+
+def _diagram(study: "Study", out: Path | None, as_json: bool, drawing: Painter) -> None:
     from bifur.analysis.diagram import Interrupted
 
-    with output.result_folder(loaded, "diagram", out, json) as folder:
+    with output.result_folder(study, "diagram", out, as_json) as folder:
         try:
             with progress_display() as progress:
-                result = loaded.diagram(progress=progress)
+                result = study.diagram(progress=progress)
         except Interrupted as interruption:
-            _keep_partial(interruption.diagram, folder, json)
+            _keep_partial(interruption.diagram, folder, as_json)
             raise
-        with output.printed_after(result, json):
+        with output.printed_before(result, as_json):
             if folder:
+                figures = drawing.begin(result)
                 result.save(folder / "diagram.nc", overwrite=True)
                 (folder / _PARTIAL).unlink(missing_ok=True)
-                write_files(result, folder)
+                write_diagram(result, folder, figures)
 
 
 def _keep_partial(partial: "Diagram", folder: Path | None, as_json: bool) -> None:

@@ -48,6 +48,17 @@ def printed_after(result: Any, as_json: bool) -> Iterator[None]:
         print(json_text(data_of(result)) if as_json else text_of(result))
 
 
+@contextlib.contextmanager
+def printed_before(result: Any, as_json: bool) -> Iterator[None]:
+    """Print the result at once. The block that writes its files runs even if the reader has had enough."""
+    try:
+        print(json_text(data_of(result)) if as_json else text_of(result), flush=True)
+    except OSError:
+        yield
+        raise
+    yield
+
+
 def json_text(data: Mapping[str, Any]) -> str:
     """Strict JSON, in which NaN and infinity are null. NumPy's numbers and arrays may be among `data`."""
     return json.dumps(_plain(data), allow_nan=False)

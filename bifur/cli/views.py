@@ -6,10 +6,12 @@ A result of another package brings its own `to_dict`, `__str__` and `write_repor
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bifur.atomic import write_atomically
+from bifur.cli.painter import Figures, drawn
 from bifur.cli.terminal import say
 
 if TYPE_CHECKING:
@@ -44,11 +46,10 @@ def write_files(result: Any, folder: Path) -> None:
     elif _is_scan(result):
         _write_scan(result, folder)
     else:
-        _write_diagram(result, folder)
+        write_diagram(result, folder, lambda: drawn(result))
 
 
-def _write_diagram(diagram: "Diagram", folder: Path) -> None:
-    from bifur.plots import save_figure
+def write_diagram(diagram: "Diagram", folder: Path, figures: Callable[[], Figures]) -> None:
     from bifur.results.records import TABLES, diagram_columns, diagram_records
     from bifur.results.tables import write_csv
 
@@ -56,8 +57,8 @@ def _write_diagram(diagram: "Diagram", folder: Path) -> None:
         rows = diagram_records(diagram, table)
         if rows or table == "points":
             write_csv(rows, folder / f"diagram-{table}.csv", diagram_columns(diagram, table))
-    for suffix in ("png", "pdf"):
-        save_figure(diagram, folder / f"diagram.{suffix}")
+    for suffix, content in figures().items():
+        write_atomically(folder / f"diagram.{suffix}", content)
 
 
 def _mapped(dataset: "xarray.Dataset") -> list[str]:

@@ -16,7 +16,7 @@ from bifur.arrays import Array
 from bifur.continuation.dense import determinant, factor, index, substitute
 from bifur.continuation.mesh import DEGREE, TO_END
 from bifur.continuation.rows import add_row, dot_rows, padded
-from bifur.continuation.stages import GAUSS, pivots_and_signs, solve_stages
+from bifur.continuation.stages import GAUSS, eliminate_stages, pivots_and_signs, solve_stages
 from bifur.kernels import kernel
 
 
@@ -25,9 +25,9 @@ class Collocation:
 
     starts = slice(None)
 
-    def __init__(self, stages: tuple[Array, ...], phase_row: Array, rows: Array, scale: Array) -> None:
-        """`stages` is what `eliminate_stages` returns."""
-        factors, order, slopes, self.transfers = stages
+    def __init__(self, equations: tuple[Array, ...], phase_row: Array, rows: Array, scale: Array) -> None:
+        """`equations` are the arguments of `eliminate_stages`."""
+        factors, order, slopes, self.transfers = eliminate_stages(*equations)
         self._factors = (
             factors,
             order,

@@ -28,6 +28,12 @@ def _nearest_pair(values: Array, total: float, product: float, size: float) -> t
     return float(sums[i, j].real), float(products[i, j].real), np.delete(values, [i, j])
 
 
+def _turning(curve: CurveProblem, linear: Linear) -> float:
+    """Vanishes where the surface folds over the plane of the parameters."""
+    (a, b), (c, d) = (linear.direction(row)[curve.layout.parameters] / curve.family.widths for row in (0, 1))
+    return float(a * d - b * c)
+
+
 class FoldCurve(CurveProblem):
     """Test functions: the quadratic coefficient, then the real parts of the other eigenvalues."""
 
@@ -35,11 +41,7 @@ class FoldCurve(CurveProblem):
     vectors: tuple[Array, Array] | None = None
 
     def condition(self, linear: Linear) -> float:
-        """Vanishes where the surface folds over the plane of the parameters."""
-        (a, b), (c, d) = (
-            linear.direction(row)[self.layout.parameters] / self.family.widths for row in (0, 1)
-        )
-        return float(a * d - b * c)
+        return _turning(self, linear)
 
     def _others(self, spectrum: Array) -> Array:
         values = spectrum[np.abs(spectrum).argsort()]
@@ -140,7 +142,7 @@ class _RealMultiplierCurve(CurveProblem):
     def examine(self, z: Array, linear: Linear) -> Findings:
         found = super().examine(z, linear)
         assert isinstance(linear, CurveLinear)
-        value = self.condition(linear.inner)
+        value = _RealMultiplierCurve.condition(self, linear.inner)
         if (
             not (self.UNRESOLVED < abs(value) < 100 * self.precision * abs(self.slope))
             or len(found.spectrum) < 3
@@ -168,10 +170,32 @@ def _deflated(polynomial: Array, root: float) -> tuple[Array, float]:
 
 
 class CycleFoldCurve(_RealMultiplierCurve):
+    """While the cycles are gentle, the condition is that of folds of equilibria, which is cheaper and has less noise.
+
+    In a canard the parameter turns by the error of the mesh alone, and only the multiplier tells the fold.
+    """
+
     kind, target = "cycle_fold", 1.0
+    AGREED = 1e-6  # the multiplier's distance from 1, up to which both conditions give one curve
+    gentle = True
     MOST_MERGING = (
         0.6  # of the difference between two turns, in one step: beyond, the curve runs back over itself
     )
+
+    @property
+    def condition_noise(self) -> float:
+        return 0.0 if self.gentle else super().condition_noise
+
+    def remember(self, spectrum: Array) -> None:
+        super().remember(spectrum)
+        surface, off = self.surface, np.abs(spectrum[1:] - 1).min()
+        if self.gentle and (
+            surface.warp or surface.substeps is not None or surface.n == 2 or off > self.AGREED
+        ):
+            self.gentle, self.slope = False, math.nan
+
+    def condition(self, linear: Linear) -> float:
+        return _turning(self, linear) if self.gentle else super().condition(linear)
 
     def step_limit(self, point: Point) -> float:
         difference, growth = self.surface.difference_of_turns(point)
@@ -235,9 +259,9 @@ def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Poin
     rows = np.random.default_rng(0).normal(size=(2, len(z))) * np.sqrt(surface.weights)
     linear = surface.linearize(z, rows)
     first = linear.direction(0)
-    first /= surface.norm(first)
+    first = first / surface.norm(first)
     second = linear.direction(1)
-    second -= surface.dot(second, first) * first
+    second = second - surface.dot(second, first) * first
     if not np.isfinite(second).all():
         raise StepFailed("the Jacobian is singular or not finite")
     problem = CURVES[kind](surface, second, surface.examine(z, linear).spectrum)

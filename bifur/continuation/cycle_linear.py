@@ -40,24 +40,26 @@ class CycleLinear:
         )
         borders = problem.boundary.phase_row, rows, scale
         self._system = (
-            collocation.Collocation(stages.eliminate_stages(*equations), *borders)
+            collocation.Collocation(equations, *borders)
             if problem.n < LARGE
             else LargeCollocation(LargeStages(*equations), *borders)
         )
+        self._directions: dict[int, Array] = {}
         self._multipliers: tuple[Array, Array] | None = None
 
     def correction(self, z: Array) -> Array:
         problem, nodes = self.problem, self.problem.nodes(z)
-        rates = (
-            self.rates
-            if z is self.z
-            else problem.family.field.rates(problem.states(z), problem.parameters(z))
-        )
-        right = collocation.defects(nodes, problem.boundary.end_state(nodes), rates, problem.durations(z))
+        rates, durations = self.rates, self.durations
+        if z is not self.z:
+            rates = problem.family.field.rates(nodes.reshape(-1, problem.n), problem.parameters(z))
+            durations = problem.durations(z)
+        right = collocation.defects(nodes, problem.boundary.end_state(nodes), rates, durations)
         return self._system.solve(right, 0, problem.boundary.phase_defect(z))
 
     def direction(self, row: int) -> Array:
-        return self._system.solve(_NO_DEFECTS, row + 1, 1.0)
+        if row not in self._directions:
+            self._directions[row] = self._system.solve(_NO_DEFECTS, row + 1, 1.0)
+        return self._directions[row]
 
     def null_vector(self) -> Array:
         right = np.zeros(self.problem.nodes(self.z).shape)

@@ -93,7 +93,7 @@ class CycleProblem(Problem):
         return z[self.layout.states].reshape(-1, DEGREE + 1, self.n)
 
     def period(self, z: Array) -> float:
-        return math.exp(min(z[self.layout.log_period], floquet.LARGEST_LOG))
+        return math.exp(min(z.item(self.layout.scalars.start), floquet.LARGEST_LOG))
 
     def lengths_at(self, z: Array) -> Array:
         return self.warp.lengths_at(z[self.layout.scalars]) if self.warp else self.lengths
@@ -110,7 +110,7 @@ class CycleProblem(Problem):
         return self._uniform_stretch
 
     def durations(self, z: Array) -> Array:
-        return self.lengths_at(z) * self.period(z)
+        return (self.lengths_at(z) if self.warp else self.lengths) * self.period(z)
 
     def linearize(self, z: Array, rows: Array) -> "CycleLinear":
         self.family.budget.spend(
@@ -141,7 +141,7 @@ class CycleProblem(Problem):
             arguments = self.natural, self.ranges, self.local_ranges, self.stiffness
             self._demanded = z, metric.mesh_demand(self.lengths_at(z), self.nodes(z), *arguments)
         return (
-            self._demanded[1] if self.family.fineness == 1 else self._demanded[1] * self.family.fineness**0.5
+            self._demanded[1] if self.family.fineness <= 1 else self._demanded[1] * self.family.fineness**0.5
         )
 
     def centred(self, point: Point) -> tuple[Point, Carry]:

@@ -4,13 +4,10 @@ The direction of the flow is projected out at every mesh point. That removes the
 fold of cycles is a simple crossing of 1; the flow's own growth over a period remains as a check.
 """
 
-import functools
-import itertools
 import math
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.linalg.lapack import dgeqrf, dorgqr
 
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
@@ -18,6 +15,7 @@ from bifur.continuation.dense import eigenvalues
 from bifur.continuation.field import VectorField
 from bifur.continuation.large_stages import LARGE, LargeStages
 from bifur.continuation.mesh import DEGREE
+from bifur.continuation.products import SWEEPS, product_eigenvalues
 from bifur.continuation.stages import eliminate_stages, integration_matrix
 from bifur.kernels import REORDER, kernel
 
@@ -29,10 +27,8 @@ RADAU_END = np.eye(DEGREE + 1)[-1]
 
 _GROUP_GROWTH = 1e4  # a product is closed at this size, before it swamps its multipliers near the unit circle
 LARGEST_LOG = 700.0  # exp overflows soon after
-# Of the orthogonal iteration, and the coupling below which it has parted two clusters.
-_SWEEPS, _DECOUPLED = 4, 1e-11
 _PARALLEL = 1e-7  # 1 − cosine, between the flow and the direction carried along it
-_QR_COST = 8  # see Budget
+_PRODUCT_COST = 60  # see Budget
 
 
 def cost(field: VectorField, n: int, intervals: int) -> float:
@@ -70,49 +66,10 @@ def multipliers(
         )
         return np.array([trivial, *values]), np.array([math.log(abs(value) + 1e-300) for value in values])
     if budget:
-        budget.spend(_QR_COST * (_SWEEPS * len(groups) + len(groups[0])))
-    logs, phases = _product_eigenvalues(groups)
+        budget.spend(_PRODUCT_COST + SWEEPS * len(groups))
+    logs, phases = product_eigenvalues(groups)
     order = np.lexsort((-phases.imag, -logs))
     return np.append(trivial, (phases * np.exp(np.minimum(logs, LARGEST_LOG)))[order]), logs[order]
-
-
-def _product_eigenvalues(groups: Array) -> tuple[Array, Array]:
-    """The log moduli and phases of the eigenvalues of a product, by orthogonal iteration through it.
-
-    The iteration parts eigenvalues of very different size; only those of like size share a product.
-    """
-    n = groups.shape[1]
-    basis, triangles = _general_basis(n), np.empty(groups.shape)
-    for _ in range(_SWEEPS):
-        first = basis
-        for k, group in enumerate(
-            groups
-        ):  # straight from LAPACK: NumPy's checks take longer than a small problem
-            triangles[k], reflectors, _, _ = dgeqrf(group @ basis)
-            basis = dorgqr(triangles[k], reflectors)[0]
-    turn, diagonals = first.T @ basis, triangles.diagonal(axis1=1, axis2=2)
-    # The largest entry of `turn` that lies below row k and not right of column k.
-    coupling = np.maximum.accumulate(
-        np.maximum.accumulate(np.abs(turn)[::-1], axis=0)[::-1], axis=1
-    ).diagonal(-1)
-    cuts = [0, *(np.flatnonzero(coupling < _DECOUPLED) + 1).tolist(), n]
-    logs = np.log(np.abs(diagonals) + 1e-300).sum(axis=0)
-    phases = np.copysign(1, np.vstack([diagonals, turn.diagonal()])).prod(axis=0).astype(complex)
-    for cluster in (slice(low, high) for low, high in itertools.pairwise(cuts) if high - low > 1):
-        product, log_size = turn[cluster, cluster], 0.0
-        for triangle in np.triu(triangles[::-1, cluster, cluster]):
-            product = product @ triangle
-            size = np.abs(product).max() + 1e-300
-            product, log_size = product / size, log_size + math.log(size)
-        values = eigenvalues(product)
-        moduli = np.abs(values) + 1e-300
-        logs[cluster], phases[cluster] = np.log(moduli) + log_size, values / moduli
-    return logs, phases
-
-
-@functools.lru_cache(maxsize=4)
-def _general_basis(n: int) -> Array:
-    return np.linalg.qr(np.random.default_rng(0).normal(size=(n, n)))[0]
 
 
 @kernel(fastmath=REORDER)

@@ -6,6 +6,7 @@ from bifur.arrays import Array
 from bifur.continuation.field import VectorField
 from bifur.continuation.mesh import QUADRATURE
 from bifur.continuation.problem import Point
+from bifur.kernels import kernel
 
 DEEPEST = 1e-240  # of its scale: a smaller state is about to underflow
 _IRRATIONAL = 2**0.5  # its multiples put probes in general position
@@ -27,19 +28,24 @@ def is_balanced(cycle: Point) -> bool:
     invent folds.
     """
     problem, states = cycle.problem.surface, cycle.states
-    field, parameters, low, high = (
-        problem.family.field,
-        problem.parameters(cycle.z),
-        states.min(0),
-        states.max(0),
-    )
-    hugging = (high - low > _MOVING * problem.natural) & (
-        np.minimum(abs(low), abs(high)) < _HUGGING * (high - low)
-    )
-    for k in np.flatnonzero(hugging):
+    for k in _hugging(states, problem.natural).tolist():
+        field, parameters = problem.family.field, problem.parameters(cycle.z)
         if not field.rates(states * (np.arange(problem.n) != k), parameters)[:, k].any():
             beside = np.where(states == 0, DEEPEST, states)
             growth = field.rates(beside, parameters)[:, k] / beside[:, k]
             if not abs(np.outer(problem.durations(cycle.z), QUADRATURE).ravel() @ growth) < _IMBALANCE:
                 return False
     return True
+
+
+@kernel()
+def _hugging(states: Array, natural: Array) -> Array:
+    """The indices of the states that move, and have an extreme near zero."""
+    found, count = np.empty(len(natural), np.int64), 0
+    for k in range(len(natural)):
+        low = high = states[0, k]
+        for x in states[:, k]:
+            low, high = min(low, x), max(high, x)
+        found[count] = k
+        count += high - low > _MOVING * natural[k] and min(abs(low), abs(high)) < _HUGGING * (high - low)
+    return found[:count]

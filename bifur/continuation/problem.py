@@ -47,9 +47,9 @@ class Family:
     high: Array
     tolerance: float
     budget: Budget = dataclasses.field(default_factory=Budget)
-    fineness: float = (
-        1.0  # above 1, steps and mesh intervals are shorter, to go over a doubtful stretch again
-    )
+    # Above 1, steps and mesh intervals are shorter, to go over a doubtful stretch again. Below 1, steps may cover
+    # more of the range, for a rough look.
+    fineness: float = 1.0
 
     @cached_property
     def widths(self) -> Array:
@@ -58,8 +58,8 @@ class Family:
     def at(self, values: Array) -> Array:
         """The whole parameter vector, given the values of the free parameters."""
         parameters = self.parameters.copy()
-        for index, value in zip(self.free, values.tolist(), strict=True):
-            parameters[index] = value
+        for k, index in enumerate(self.free):
+            parameters[index] = values[k]
         return parameters
 
     def allowed_error(self, values: Array) -> Array:
@@ -120,7 +120,7 @@ class Point:
     @property
     def value(self) -> float:
         """On a branch, its one free parameter."""
-        return float(self.z[self.problem.layout.parameters.start])
+        return self.z.item(self.problem.layout.parameters.start)
 
     @property
     def slopes(self) -> Array:
@@ -129,11 +129,13 @@ class Point:
 
     @property
     def slope(self) -> float:
-        return float(self.tangent[self.problem.layout.parameters.start])
+        return self.tangent.item(self.problem.layout.parameters.start)
 
     @property
     def speed(self) -> float:
         """The fastest of the slopes, as a share of its parameter's range."""
+        if len(self.problem.family.free) == 1:
+            return abs(self.slope) / self.problem.family.widths.item()
         pairs = zip(self.slopes.tolist(), self.problem.family.widths.tolist(), strict=True)
         return float(max(abs(slope) / width for slope, width in pairs))
 
@@ -169,7 +171,8 @@ class Point:
 
     def in_problem(self, problem: "Problem", z: Array, tangent: Array, curvature: Array) -> "Point":
         """The same point with its vectors as given, made unit and orthogonal in another problem's norm."""
-        point = copy.copy(self)
+        point = object.__new__(Point)  # a tenth of the time of `copy`
+        vars(point).update(vars(self))
         point.problem, point.z = problem, z
         point.tangent, point.curvature = _normalised(problem.weights, tangent, curvature)
         return point

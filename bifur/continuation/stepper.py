@@ -32,7 +32,7 @@ class Stepper:
     """Takes steps, each as long as the curvature and the test functions allow."""
 
     def __init__(self, start: Point) -> None:
-        self._point, self._control = start, StepControl(start.problem.family.fineness)
+        self._point, self._control = start, StepControl(max(start.problem.family.fineness, 1))
         self._last: Step | None = None
 
     def step(self) -> tuple[Step, list[Point]]:
@@ -129,10 +129,10 @@ def _corrected(start: Point, h: float, row: Array) -> tuple[Array, Point]:
 
 def _first_bound(start: Point, z: Array) -> tuple[float, int, float] | None:
     """Where the segment from `start` to z first leaves the range: its share, the parameter, and the bound."""
-    family, values = start.problem.family, z[start.problem.layout.parameters]
-    bounds = np.minimum(np.maximum(values, family.low), family.high)
-    passed = np.flatnonzero(np.abs(values - bounds) > ON_BOUND * family.widths).tolist()
-    return min(
-        (((bounds[k] - start.values[k]) / (values[k] - start.values[k]), k, bounds[k]) for k in passed),
-        default=None,
-    )
+    family, crossings = start.problem.family, []
+    columns = (part.tolist() for part in (z[start.problem.layout.parameters], family.low, family.high))
+    for k, (value, low, high) in enumerate(zip(*columns, strict=True)):
+        bound = min(max(value, low), high)
+        if abs(value - bound) > ON_BOUND * (high - low):
+            crossings.append(((bound - start.values[k]) / (value - start.values[k]), k, bound))
+    return min(crossings, default=None)

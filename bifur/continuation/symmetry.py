@@ -4,6 +4,7 @@ If a linear symmetry takes the orbit at t to the orbit at t + T/k, the Jacobians
 traces of their powers have the period T/k. A cycle that goes round twice counts too: its mirror is the identity.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -17,7 +18,8 @@ _SAMPLES = 16  # spread as the mesh is, so that they fall on every spike
 _CONSTANT = 1e-6  # a trace that varies by less than this share of its terms tells nothing
 
 
-def asymmetry(cycle: Point, parts: int = 2) -> float:
+@functools.lru_cache(maxsize=4)  # the mesh and the audit both ask
+def asymmetry(cycle: Point, parts: int) -> float:
     """The change in the traces after 1/`parts` of the period, relative to their ranges; NaN if they are constant."""
     problem = cycle.problem.surface
     states = _samples(problem.mesh_at(cycle.z), problem.nodes(cycle.z), parts)

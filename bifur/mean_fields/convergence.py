@@ -43,7 +43,13 @@ MAX_MODES_FOR_EQUILIBRIA = 96
 MAX_MODES_FOR_CYCLES = 64
 MAX_MODES_FOR_PLANES = 40
 _RUNGS = (FIRST_MODES, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, MAX_MODES)
-_CROSSINGS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")  # points that can be located by themselves
+_CROSSINGS = (
+    "fold",
+    "hopf",
+    "cycle_fold",
+    "period_doubling",
+    "torus",
+)  # points that can be located by themselves
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
 _PLANE_TARGET = 1e-5
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
@@ -162,7 +168,9 @@ def _changes(fine: Diagram, coarse: Diagram | None, ladder: Ladder, target: floa
             shifts = _shifts(point.state, other.state) - point.error - other.error
             error = (shifts / _sizes(point.state, fine)).max()
         if error > target and len(fine.vary) == 1 and point.kind in _CROSSINGS:
-            error = min(error, _move(point.state, ladder(higher), point.kind, fine))  # the credit is only a guess
+            error = min(
+                error, _move(point.state, ladder(higher), point.kind, fine)
+            )  # the credit is only a guess
         if error > target:
             yield point.state.kind, float(error), higher
 

@@ -31,13 +31,14 @@ _PAST_END, _MOST_LOSSES = (
     12,
 )  # of the range: how far past the end of an attractor to start; and at how many
 _NEAREST_PAST, _FURTHEST_PAST = 3e-4, 0.03  # the same in later rounds
-# Where nothing hints at intricate motion, so many hasty rounds follow the first, if they decide this share of runs.
-_PLAIN_ROUNDS, _DECISIVE = 4, 0.4
+_PLAIN_ROUNDS = 4  # after the first, where nothing hints at intricate motion
+_TOO_SLOW = 0.6  # a share of runs too short to tell, at which more rounds would show little
 _INTRICATE = ("period_doubling", "torus", "cycle_branch_point", "homoclinic")
 _FRUITLESS = (
     3  # in a round: strays that prove to be slow transients. They come steadiest first, so the rest will too.
 )
 _FAILED_LOOPS = 5  # in a round: loops that prove to be no stable cycle
+_ROUGHLY = 0.2  # the change in the extent of lasting motion between two short stretches
 _PERIODIC = 1e-3  # amid chaos only a loop that closes this well is worth Newton's method
 _SHARE = 0.1  # of the work that is left, for a branch through a new attractor
 NARROW_WINDOW = 0.02  # of the range: about the width of a marker in a figure
@@ -50,7 +51,7 @@ class Census:
     def __init__(self, explorer: Explorer, gaps: GapSurvey) -> None:
         self._explorer, self._gaps, self._rng = explorer, gaps, np.random.default_rng(0)
         self._irregular: list[Stray] = []  # of the first round; they wait for the survey of the gaps
-        self._has_found, self._decided, self._tries = False, 1.0, 0
+        self._has_found, self._undecided, self._tries = False, 0.0, 0
         self._windows: list[tuple[float, float]] = []
         self._shares = (k * _GOLDEN % 1 for k in itertools.count(1))
 
@@ -116,20 +117,23 @@ class Census:
             return int(
                 self._has_found
             )  # a planar cycle surrounds an equilibrium, from which runs have started
-        return most if self._is_intricate() else _PLAIN_ROUNDS * (self._decided > _DECISIVE)
+        rounds = most if self._is_intricate() else _PLAIN_ROUNDS
+        return rounds if self._has_found or self._undecided < _TOO_SLOW else 0
 
     def _unsolved(self, places: list[Place], adopt: Callable[[Point], None]) -> Iterator[Stray]:
         """Adopt the equilibria and cycles on which strays have settled, and yield those that move irregularly."""
-        explorer, fruitless = self._explorer, 0
+        explorer, fruitless, known = self._explorer, 0, len(self._explorer.atlas.tracks)
         patient, self._tries = self._is_intricate(), _FAILED_LOOPS
-        found, self._decided = strays(explorer.atlas, explorer.family, places, patient=patient)
+        found, self._undecided = strays(explorer.atlas, explorer.family, places, patient=patient)
         for stray in found:
             if fruitless >= _FRUITLESS or explorer.is_full():
                 return
-            if stray.is_listed(explorer.atlas) or self._is_forbidden(stray):
+            if (len(explorer.atlas.tracks) > known and stray.is_listed(explorer.atlas)) or self._is_forbidden(
+                stray
+            ):
                 continue
             if (solution := self._solution(stray)) is None:
-                yield from [stray] * self._is_worth_following(stray, patient=patient)
+                yield from [stray] * self._is_worth_following(stray)
             elif explorer.is_known(solution) or violated(
                 explorer.model, measured(explorer.model, solution)[2]
             ):
@@ -139,10 +143,14 @@ class Census:
                 with explorer.atlas.contained("following a branch"):
                     adopt(solution)
 
-    def _is_worth_following(self, stray: Stray, *, patient: bool) -> bool:
-        """Long runs are dear in a large system, so there it must be plainly erratic."""
-        likely = (patient or stray.had_time) and len(stray.run.scale) <= _LARGE
-        return (likely or is_erratic(stray.run)) and stray.swings()
+    def _is_worth_following(self, stray: Stray) -> bool:
+        """It must be erratic, or steady after its transients. In a large system, where runs are dear, the first."""
+        if not stray.swings():
+            return False
+        small = len(stray.run.scale) <= _LARGE
+        return is_erratic(stray.run) or (
+            small and stray.is_steady(_ROUGHLY) and stray.has_had_time(self._explorer.atlas)
+        )
 
     def _is_forbidden(self, stray: Stray) -> bool:
         """Whether it breaks a condition of the model, as a negative firing rate does."""

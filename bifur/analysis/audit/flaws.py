@@ -47,6 +47,9 @@ def _reversal(points: Sequence[Point]) -> Flaw | None:
         or any(point.event for point in points[-3:])
     ):
         return None
+    moves = [(b.value - a.value) / a.problem.family.widths[0] for a, b in (points[-3:-1], points[-2:])]
+    if moves[0] * moves[1] > _SHORTEST_CHORD**2:
+        return None  # the parameter goes on its way
     before, after = offset(points[-3], points[-2]), offset(points[-2], points[-1])
     lengths = before.dot(before) ** 0.5, after.dot(after) ** 0.5
     if min(lengths) > _SHORTEST_CHORD and before.dot(after) < _BACKWARDS * lengths[0] * lengths[1]:
@@ -164,7 +167,7 @@ _SYMMETRIC, _ASYMMETRIC = 1e-4, 1e-2  # above the error of the mesh, and well ab
 
 @functools.lru_cache(maxsize=64)
 def _is_symmetric(cycle: Point) -> bool | None:
-    measure = asymmetry(cycle)
+    measure = asymmetry(cycle, 2)
     return True if measure < _SYMMETRIC else False if measure > _ASYMMETRIC else None
 
 

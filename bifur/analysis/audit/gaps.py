@@ -65,7 +65,7 @@ class GapSurvey:
             return False
         atlas, stray = (
             self._explorer.atlas,
-            Stray(value, run, np.array([run.states.min(axis=0), run.states.max(axis=0)])),
+            Stray(value, run, np.array([run.states.min(axis=0), run.states.max(axis=0)]), run.duration),
         )
         return (
             stray.is_steady(_STEADY)

@@ -22,7 +22,7 @@ _WARM_UP, _HASTY, _PATIENT = 150, (150, 900), (150, 500, 1500)
 _OF_SIZE, _OF_STEP, _OF_SCALE = 0.03, 0.25, 2e-3
 # A run is heading for an attractor if its distance falls, and is set to fall by this share.
 _TO_FALL = 0.6
-_RELAXED = 3  # decay times of an attractor: a shorter run may still be on its way there
+_RELAXED = 3  # times of decay or growth: a shorter run may still be on its way
 # To test a stray: so many runs, this near it relatively, in stretches of so many steps, for this much work.
 _COMPANIONS, _BESIDE, _COMPANIONS_STRETCH, _COMPANIONS_WORK = 64, 1e-5, 1000, 2e5
 _AT_REST = 1e-3  # of the scales
@@ -38,12 +38,12 @@ class Place(NamedTuple):
 
 
 class Stray(NamedTuple):
-    """The last stretch of a run at a value, its extent (2, n), and whether it had time to reach what is listed."""
+    """The last stretch of a run at a value, its extent (2, n), and the time simulated up to its end."""
 
     value: float
     run: Trajectory
     extent: Array
-    had_time: bool = True
+    duration: float
 
     @property
     def is_at_rest(self) -> bool:
@@ -59,23 +59,29 @@ class Stray(NamedTuple):
         early, late = (np.array([x.min(axis=0), x.max(axis=0)]) for x in np.array_split(self.run.states, 2))
         return bool((np.abs(late - early) <= within * (np.ptp(late, axis=0) + within * self.run.scale)).all())
 
-    def has_had_time(self, atlas: Atlas) -> bool:
-        """Whether this stretch alone would have brought it to the nearest listed attractor."""
-        listed = _Listed.at(atlas, [self.value], self.run.scale[None])
-        nearest = listed.distances(self.extent[None, None], np.zeros(1, int)).argmin()
-        return bool(self.run.duration * listed.rates[0, nearest] > _RELAXED)
-
     def is_listed(self, atlas: Atlas) -> bool:
         listed = _Listed.at(atlas, [self.value], self.run.scale[None])
         return bool(listed.distances(self.extent[None, None], np.zeros(1, int)).min() <= 1)
 
+    def has_had_time(self, atlas: Atlas) -> bool:
+        """Whether the run has outlasted the slowest growth or decay of the nearest solution, and of the attractors."""
+        every, stable = (
+            _Listed.at(atlas, [self.value], self.run.scale[None], stable=s) for s in (False, True)
+        )
+        gaps = (
+            np.abs((listed.extents[0] - self.extent) / self.run.scale).max(axis=(1, 2))
+            for listed in (every, stable)
+        )
+        rates = (listed.rates[0, gap.argmin()] for listed, gap in zip((every, stable), gaps, strict=True))
+        return bool(self.duration * min(rates) > _RELAXED)
+
 
 class _Listed(NamedTuple):
-    """The attractors at some values. Where there are fewer than elsewhere, the rest are infinitely far.
+    """The attractors, or all solutions, at some values. Where there are fewer than elsewhere, the rest are far away.
 
     Attributes:
-        extents, slack: (values, attractors, 2, n); the second is by what a run may differ from the first.
-        rates: (values, attractors) of the slowest decay towards each.
+        extents, slack: (values, solutions, 2, n); the second is by what a run may differ from the first.
+        rates: (values, solutions) of the leading mode's decay or growth.
     """
 
     extents: Array
@@ -83,8 +89,8 @@ class _Listed(NamedTuple):
     rates: Array
 
     @classmethod
-    def at(cls, atlas: Atlas, values: Sequence[float], scales: Array) -> "_Listed":
-        steps = [list(_stable_steps(atlas, value)) for value in values]
+    def at(cls, atlas: Atlas, values: Sequence[float], scales: Array, *, stable: bool = True) -> "_Listed":
+        steps = [list(_steps_at(atlas, value, stable=stable)) for value in values]
         shape = len(values), max(1, *map(len, steps)), 2, scales.shape[1]
         listed = cls(np.full(shape, np.inf), np.ones(shape), np.full(shape[:2], np.inf))
         for i, own in enumerate(steps):
@@ -94,32 +100,34 @@ class _Listed(NamedTuple):
                 listed.slack[i, k] = (
                     _OF_SIZE * (high - low) + _OF_STEP * np.abs(after - before) + _OF_SCALE * scales[i]
                 )
-                listed.rates[i, k] = min(map(_decay_rate, ends))
+                listed.rates[i, k] = abs(
+                    (1 - share) * _leading_rate(ends[0]) + share * _leading_rate(ends[1])
+                )
         return listed
 
     def distances(self, extents: Array, rows: Array) -> Array:
-        """In units of the slack, at the values `rows`: (runs, stretches, 2, n) → (runs, stretches, attractors)."""
+        """In units of the slack, at the values `rows`: (runs, stretches, 2, n) → (runs, stretches, solutions)."""
         misses = np.abs(extents[:, :, None] - self.extents[rows, None]) / self.slack[rows, None]
         return misses.max(axis=(3, 4), initial=0)
 
 
-def _stable_steps(atlas: Atlas, value: float) -> Iterator[tuple[list[Point], float]]:
+def _steps_at(atlas: Atlas, value: float, *, stable: bool) -> Iterator[tuple[list[Point], float]]:
     for points in (track.points for track in atlas.tracks):
         for k, share in steps_across(points, value):
-            if any(not end.event and is_attractor(end) for end in points[k : k + 2]):
+            if not stable or any(not end.event and is_attractor(end) for end in points[k : k + 2]):
                 yield points[k : k + 2], share
 
 
-def _decay_rate(point: Point) -> float:
-    return float(-point.tests[0] / (math.exp(point.log_period) if point.problem.kind == "cycle" else 1))
+def _leading_rate(point: Point) -> float:
+    return float(point.tests[0] / (math.exp(point.log_period) if point.problem.kind == "cycle" else 1))
 
 
 def strays(
     atlas: Atlas, family: Family, places: Sequence[Place], *, patient: bool
 ) -> tuple[list[Stray], float]:
-    """The runs that rest or keep oscillating away from the listed attractors, steadiest first.
+    """The runs that stay away from the listed attractors, steadiest first.
 
-    Also the share of all runs that were decided, since they reached an attractor or escaped.
+    Also the share of all runs that was too short to tell: less than the decay time of the nearest attractor.
     """
     owner = np.repeat(np.arange(len(places)), [len(place.starts) for place in places])
     parameters = np.array([family.at(np.array([place.value])) for place in places])
@@ -129,7 +137,7 @@ def strays(
     )
     starts = np.concatenate([place.starts for place in places])
     swarm = Swarm(family.field, starts, parameters[owner], scales[owner], steps[owner], family.budget)
-    listed, undecided = _Listed.at(atlas, [place.value for place in places], scales), 0
+    listed = _Listed.at(atlas, [place.value for place in places], scales)
 
     def advance(steps: int) -> Array:
         """Drop the runs that arrive → the others' distances over their last three stretches."""
@@ -139,22 +147,26 @@ def strays(
         swarm.keep(away := distances[:, -1].min(axis=1) > 1)
         return distances[away]
 
-    *trends, last_stretch = _PATIENT if patient else _HASTY
+    def too_short(distances: Array) -> Array:
+        return (
+            swarm.durations * listed.rates[owner[swarm.numbers], distances[:, -1].argmin(axis=1)] < _RELAXED
+        )
+
+    (*trends, last_stretch), undecided = _PATIENT if patient else _HASTY, 0
     advance(_WARM_UP)
     for stretch in trends:
         distances = [advance(stretch) for _ in range(3)][-1]
         if len(swarm.numbers):
-            undecided += int(np.sum(heading_in := _is_heading_in(distances)))
+            undecided += int(np.sum((heading_in := _is_heading_in(distances)) & too_short(distances)))
             swarm.keep(~heading_in)
-    nearest, rows = advance(last_stretch)[:, -1].argmin(axis=1), owner[swarm.numbers]
-    last, before = swarm.extents[:, -1], swarm.extents[:, -2:][:, 0]
-    had_time = swarm.durations * listed.rates[rows, nearest] > _RELAXED
+    undecided += int(too_short(advance(last_stretch)).sum())
+    rows, last, before = owner[swarm.numbers], swarm.extents[:, -1], swarm.extents[:, -2:][:, 0]
     change = np.abs(last - before).max(axis=1) / (np.ptp(last, axis=1) + _OF_SCALE * scales[rows])
     found = [
-        Stray(places[rows[k]].value, swarm.last_stretch(k), last[k], bool(had_time[k]))
+        Stray(places[rows[k]].value, swarm.last_stretch(k), last[k], float(swarm.durations[k]))
         for k in change.max(axis=1).argsort().tolist()
     ]
-    return found, 1 - (undecided + len(found)) / len(starts)
+    return found, undecided / len(starts)
 
 
 def is_transient(stray: Stray, atlas: Atlas, family: Family) -> bool:
