@@ -26,6 +26,7 @@ _EXACT_ENOUGH = 1e-10  # the accuracy of a Jacobian above which differences must
 _MULTIPLIER_NOISE, _CLEAR = 3e-10, 30  # and how many times that a value must be to tell of a slope
 # Over a shorter move a secant is rounding; one that gains less is wrong.
 _SHORTEST_SECANT, _STALLED = 1e-8, 0.7
+_EXPONENTIAL = 1e4  # so steep a slope grows exponentially with the period
 _LEAST_NOISE = 1e-11  # of a test function, which is a pure number
 
 
@@ -158,7 +159,8 @@ class CurveLinear:
         stalled = bool(self.last_move) and abs(value) > _STALLED * abs(self.last_value)
         # Then the last point's slope is no guide.
         flat = problem.difference > DIFFERENCE and not self.last_value
-        if math.isnan(problem.slope) or flat or (telling and stalled):
+        steep = abs(problem.slope) > _EXPONENTIAL and not self.last_value
+        if math.isnan(problem.slope) or flat or steep or (telling and stalled):
             self._measure_slope(value, off_curve)
         elif telling:
             problem.slope, self.secants = (value - self.last_value) / self.last_move, True

@@ -52,6 +52,9 @@ _CROSSINGS = (
 )  # points that can be located by themselves
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
 _PLANE_TARGET = 1e-5
+_MOST_RISE_IN_PLANE = (
+    4  # times the modes: with far too few, a curve strays to where it would need more than it does
+)
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
 
 Ladder = Callable[[int], Model]
@@ -99,7 +102,8 @@ def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagr
         if not shortfalls or modes >= limit:
             # Sorted, so that the largest error of each kind is the one that stays.
             return _warned(_finished(fine, coarse), {kind: e for kind, e, _ in sorted(shortfalls)})
-        coarse, modes = fine, min(limit, max(wanted for _, _, wanted in shortfalls))
+        most = min(limit, _MOST_RISE_IN_PLANE * modes) if plane else limit
+        coarse, modes = fine, min(most, max(wanted for _, _, wanted in shortfalls))
 
 
 def converged_state(model: Model, compute: Callable[[Model], State]) -> State:

@@ -1,4 +1,4 @@
-"""Measures bifur beside AUTO-07p and Brian2. Run it while the machine does nothing else."""
+"""Measures bifur beside AUTO-07p, Brian2 and its first release. Run it while the machine does nothing else."""
 
 import argparse
 import importlib
@@ -8,7 +8,7 @@ import sys
 from benchmarks.table import Row
 from bifur.results.tables import text_table
 
-GROUPS = ("startup", "continuation", "networks", "scans", "validation")
+GROUPS = ("startup", "continuation", "diagrams", "networks", "scans", "validation")
 
 
 def _shown(row: Row) -> Row:

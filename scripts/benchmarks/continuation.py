@@ -172,7 +172,7 @@ def fold_curve() -> Row:
 def rows() -> Iterator[Row]:
     second = bifur.pseudo_cumulants(POPULATION, 2)
     yield cycle_branch(second, 0.01, 2)
-    yield cycle_branch(second, 0.01, 2, fold_only=True)
+    yield cycle_branch(second, 0.01, 1, fold_only=True)
     yield fold_curve()
-    yield cycle_branch(bifur.pseudo_cumulants(POPULATION, 4), 0.0055, 1)
-    yield cycle_branch(bifur.fokker_planck(POPULATION, 8), 0.01, 1)
+    yield cycle_branch(bifur.pseudo_cumulants(POPULATION, 4), 0.0055, 2)
+    yield cycle_branch(bifur.fokker_planck(POPULATION, 8), 0.01, 2)

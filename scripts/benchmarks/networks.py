@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.table import Row, median_seconds, row
 from bifur import QIFPopulation
 from bifur.arrays import Array
-from network_check.simulation import Network
+from network_check.simulation import Network, noise
 
 HERE = Path(__file__).resolve().parent
 PEER = HERE.parents[1] / ".peers" / "brian2"
@@ -38,10 +38,13 @@ def _peer_python() -> Path:
     return python
 
 
-def _brian2(network: Network, duration: float, repeats: int = 3) -> tuple[float, Array]:
+def _brian2(
+    network: Network, duration: float, repeats: int = 3, *, hashed: bool = False
+) -> tuple[float, Array]:
     """Median seconds in Brian2's time loop, and its r(t), from the same potentials, couplings and graph."""
     p, size = network.population, network.neurons
     job: dict[str, Any] = {"potentials": network.potentials, "time_step": network.time_step}
+    job |= {"hashed": hashed, "cubic": [noise._LINEAR, noise._CUBIC]}
     if p.K is None:
         job["kicks"] = (p.J0 + p.delta_J * network._weights.astype(float)) / size
     else:
@@ -61,9 +64,11 @@ def _on_cycle(neurons: int, time_step: float | None = None) -> Network:
     return network
 
 
-def _against_brian2(work: str, network: Network, duration: float, target: float) -> Row:
+def _against_brian2(
+    work: str, network: Network, duration: float, target: float, *, hashed: bool = False
+) -> Row:
     updates = network.neurons * duration / network.time_step
-    ours, (peer, peer_rate) = _run_seconds(network, duration), _brian2(network, duration)
+    ours, (peer, peer_rate) = _run_seconds(network, duration), _brian2(network, duration, hashed=hashed)
     rate = network.copy().run(duration).mean_r.value
     if abs(peer_rate.mean() / rate - 1) > 0.03:
         raise RuntimeError(
@@ -74,7 +79,11 @@ def _against_brian2(work: str, network: Network, duration: float, target: float)
 
 
 def global_network() -> list[Row]:
-    return [_against_brian2("global network, N = 32000, estimators on", _on_cycle(32_000), 500, 25)]
+    work = "global network, N = 32000, estimators on; Brian2 with"
+    return [
+        _against_brian2(f"{work} randn()", _on_cycle(32_000), 500, 25),
+        _against_brian2(f"{work} our kind of noise", _on_cycle(32_000), 500, 1, hashed=True),
+    ]
 
 
 def sparse_network() -> list[Row]:

@@ -1,13 +1,13 @@
-"""What a user waits for: whole processes, first runs, new models and large ones."""
+"""What a user waits for: whole processes, first runs and new models."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-import bifur
 from benchmarks.table import Row, median_seconds, row
 
 _COMMAND = ("-m", "bifur", "diagram")
@@ -28,7 +28,19 @@ def _seconds(*arguments: str, repeats: int = 1, **environment: str) -> float:
     return median_seconds(run, repeats)
 
 
-def processes() -> list[Row]:
+def _until_printed(*arguments: str) -> float:
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
+        assert process.stdout
+        process.stdout.readline()
+        seconds = time.perf_counter() - start
+        process.stdout.read()
+    return seconds
+
+
+def rows() -> list[Row]:
     study = (*_COMMAND, "noise-hysteresis", "--json")
     with tempfile.TemporaryDirectory() as folder:
         cold = _seconds(*study, NUMBA_CACHE_DIR=folder)
@@ -39,6 +51,11 @@ def processes() -> list[Row]:
         _seconds(*study, repeats=7),
         _seconds("-c", "import numba, scipy.linalg, xarray", repeats=7),
     )
+    with tempfile.TemporaryDirectory() as folder:
+        whole = _seconds(*_COMMAND, "noise-hysteresis", "--out", folder, repeats=7)
+        table = statistics.median(
+            _until_printed(*_COMMAND, "noise-hysteresis", "--out", folder) for _ in range(7)
+        )
     listing = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "bifur", "--help"], capture_output=True, text=True
     )
@@ -57,6 +74,16 @@ def processes() -> list[Row]:
             warm <= 2 * imports,
         ),
         row(
+            "the same with files and figures",
+            "s",
+            whole,
+            imports,
+            whole / imports,
+            "≤ 2.5",
+            whole <= 2.5 * imports,
+        ),
+        row("the same until its table is printed", "s", table, imports, table / imports),
+        row(
             "bifur --help: of numba, sympy and matplotlib, imports",
             "modules",
             heavy,
@@ -66,31 +93,3 @@ def processes() -> list[Row]:
             heavy == 0,
         ),
     ]
-
-
-def _ring(cells: int) -> bifur.Model:
-    """Brusselators coupled in a ring, strongly enough to keep them in step."""
-    lines = []
-    for i in range(cells):
-        x, y = (f"{cells**2 / 18}*({u}{(i - 1) % cells} - 2*{u}{i} + {u}{(i + 1) % cells})" for u in "xy")
-        lines += [f"x{i}' = 1 + x{i}^2*y{i} - (B + 1)*x{i} + {x}", f"y{i}' = B*x{i} - x{i}^2*y{i} + {y}"]
-    return bifur.Model.from_equations(
-        "\n".join(lines), {"B": 1}, guess={f"{u}{i}": 1 for u in "xy" for i in range(cells)}
-    )
-
-
-def diagrams() -> list[Row]:
-    model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01))
-    seconds = median_seconds(lambda: bifur.diagram(model, {"sigma": (0, 0.01)}))
-    rows = [row("order-2 diagram with search, warm", "s", seconds, None, None, "< 1", seconds < 1)]
-    for cycles, sizes in ((False, (10, 30, 100)), (True, (6, 14, 30))):
-        for size in sizes:
-            start = time.perf_counter()
-            bifur.diagram(_ring(size // 2), {"B": (1, 3)}, cycles=cycles, search=False)
-            work = f"{size} equations, {'with cycles' if cycles else 'equilibria'}, no search"
-            rows.append(row(work, "s", time.perf_counter() - start))
-    return rows
-
-
-def rows() -> list[Row]:
-    return [*processes(), *diagrams()]
