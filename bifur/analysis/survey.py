@@ -4,7 +4,6 @@ from bifur.analysis.audit.census import Census
 from bifur.analysis.audit.gaps import GapSurvey
 from bifur.analysis.audit.overlaps import remove_overlaps
 from bifur.analysis.candidates import candidates, mirror_images, searched_values
-from bifur.analysis.conversion import measured, violated
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.seeds import first_equilibria
 
@@ -46,13 +45,13 @@ def survey(explorer: Explorer, gaps: GapSurvey, rounds: int) -> None:
         explorer.reserve = _KEPT_FOR_LAST * total
         with atlas.contained("simulating"):
             census.later_rounds(rounds * planar_or_more)
-        census.report()
+        census.windows.report()
     if settings.search:
         with atlas.contained("following mirror images"):
             for seed in mirror_images(explorer):
                 if explorer.is_full():
                     break
-                if not violated(explorer.model, measured(explorer.model, seed)[2]):
+                if explorer.allows(seed):
                     explorer.adopt_attractor(seed, share=_ONE_PATH)
     with atlas.contained("following a branch"):
         explorer.resume()

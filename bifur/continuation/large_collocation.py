@@ -1,8 +1,8 @@
 """The cyclic system of collocation in a large system, condensed to one of multiple shooting.
 
 The transfer matrices of consecutive intervals are multiplied for as long as the product stays small, which takes a
-fifth of the work of `collocation`'s reflections. A dense LU then solves for the starts of these few runs (Ascher,
-Mattheij and Russell, Numerical Solution of Boundary Value Problems, 4.3). Shapes are those of `collocation`.
+fifth of the work of `collocation`'s reflections. A dense LU then solves for the starts of these few runs.
+Shapes are those of `collocation`.
 """
 
 import numpy as np

@@ -1,9 +1,9 @@
 """The stage equations of collocation in a large system, by products of n × n matrices, which BLAS is quickest at.
 
 Multiplied by the inverse B of the Runge–Kutta matrix, the equations of `stages` have the blocks B_jk I − δ_jk h J_k:
-only the diagonal ones are full (Butcher, BIT 16, 237). So the first two stages have an inverse in closed form, and
+only the diagonal ones are full. So the first two stages have an inverse in closed form, and
 eliminating them takes no products. A block LU of the other three remains, for a fifth of the work of all five.
-Diagonal stability of B (Dekker and Verwer, Stability of Runge–Kutta Methods, 5.5) lets the order of the stages stand.
+Diagonal stability of B lets the order of the stages stand: scaled by a diagonal matrix, its symmetric part is positive.
 
 Shapes: N intervals, n states, m = DEGREE, and q unknowns besides the orbit. States are in units of `scale`.
 An interval's factors are (4 + 9, n, n): the blocks of the first pair's inverse, then those of the LU by rows, with

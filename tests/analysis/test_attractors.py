@@ -30,7 +30,7 @@ def test_the_lorenz_attractor(lorenz):
 
 
 def test_chaos_is_found_beside_stable_equilibria():
-    # It attracts from R = 24.06 on. From about 23.7 a transient lasts over 100,000 turns (Yorke and Yorke, 1979).
+    # It attracts from R = 24.06 on. Just below, a transient outlasts any simulation.
     diagram = bifur.diagram(system("lorenz"), {"R": (22, 24.6)})
     assert diagram.attractors and all(
         state.stable for state in diagram.states_at(24.5) if state.mean["z"] > 23.49

@@ -87,3 +87,31 @@ def test_a_bad_order_is_refused(order):
 def test_anything_but_a_population_is_refused(name):
     with pytest.raises(bifur.InputError, match="QIFPopulation"):
         getattr(bifur, name)({"I0": 1})
+
+
+def hopf_with_many_modes(vary, **changes):
+    model = bifur.fokker_planck(NOISE_HYSTERESIS.with_parameters(**changes), 64)
+    (point,) = bifur.follow_equilibria(model, vary).points
+    return point.parameters
+
+
+@pytest.mark.slow
+def test_strong_coupling_converges():
+    diagram = bifur.diagram(
+        bifur.fokker_planck(NOISE_HYSTERESIS.with_parameters(J0=-16.8)), {"sigma": (0, 0.03)}
+    )
+    assert diagram.warnings == () and [point.kind for point in diagram.points] == ["hopf", "cycle_fold"]
+    assert diagram.points[0].parameters == approx(
+        hopf_with_many_modes({"sigma": (0.007, 0.009)}, J0=-16.8), rel=1e-6
+    )
+
+
+@pytest.mark.slow
+def test_the_shipped_plane_converges():
+    plane = bifur.load_study("noise-plane-exact").diagram()
+    assert plane.warnings == () and all(curve.complete for curve in plane.branches)
+    (hopf,) = (curve for curve in plane.branches if curve.kind == "hopf")
+    (last,) = (state for state in hopf.states if state.parameters["sigma"] == 0.1)
+    assert last.parameters["J0"] == approx(
+        hopf_with_many_modes({"J0": (-8, -7.6)}, sigma=0.1)["J0"], rel=2e-4
+    )

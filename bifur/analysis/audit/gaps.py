@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from bifur.analysis.audit.strays import Stray
-from bifur.analysis.conversion import measured, violated
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.stability import stable_intervals
 from bifur.arrays import Array
@@ -53,7 +52,7 @@ class GapSurvey:
         budget = Budget(self._allowance(), explorer.family.budget)
         fate = fate_of(explorer.family, np.array([value]), run.states[-1], run.scale, budget)
         if fate.solution:
-            if self._is_allowed(fate.solution):
+            if self._explorer.allows(fate.solution):
                 adopt(fate.solution)
         elif fate.kind in TELLING or self._keeps_away(value, fate.run):
             self._record(value, fate)
@@ -130,13 +129,10 @@ class GapSurvey:
         self._sampled.append(value)
         self._explorer.settings.progress("simulations", len(self._sampled), None)
         fate = self._fate(value)
-        if fate.solution and self._is_allowed(fate.solution):
+        if fate.solution and self._explorer.allows(fate.solution):
             self._explorer.adopt_attractor(fate.solution, share=2 / (left + 1))
         if not fate.solution or self._is_bare(value):
             self._record(value, fate)
-
-    def _is_allowed(self, solution: Point) -> bool:
-        return not violated(self._explorer.model, measured(self._explorer.model, solution)[2])
 
     def _record(self, value: float, fate: Fate) -> None:
         explorer, model = self._explorer, self._explorer.model
