@@ -54,8 +54,8 @@ _NOTICES = {
     "unsolved": "The list of states at {value:.12g} may be incomplete. {cause}",
     "undetermined": "At {count} of the places simulated, with {span}, the motion fitted no known kind. "
     "integrate shows the motion.",
-    "windows": "With {span}, there are windows of stable cycles narrower than {share:.0%} of the range. They are not "
-    "listed; narrow the range to follow one.",
+    "windows": "With {span}, the motion can lock into windows of stable cycles narrower than {share:.0%} of the range. "
+    "They are not all listed; narrow the range to follow one.",
     "interrupted": "The computation was interrupted, so branches, points and attractors are missing.",
     "fault": "While {task}, bifur met a fault of its own ({cause}), so parts may be missing. Please report this.",
     "branch_point_curves": "There are branch points in this plane; bifur does not follow their curves.",

@@ -39,9 +39,10 @@ _FASTEST_GROWTH = 3  # of the number of intervals: a larger demand is not to be 
 # within this distance of 1, on a cycle whose asymmetry is below this.
 NEAR_ONE, _NEARLY_SYMMETRIC = 0.5, 0.4
 _RIGID = 1e4  # rate × duration, for each interval: the damping over a period is then below a per cent
-# An interval of stiffness z damps the fastest mode by exp(−60/z) or more. In a large system that will do if it adds
-# up to the second number, so multipliers below 1e-3 mean only "small" there.
-_GAUSS_DAMPING, _DAMPED = 2 * DEGREE * (DEGREE + 1), 7.0
+_GAUSS_DAMPING = (
+    2 * DEGREE * (DEGREE + 1)
+)  # an interval of stiffness z damps a real mode by exp(−60/z) or more
+_MOST_RINGING = 2000  # substeps for an oscillation, beyond that work
 _SUBSTEP_WORK = 40_000  # substeps × n², at most
 _TIGHT_BEND = 8.0  # a curvature that shortens the steps enough for a warp to be worth trying
 _MOST_SHRINKING = 0.4  # of the amplitude in one step, so as not to pass through a Hopf point
@@ -56,6 +57,8 @@ class CycleProblem(Problem):
     finest_look = 5e-4
     parameter_step = 1 / 10
     warp: Warp | None = None  # moves the mesh from where it is at `reference`
+    ringing = 0.0  # see `floquet.ringing`; it is looked for only where some modes go unresolved
+    halvings = 0  # of the mesh, to refine a result; the substeps for an oscillation must keep pace
     strict = False  # whether a solution that outgrows the mesh is refused
 
     def __init__(self, family: Family, mesh: Array, natural: Array, z: Array, tangent: Array | None) -> None:
@@ -86,7 +89,8 @@ class CycleProblem(Problem):
         """A guess in a problem of its own."""
         problem = cls(family, mesh, natural, z, tangent)
         jacobians = family.field.jacobians(problem.states(z), problem.parameters(z), family.free)
-        problem._plan_substeps(np.nan_to_num(floquet.stiffness(jacobians, problem.durations(z))))
+        problem._note_flow(jacobians, problem.durations(z))
+        problem._plan_substeps(np.nan_to_num(problem.stiffness))
         return problem.guess(z, tangent)
 
     def nodes(self, z: Array) -> Array:
@@ -120,8 +124,7 @@ class CycleProblem(Problem):
 
     def examine(self, z: Array, linear: Linear) -> Findings:
         assert isinstance(linear, CycleLinear)
-        # What the next mesh needs to know of the linearised flow is at hand only here.
-        self.stiffness = floquet.stiffness(linear.jacobians, linear.durations)
+        self._note_flow(linear.jacobians, linear.durations)
         if self.strict and max(self.demand(z).tolist()) > _OUTGROWN:
             raise StepFailed("the orbit changes too quickly for its mesh")
         spectrum, logs = linear.multipliers()
@@ -138,7 +141,7 @@ class CycleProblem(Problem):
     def demand(self, z: Array) -> Array:
         """Into how many parts each interval should be cut for the orbit z → (intervals,)."""
         if self._demanded[0] is not z:
-            arguments = self.natural, self.ranges, self.local_ranges, self.stiffness
+            arguments = self.natural, self.ranges, self.local_ranges, self.stiffness, self.ringing
             self._demanded = z, metric.mesh_demand(self.lengths_at(z), self.nodes(z), *arguments)
         return (
             self._demanded[1] if self.family.fineness <= 1 else self._demanded[1] * self.family.fineness**0.5
@@ -184,9 +187,11 @@ class CycleProblem(Problem):
     def refined(self, point: Point) -> tuple[Point, Carry] | None:
         if len(self.lengths) > 4 * MAX_INTERVALS:
             return None
-        return self.on_mesh(point, meshes.subdivided(self.mesh_at(point.z), 2))
+        return self.on_mesh(point, meshes.subdivided(self.mesh_at(point.z), 2), halvings=self.halvings + 1)
 
-    def on_mesh(self, point: Point, mesh: Array | None, *, warped: bool = False) -> tuple[Point, Carry]:
+    def on_mesh(
+        self, point: Point, mesh: Array | None, *, warped: bool = False, halvings: int = 0
+    ) -> tuple[Point, Carry]:
         """The point in a new problem on `mesh` (None keeps its own), and the map that carries directions there."""
         old = self.mesh_at(point.z)
         if self.is_rigid and len(lengths := np.diff(even := old if mesh is None else mesh)) % 2 == 0:
@@ -208,6 +213,7 @@ class CycleProblem(Problem):
         if mesh is not None:
             total = np.interp(mesh, old, np.concatenate([[0.0], np.cumsum(stiffness)]))
             stiffness = total[1:] - total[:-1]
+        problem.ringing, problem.halvings = self.ringing, halvings
         problem._plan_substeps(stiffness)
         if warped:
             slopes, scalars = problem.nodes(boundary.velocity), z[problem.layout.scalars]
@@ -234,13 +240,24 @@ class CycleProblem(Problem):
 
     def _plan_substeps(self, stiffness: Array) -> None:
         self.stiffness = stiffness
-        if self.n >= metric.MANY_STATES and (_GAUSS_DAMPING / stiffness).sum() > _DAMPED:
-            return
+        if self.n >= metric.MANY_STATES:
+            resolved = self.ringing < _OVERSTRAINED**0.5 * len(stiffness)
+            if resolved and (_GAUSS_DAMPING / stiffness).sum() > floquet.DAMPED:
+                return
         if self.n > 2 and max(stiffness.tolist()) > 1.5 * metric.STIFF:
             parts = stiffness / (0.5 * metric.STIFF)
             parts *= min(1.0, _SUBSTEP_WORK / self.n**2 / parts.sum())
+            # Radau's method damps an oscillation that Gauss's would keep, so it takes twice the steps.
+            parts = np.maximum(parts, 2**self.halvings * min(2 * self.ringing, _MOST_RINGING) * self.lengths)
             self.substeps = np.maximum(np.ceil(parts), 1).astype(int)
             self.smooth = np.maximum(stiffness, np.roll(stiffness, 1)) < 2 * metric.STIFF
+
+    def _note_flow(self, jacobians: Array, durations: Array) -> None:
+        """Keep what a mesh needs to know of the linearised flow."""
+        self.stiffness = floquet.stiffness(jacobians, durations)
+        affordable = 0 if self.n >= metric.MANY_STATES else 0.5 * metric.STIFF * _SUBSTEP_WORK / self.n**2
+        if self.n > 2 and sum(self.stiffness.tolist()) > affordable:
+            self.ringing = floquet.ringing(jacobians, float(durations.sum()))
 
     def signature(self, z: Array) -> tuple[Array, Array]:
         """The states' means and deviations, their phase relations, the log period and the parameters.

@@ -27,6 +27,11 @@ RADAU_END = np.eye(DEGREE + 1)[-1]
 
 _GROUP_GROWTH = 1e4  # a product is closed at this size, before it swamps its multipliers near the unit circle
 LARGEST_LOG = 700.0  # exp overflows soon after
+# The decay over a period beyond which a mode is only "small", and below which it may be the one to turn unstable.
+DAMPED, _CRITICAL = 7.0, 0.02
+# Radians in an interval. Over the first a growth rate is right to 1e-3, and over the second to about a fifth.
+_TURN_IF_CRITICAL, _TURN = 3.0, 7.0
+_RINGING_SAMPLES = 4
 _PARALLEL = 1e-7  # 1 − cosine, between the flow and the direction carried along it
 _PRODUCT_COST = 60  # see Budget
 
@@ -34,6 +39,23 @@ _PRODUCT_COST = 60  # see Budget
 def cost(field: VectorField, n: int, intervals: int) -> float:
     """The work of factoring the stage equations of so many intervals, and of solving with them; see Budget."""
     return field.cost((DEGREE + 1) * intervals) + intervals * 0.4 * min(n, Budget.LARGEST_SYSTEM) ** 2
+
+
+def ringing(jacobians: Array, period: float) -> float:
+    """How many equal intervals the fast modes need that are too weakly damped to be passed over.
+
+    Over too long an interval, collocation understates the growth or decay of an oscillation. It is judged by the
+    eigenvalues of some of the Jacobians (nodes, n, ≥ n).
+    """
+    n, needed = jacobians.shape[1], 0.0
+    period = period if math.isfinite(period) else 0.0
+    for matrix in np.nan_to_num(
+        jacobians[:: len(jacobians) // _RINGING_SAMPLES + 1, :, :n], posinf=0, neginf=0
+    ):
+        exponents = period * eigenvalues(matrix)
+        longest = np.where(exponents.real > -_CRITICAL, _TURN_IF_CRITICAL, _TURN)
+        needed = max(needed, (np.abs(exponents.imag) / longest)[exponents.real > -DAMPED].max(initial=0))
+    return float(needed)
 
 
 def radau_times(times: Array) -> Array:

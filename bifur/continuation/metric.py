@@ -11,8 +11,7 @@ from bifur.kernels import kernel
 STIFF = 3.0  # rate × duration up to which one interval also resolves the linearised flow
 _STIFF_INTERVALS = 60  # the most that the mesh spends on that; beyond, the multipliers get substeps
 MANY_STATES = 12
-# The same two from so many states on. The fastest modes need only stay behind the leading ones: Gauss collocation keeps
-# the sign of a growth rate, however long the interval.
+# The same two from so many states on. There the modes that are fast and strongly damped need only stay small.
 _STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE = 12.0, 12
 _MIN_INTERVALS = 7
 _MESH_ERROR = 2e-6  # between nodes, relative to the amplitude; about 1e-9 in the period and parameters
@@ -86,7 +85,13 @@ def phase_condition(lengths: Array, nodes: Array, weights: Array) -> tuple[Array
 
 @kernel()
 def mesh_demand(
-    lengths: Array, nodes: Array, natural: Array, ranges: Array, local_ranges: Array, stiffness: Array
+    lengths: Array,
+    nodes: Array,
+    natural: Array,
+    ranges: Array,
+    local_ranges: Array,
+    stiffness: Array,
+    ringing: float,
 ) -> Array:
     """Into how many parts each interval should be cut, to resolve the orbit and the flow around it."""
     intervals, n = local_ranges.shape
@@ -95,11 +100,12 @@ def mesh_demand(
         relative = max(relative, ranges[a] / (ranges[a] + natural[a]))
     for i in range(intervals):
         total += stiffness[i]
+    even = max(min(ringing, _STIFF_INTERVALS), _MIN_INTERVALS)
     stiff, most = (
         (STIFF, _STIFF_INTERVALS) if n < MANY_STATES else (_STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE)
     )
     for i in range(intervals):
-        least[i] = max(stiffness[i] * min(1 / stiff, most / total), _MIN_INTERVALS * lengths[i])
+        least[i] = max(stiffness[i] * min(1 / stiff, most / total), even * lengths[i])
         for a in range(n):
             allowed[i, a] = _MESH_ERROR * (
                 min(ranges[a], natural[a] + local_ranges[i, a]) + _QUIET_STATE * relative * natural[a]

@@ -18,6 +18,7 @@ _NIL = 1e-9  # of its nonlinear range: a state below this is zero but for roundi
 _ROOM_TO_GROW = 100  # times its size, for a state that is small but not zero
 # Of its nonlinear range: the scale of a tiny state, and of one at zero.
 _LEAST_SHARE, _USUAL_SHARE = 1e-4, 0.1
+_MOST_GAIN = 1e3  # of a slow linear state over a fast one with the same drive
 _FELT = 1e-6  # the share of a rate from which a state counts in it
 _RATE_GAIN = 1.3  # a change of state counts as nonlinear when it raises the fastest rate by this factor
 # A move so much longer changes even a steep exponential by less than this share.
@@ -55,13 +56,15 @@ def state_scales(
     small[felt] = _ROOM_TO_GROW * size[felt]
     scale = np.minimum(nonlinear, np.maximum(size, np.minimum(_USUAL_SHARE * nonlinear, small)))
     scale[~np.isfinite(nonlinear)] = 0
+    # A filter follows its input at its own rate. At the fastest, each link of a chain would seem smaller than the last.
+    gain = np.where(coupling.diagonal() > 0, np.clip(rate / (coupling.diagonal() + 1e-300), 1, _MOST_GAIN), 1)
     while not scale.all():  # states that enter linearly take the size that balances their couplings
         unknown = scale == 0
         driven = coupling @ scale / rate
         effect = (coupling[~unknown] / scale[~unknown, None]).max(axis=0, initial=0) / rate
         driving = np.divide(1, effect, out=np.zeros(n), where=effect > 0)
         both = (driving > 0) & (driven > 1e-10 * driving)  # a weaker drive is only rounding
-        balanced = np.where(both, np.sqrt(driven * driving), driven + driving)
+        balanced = np.where(both, np.sqrt(driven * driving), driven * gain + driving)
         linked = unknown & (balanced > 0)
         if linked.any():
             scale[linked] = np.maximum(balanced, np.abs(x))[linked]

@@ -85,3 +85,40 @@ def test_a_ring_in_step_has_the_cycle_and_the_multipliers_of_its_cells(diffusion
     expected = np.sort(np.outer(damping, exact.spectrum.real).ravel())[::-1]
     assert cycle.stable and cycle.period == approx(exact.period, rel=1e-8)
     assert np.abs(cycle.spectrum) == approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("filters", [7, 10])
+def test_a_fast_oscillation_turns_unstable_on_a_slow_cycle(filters):
+    # On the circle of radius √p, the mode (a, b) has multipliers of modulus exp(2π(p − 1/2)).
+    lines = [
+        "s = p - x^2 - y^2",
+        "x' = s*x - y",
+        "y' = s*y + x",
+        "g = p - 0.5 + x - a^2 - b^2",
+        "w = 150.3 + 100*x",
+    ]
+    lines += ["a' = g*a - w*b", "b' = g*b + w*a", *(f"z{i}' = 2*(x - z{i}) - z{i}^3" for i in range(filters))]
+    model = bifur.Model.from_equations("\n".join(lines), {"p": 0.1})
+    branch = bifur.follow_cycles(
+        bifur.follow_equilibria(model, {"p": (-0.2, 0.3)}).points[0], {"p": (-0.2, 0.65)}
+    )
+    torus = branch.points[-1]
+    assert torus.kind == "torus" and abs(torus.parameters["p"] - 0.5) < min(10 * torus.error, 1e-8)
+    assert abs(branch.states[-1].spectrum[1]) == approx(np.exp(0.3 * np.pi), rel=1e-4)
+
+
+def test_a_chain_of_slow_filters_beside_a_fast_mode_keeps_its_scales():
+    lines = [
+        "x' = y",
+        "y' = (p - x^2)*y - x + 0.1*z7 + 0.1*a",
+        "g = 0.1*(x^2 - 1) - a^2 - b^2",
+        "w = 150 + 5*x",
+    ]
+    lines += ["a' = g*a - w*b + 0.5*x", "b' = g*b + w*a", "z0' = 2*(x + a - z0)"]
+    lines += [f"z{i}' = {2 + i}*(z{i - 1} - z{i})" for i in range(1, 10)]
+    model = bifur.Model.from_equations("\n".join(lines), {"p": -0.3})
+    (hopf,) = bifur.follow_equilibria(model, {"p": (-0.3, 1)}).points
+    last = bifur.follow_cycles(hopf, {"p": (-0.3, 0.3)}).states[-1]
+    assert hopf.criticality == "supercritical" and last.period == approx(
+        6.253007, rel=1e-6
+    )  # by SciPy's DOP853

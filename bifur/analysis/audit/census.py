@@ -1,5 +1,6 @@
 """Every simulation must end on something that the diagram lists. Rounds of short runs look for those that do not."""
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from bifur.analysis.audit.strays import Place, Stray, is_transient, strays
 from bifur.analysis.audit.windows import Windows
 from bifur.analysis.conversion import violated
 from bifur.analysis.explorer import Explorer
+from bifur.analysis.stability import stable_intervals
 from bifur.continuation.fate import cycle_through, is_attractor, stable_equilibrium
 from bifur.continuation.problem import Point
 from bifur.continuation.recurrence import is_erratic, repeated_loop, rough_loop
@@ -59,11 +61,24 @@ class Census:
             hints or any(s.result.kind in _INTRICATE for s in atlas.specials)
         )
 
+    def _is_multistable(self) -> bool:
+        """Where a cycle coexists with another attractor, there are often more, with smaller basins."""
+        explorer, family = self._explorer, self._explorer.family
+        if explorer.model._guesser:
+            return (
+                False  # a population's loop of hysteresis is the usual case, and is scanned by the thousand
+            )
+        stable = stable_intervals(explorer.atlas.branches, explorer.name, family.low[0], family.high[0])
+        return any(
+            "cycle" in (a[0], b[0]) and max(a[1], b[1]) < min(a[2], b[2])
+            for a, b in itertools.combinations(stable, 2)
+        )
+
     def _rounds_wanted(self, most: int) -> int:
         if not 2 < len(self._explorer.model.states) <= MANY_STATES:
             # A planar cycle surrounds an equilibrium, from which runs have started.
             return int(self._has_found)
-        rounds = most if self._is_intricate() else _PLAIN_ROUNDS
+        rounds = most if self._is_intricate() or self._is_multistable() else _PLAIN_ROUNDS
         return rounds if self._has_found or self._undecided < _TOO_SLOW else 0
 
     def _unsolved(self, places: list[Place], adopt: Callable[[Point], None]) -> Iterator[Stray]:

@@ -35,6 +35,7 @@ class GapSurvey:
         """Samples lie `spacing` apart at most, as a share of the range, as far as `most` of them reach."""
         self._explorer, self._spacing, self._most = explorer, spacing, most
         self._low, self._high = float(explorer.family.low[0]), float(explorer.family.high[0])
+        self._reach = _SAME_MOTION * spacing * (self._high - self._low)
         self._sampled: list[float] = []
         self._found: list[tuple[float, Attractor]] = []
 
@@ -75,9 +76,9 @@ class GapSurvey:
 
     def covers(self, stray: Stray) -> bool:
         """Whether it lies within motion that was found nearby."""
-        names, reach = self._explorer.model.states, _SAME_MOTION * self._spacing * (self._high - self._low)
+        names = self._explorer.model.states
         for place, attractor in self._found:
-            if abs(place - stray.value) < reach and attractor.kind != "unbounded":
+            if abs(place - stray.value) < self._reach and attractor.kind != "unbounded":
                 low, high = (
                     np.array([bound[name] for name in names]) for bound in (attractor.min, attractor.max)
                 )
@@ -94,7 +95,9 @@ class GapSurvey:
         )
 
     def stretch_around(self, value: float) -> tuple[float, float]:
-        """What a simulation stands for: as far as the next ones, or the ends of its gap."""
+        """What a simulation stands for: in a gap as far as the next ones, and elsewhere as far as it `covers`."""
+        if value not in self._sampled:
+            return max(value - self._reach, self._low), min(value + self._reach, self._high)
         low, high = next((gap for gap in self._gaps() if gap[0] <= value <= gap[1]), (value, value))
         others = [other for other in self._sampled if low < other < high]
         return max([low, *(v for v in others if v < value)]), min([high, *(v for v in others if v > value)])

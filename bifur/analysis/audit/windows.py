@@ -1,9 +1,9 @@
-"""Chaos holds endless windows of stable cycles, each with a cascade. Those too narrow to see are only noted."""
+"""Chaos and tori hold endless windows of stable cycles. Those too narrow to see are only noted."""
 
 import itertools
 
 from bifur.analysis import wording
-from bifur.analysis.audit.gaps import GapSurvey
+from bifur.analysis.audit.gaps import TELLING, GapSurvey
 from bifur.analysis.explorer import Explorer
 from bifur.continuation.endings import endings_of
 from bifur.continuation.endings.any_path import StepLimit
@@ -39,10 +39,10 @@ class Windows:
         return bool(narrow)
 
     def report(self) -> None:
-        """Windows were met by chance, so others lie wherever the chaos reaches."""
-        name, chaos = self._explorer.name, [a for a in self._gaps.attractors() if a.kind == "chaotic"]
-        if self._windows:
-            ends = [end for a in chaos for end in self._gaps.stretch_around(a.parameters[name])]
+        """Windows in chaos were met by chance, so others lie wherever it reaches. A torus always locks somewhere."""
+        name, motions = self._explorer.name, [a for a in self._gaps.attractors() if a.kind in TELLING]
+        if self._windows or any(a.kind == "quasiperiodic" for a in motions):
+            ends = [end for a in motions for end in self._gaps.stretch_around(a.parameters[name])]
             span = [{name: value} for value in itertools.chain(ends, *self._windows)]
             self._explorer.atlas.warn(wording.notice("windows", span=span, share=_NARROW))
 
