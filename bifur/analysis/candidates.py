@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bifur.analysis.audit.places import MANY_STATES
 from bifur.analysis.beyond import returning
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.mirrors import images, symmetries
@@ -22,11 +23,19 @@ _DECADES, _LOG_SHARES = 1.0, (0.17, 0.43, 0.71)  # a range that spans more is al
 _SEARCHED_AT, _MOST_BETWEEN = 8, 6  # of the values asked for, and of those the branches suggest
 _NARROWEST = 1e-3  # of the range: a stretch worth its own search
 _NEWTON_STARTS, _SAME_ROOT = 64, 1e-6
+_QUICK_STARTS, _OFF_CENTRE = (
+    32,
+    0.47,
+)  # at each value of the sweep, and where in its share of the range that lies
+_LISTED = 0.02  # in scales: the error of interpolating along a branch
 _MOST_ROUNDS = 4  # of those starts; one that finds a new branch is followed by another
 
 
-def candidates(explorer: Explorer) -> Iterator[Point]:
-    """Solutions that may lie on new branches. Each search builds on what the caller adopted before."""
+def candidates(explorer: Explorer, sweep: int) -> Iterator[Point]:
+    """Solutions that may lie on new branches. Each search builds on what the caller adopted before.
+
+    The last is a quick one for isolas of equilibria, at `sweep` evenly spaced values.
+    """
     family, rng, atlas = explorer.family, np.random.default_rng(0), explorer.atlas
     cycles, values = explorer.settings.cycles and len(explorer.model.states) > 1, _spread_values(explorer)
     for value in values:
@@ -42,6 +51,9 @@ def candidates(explorer: Explorer) -> Iterator[Point]:
                 yield from returning(explorer.model, family, end, cycles=cycles and affordable)
     for value in _between_points(explorer, values):
         yield from _equilibria(explorer, value, rng)
+    if not explorer.model._guesser and len(explorer.model.states) <= MANY_STATES:
+        for value in (family.low + family.widths * (np.arange(sweep) + _OFF_CENTRE) / sweep).tolist():
+            yield from _equilibria(explorer, value, rng, quick=True)
 
 
 def searched_values(explorer: Explorer) -> list[float]:
@@ -78,16 +90,23 @@ def mirror_images(explorer: Explorer) -> Iterator[Point]:
             yield from images(points[len(points) // 2], found)
 
 
-def _equilibria(explorer: Explorer, value: float, rng: np.random.Generator) -> Iterator[Point]:
+def _equilibria(
+    explorer: Explorer, value: float, rng: np.random.Generator, *, quick: bool = False
+) -> Iterator[Point]:
     """The nearest to the guess first, so that of the copies of an angle's equilibrium that one is kept."""
     family, values = explorer.family, np.array([value])
     starts, centres, scale = explorer.surroundings(value)
     guess = starts[0]
     # A model that can guess its own equilibria knows the physical ones; random starts would add the others.
     if not explorer.model._guesser:
-        starts = np.concatenate([centres, search.scattered(centres, scale, _NEWTON_STARTS, rng)])
+        starts = np.concatenate(
+            [centres, search.scattered(centres, scale, _QUICK_STARTS if quick else _NEWTON_STARTS, rng)]
+        )
     seen: list[Array] = []
     roots = search.newton(family.field, starts, family.at(values), scale)
+    if quick:  # solving each properly would cost more than finding it
+        listed = centres[:-1]
+        roots = roots[(np.abs((roots[:, None] - listed) / scale).max(axis=2) > _LISTED).all(axis=1)]
     for x in sorted(roots, key=lambda x: np.abs((x - guess) / scale).sum()):
         if any((np.abs(x - other) <= _SAME_ROOT * (scale + np.abs(x))).all() for other in seen):
             continue

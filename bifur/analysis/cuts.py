@@ -17,6 +17,7 @@ from bifur.results.attractor import Attractor
 
 _TOLERANCE = 1e-6  # each curve is located afresh, so a cut needs its points only roughly
 _SAMPLE_SPACING, _MOST_SAMPLES = 0.4, 4  # of simulations where no attractor is listed
+_SWEEP = 12  # values at which to look for isolas of equilibria
 _LEARNING = 0.3  # of its own work: what a cut may spend again on the attractors of another
 
 
@@ -37,7 +38,7 @@ class Cut:
             self._explorer.atlas,
             GapSurvey(self._explorer, _SAMPLE_SPACING, _MOST_SAMPLES),
         )
-        survey(self._explorer, self._gaps, rounds=0)
+        survey(self._explorer, self._gaps, rounds=0, sweep=_SWEEP)
 
     def attractors(self, names: list[str]) -> list[Attractor]:
         """What simulation found, with both parameters in this order."""

@@ -17,6 +17,7 @@ from bifur.results.diagram import Diagram
 WORK = 2e7  # at an effort of 1; see Budget
 _SAMPLE_SPACING, _MOST_SAMPLES = 1 / 8, 24  # of simulations where no attractor is listed
 _ROUNDS = 24  # of the census, each of about 70 short simulations
+_SWEEP = 48  # values at which to look for isolas of equilibria
 
 
 class Line:
@@ -30,7 +31,8 @@ class Line:
         self.atlas = self._explorer.atlas
 
     def compute(self) -> None:
-        survey(self._explorer, self._gaps, round(_ROUNDS * self.settings.effort))
+        effort = self.settings.effort
+        survey(self._explorer, self._gaps, round(_ROUNDS * effort), round(_SWEEP * effort))
         if not self.atlas.tracks and all(
             a.kind in ("unbounded", "undetermined") for a in self._gaps.attractors()
         ):

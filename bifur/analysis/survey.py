@@ -16,9 +16,10 @@ _KEPT_FOR_CENSUS, _KEPT_FOR_LAST = (
 )  # and the gaps leave this much, and the census this to branches that wait
 
 
-def survey(explorer: Explorer, gaps: GapSurvey, rounds: int) -> None:
-    """Fill the explorer's atlas and the survey of its gaps, with so many `rounds` of the census at most.
+def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None:
+    """Fill the explorer's atlas and the survey of its gaps.
 
+    The census makes so many `rounds` at most, and isolas are sought at `sweep` values.
     A fault in one stage does not stop the others.
     """
     settings, atlas, total = explorer.settings, explorer.atlas, explorer.family.budget.total
@@ -29,7 +30,7 @@ def survey(explorer: Explorer, gaps: GapSurvey, rounds: int) -> None:
     if settings.search:
         explorer.reserve = _KEPT_FOR_GAPS * total
         with atlas.contained("searching for branches"):
-            for seed in candidates(explorer):
+            for seed in candidates(explorer, sweep):
                 if explorer.is_full():
                     break
                 with atlas.contained("following a branch"):

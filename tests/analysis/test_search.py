@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from random_systems import checks, families
-from systems import cycles_at, equations, kinds
+from systems import cycles_at, equations, kinds, located
 
 import bifur
 from bifur.analysis.conversion import family_of
@@ -95,3 +95,9 @@ def test_cycles_do_not_come_back_to_their_own_hopf_point(seed):
 def test_a_cycle_is_found_in_a_narrow_stretch_between_homoclinic_orbits():
     cycles = cycles_at(checks.diagram_for(2077), 0.234432053)
     assert [cycle.period for cycle in cycles if cycle.stable] == approx([26.4773], rel=1e-5)
+
+
+@pytest.mark.parametrize("centre", [0.07, 0.36, 0.66, 0.9])
+def test_a_narrow_isola_of_equilibria_is_found(centre):
+    model = equations(f"x' = -(x + 1)*((x - 1)^2 + 400*(p - {centre})^2 - 0.25); y' = x - y", p=0)
+    assert located(bifur.diagram(model, {"p": (0, 1)}), "fold") == approx([centre - 0.025, centre + 0.025])
