@@ -169,6 +169,10 @@ def _deflated(polynomial: Array, root: float) -> tuple[Array, float]:
     return quotient[::-1], float(rest[-1])
 
 
+def _off_one(spectrum: Array) -> float:
+    return float(np.abs(spectrum[1:] - 1).min())
+
+
 class CycleFoldCurve(_RealMultiplierCurve):
     """While the cycles are gentle, the condition is that of folds of equilibria, which is cheaper and has less noise.
 
@@ -176,7 +180,9 @@ class CycleFoldCurve(_RealMultiplierCurve):
     """
 
     kind, target = "cycle_fold", 1.0
-    AGREED = 1e-6  # the multiplier's distance from 1, up to which both conditions give one curve
+    # The multiplier's distance from 1, up to which both conditions give one curve, and from which a point is refused.
+    AGREED, REFUSED = 1e-6, 1e-4
+    MOST_INTERVALS = 128  # of a gentle cycle, even on a refined mesh
     gentle = True
     MOST_MERGING = (
         0.6  # of the difference between two turns, in one step: beyond, the curve runs back over itself
@@ -188,11 +194,21 @@ class CycleFoldCurve(_RealMultiplierCurve):
 
     def remember(self, spectrum: Array) -> None:
         super().remember(spectrum)
-        surface, off = self.surface, np.abs(spectrum[1:] - 1).min()
-        if self.gentle and (
-            surface.warp or surface.substeps is not None or surface.n == 2 or off > self.AGREED
-        ):
+        surface = self.surface
+        hard = surface.warp or surface.substeps is not None or len(surface.lengths) > self.MOST_INTERVALS
+        if hard or surface.n == 2 or _off_one(spectrum) > self.AGREED:
+            self._turn_to_multiplier()
+
+    def _turn_to_multiplier(self) -> None:
+        if self.gentle:
             self.gentle, self.slope = False, math.nan
+
+    def examine(self, z: Array, linear: Linear) -> Findings:
+        found = super().examine(z, linear)
+        if self.gentle and _off_one(found.spectrum) > self.REFUSED:
+            self._turn_to_multiplier()
+            raise StepFailed("the parameter turns where no multiplier is 1")
+        return found
 
     def condition(self, linear: Linear) -> float:
         return _turning(self, linear) if self.gentle else super().condition(linear)
@@ -254,6 +270,15 @@ CURVES: dict[str, type[CurveProblem]] = {
 
 def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Point:
     """The point of a curve nearest to a guess on its surface. `frequency` picks the pair of a Hopf curve."""
+    try:
+        return _curve_point(kind, guess, frequency, gentle=True)
+    except StepFailed:
+        if kind != "cycle_fold":
+            raise
+    return _curve_point(kind, guess, frequency, gentle=False)
+
+
+def _curve_point(kind: str, guess: Point, frequency: float | None, *, gentle: bool) -> Point:
     surface, z = guess.problem, guess.z
     # Any two rows in general position give a basis of the surface's tangent plane.
     rows = np.random.default_rng(0).normal(size=(2, len(z))) * np.sqrt(surface.weights)
@@ -267,6 +292,8 @@ def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Poin
     problem = CURVES[kind](surface, second, surface.examine(z, linear).spectrum)
     if isinstance(problem, HopfCurve) and frequency is not None:
         problem.squared_frequency = frequency**2
+    if isinstance(problem, CycleFoldCurve):
+        problem.gentle &= gentle
     flat = problem.linearize(z, (surface.weights * first)[None])
     along, slope, slope_across = flat.slopes()
     tangent = slope_across * along - slope * flat.off_curve

@@ -42,7 +42,9 @@ _RIGID = 1e4  # rate × duration, for each interval: the damping over a period i
 _GAUSS_DAMPING = (
     2 * DEGREE * (DEGREE + 1)
 )  # an interval of stiffness z damps a real mode by exp(−60/z) or more
-_MOST_RINGING = 2000  # substeps for an oscillation, beyond that work
+_MOST_RINGING = (
+    2000  # substeps for an oscillation, beyond that work; fewer in a large system, for the same cost
+)
 _SUBSTEP_WORK = 40_000  # substeps × n², at most
 _TIGHT_BEND = 8.0  # a curvature that shortens the steps enough for a warp to be worth trying
 _MOST_SHRINKING = 0.4  # of the amplitude in one step, so as not to pass through a Hopf point
@@ -240,15 +242,17 @@ class CycleProblem(Problem):
 
     def _plan_substeps(self, stiffness: Array) -> None:
         self.stiffness = stiffness
+        most = _MOST_RINGING * min(1.0, metric.MANY_STATES / self.n) ** 3
         if self.n >= metric.MANY_STATES:
-            resolved = self.ringing < _OVERSTRAINED**0.5 * len(stiffness)
-            if resolved and (_GAUSS_DAMPING / stiffness).sum() > floquet.DAMPED:
+            no_gain = self.ringing * stiffness.max() < _OVERSTRAINED or most < _OVERSTRAINED * len(stiffness)
+            if no_gain and (_GAUSS_DAMPING / stiffness).sum() > floquet.DAMPED:
                 return
         if self.n > 2 and max(stiffness.tolist()) > 1.5 * metric.STIFF:
             parts = stiffness / (0.5 * metric.STIFF)
             parts *= min(1.0, _SUBSTEP_WORK / self.n**2 / parts.sum())
             # Radau's method damps an oscillation that Gauss's would keep, so it takes twice the steps.
-            parts = np.maximum(parts, 2**self.halvings * min(2 * self.ringing, _MOST_RINGING) * self.lengths)
+            share = 2**self.halvings * min(2 * self.ringing, most / stiffness.sum())
+            parts = np.maximum(parts, share * stiffness)
             self.substeps = np.maximum(np.ceil(parts), 1).astype(int)
             self.smooth = np.maximum(stiffness, np.roll(stiffness, 1)) < 2 * metric.STIFF
 
@@ -257,7 +261,7 @@ class CycleProblem(Problem):
         self.stiffness = floquet.stiffness(jacobians, durations)
         affordable = 0 if self.n >= metric.MANY_STATES else 0.5 * metric.STIFF * _SUBSTEP_WORK / self.n**2
         if self.n > 2 and sum(self.stiffness.tolist()) > affordable:
-            self.ringing = floquet.ringing(jacobians, float(durations.sum()))
+            self.ringing = floquet.ringing(jacobians, durations, self.stiffness)
 
     def signature(self, z: Array) -> tuple[Array, Array]:
         """The states' means and deviations, their phase relations, the log period and the parameters.

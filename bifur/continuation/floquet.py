@@ -41,21 +41,22 @@ def cost(field: VectorField, n: int, intervals: int) -> float:
     return field.cost((DEGREE + 1) * intervals) + intervals * 0.4 * min(n, Budget.LARGEST_SYSTEM) ** 2
 
 
-def ringing(jacobians: Array, period: float) -> float:
-    """How many equal intervals the fast modes need that are too weakly damped to be passed over.
+def ringing(jacobians: Array, durations: Array, stiffness: Array) -> float:
+    """The intervals needed, for each unit of `stiffness`, by fast modes that are too weakly damped to be passed over.
 
     Over too long an interval, collocation understates the growth or decay of an oscillation. It is judged by the
-    eigenvalues of some of the Jacobians (nodes, n, ≥ n).
+    eigenvalues of the Jacobians (nodes, n, ≥ n) in the middle of some intervals.
     """
-    n, needed = jacobians.shape[1], 0.0
-    period = period if math.isfinite(period) else 0.0
-    for matrix in np.nan_to_num(
-        jacobians[:: len(jacobians) // _RINGING_SAMPLES + 1, :, :n], posinf=0, neginf=0
-    ):
-        exponents = period * eigenvalues(matrix)
-        longest = np.where(exponents.real > -_CRITICAL, _TURN_IF_CRITICAL, _TURN)
-        needed = max(needed, (np.abs(exponents.imag) / longest)[exponents.real > -DAMPED].max(initial=0))
-    return float(needed)
+    n, period, share = jacobians.shape[1], durations.sum(), 0.0
+    for i in range(0, len(durations), len(durations) // _RINGING_SAMPLES + 1):
+        if 0 < stiffness[i] < math.inf:
+            values = eigenvalues(jacobians[i * (DEGREE + 1) + (DEGREE + 1) // 2, :, :n])
+            decay = -period * values.real
+            needed = (
+                np.abs(values.imag) * durations[i] / np.where(decay < _CRITICAL, _TURN_IF_CRITICAL, _TURN)
+            )
+            share = max(share, needed[decay < DAMPED].max(initial=0) / stiffness[i])
+    return float(share)
 
 
 def radau_times(times: Array) -> Array:

@@ -100,12 +100,12 @@ def mesh_demand(
         relative = max(relative, ranges[a] / (ranges[a] + natural[a]))
     for i in range(intervals):
         total += stiffness[i]
-    even = max(min(ringing, _STIFF_INTERVALS), _MIN_INTERVALS)
     stiff, most = (
         (STIFF, _STIFF_INTERVALS) if n < MANY_STATES else (_STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE)
     )
+    share = max(min(1 / stiff, most / total), min(ringing, _STIFF_INTERVALS / total))
     for i in range(intervals):
-        least[i] = max(stiffness[i] * min(1 / stiff, most / total), even * lengths[i])
+        least[i] = max(stiffness[i] * share, _MIN_INTERVALS * lengths[i])
         for a in range(n):
             allowed[i, a] = _MESH_ERROR * (
                 min(ranges[a], natural[a] + local_ranges[i, a]) + _QUIET_STATE * relative * natural[a]
