@@ -12,6 +12,7 @@ DEEPEST = 1e-240  # of its scale: a smaller state is about to underflow
 _IRRATIONAL = 2**0.5  # its multiples put probes in general position
 _MOVING, _HUGGING = 1e-3, 1e-5  # a state's range against its scale, and its least size against that range
 _IMBALANCE = 1e-3  # the change in the logarithm of a state over a period; it is zero on a true cycle
+_ROUNDED = 1e-15  # of its range: the linear algebra loses a smaller state, and the tangent with it
 
 
 def error_floors(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
@@ -21,8 +22,8 @@ def error_floors(field: VectorField, x: Array, parameters: Array, scale: Array) 
     return np.where((field.rates(probes, parameters).diagonal() == 0) & (x != 0), DEEPEST, 1) * scale
 
 
-def is_balanced(cycle: Point) -> bool:
-    """Whether each such state regains over a period what it loses, however near zero it comes.
+def is_resolved(cycle: Point) -> bool:
+    """Whether each such state stays clear of rounding, and regains over a period what it loses.
 
     A mesh resolves the state and not its logarithm. So it can close a loop that truly goes on shrinking, and
     invent folds.
@@ -31,8 +32,9 @@ def is_balanced(cycle: Point) -> bool:
     for k in _hugging(states, problem.natural).tolist():
         field, parameters = problem.family.field, problem.parameters(cycle.z)
         if not field.rates(states * (np.arange(problem.n) != k), parameters)[:, k].any():
-            beside = np.where(states == 0, DEEPEST, states)
-            growth = field.rates(beside, parameters)[:, k] / beside[:, k]
+            if np.abs(states[:, k]).min() < _ROUNDED * np.ptp(states[:, k]):
+                return False
+            growth = field.rates(states, parameters)[:, k] / states[:, k]
             if not abs(np.outer(problem.durations(cycle.z), QUADRATURE).ravel() @ growth) < _IMBALANCE:
                 return False
     return True

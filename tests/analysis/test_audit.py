@@ -172,15 +172,24 @@ def test_a_cycle_taken_twice_is_told_from_a_doubled_one():
     assert repeated_turn(doubled) is None
 
 
-def test_cycles_near_an_invariant_plane_get_no_false_fold():
+@pytest.mark.parametrize(
+    ("a", "span"),
+    [
+        (0.05935, (0.01, 0.1)),
+        # With these the prey falls into rounding while the mesh still resolves its logarithm.
+        (0.05935, (0.004051956268263874, 0.11351018099947861)),
+        (0.060827383934503564, (0.004812052152196525, 0.10725027142283035)),
+    ],
+)
+def test_cycles_near_an_invariant_plane_get_no_false_fold(a, span):
     # Bazykin's predator and prey. In logarithms, which is the advice, its one cycle attracts strongly throughout.
     text = "x' = x - x*y/(1 + a*x) - 0.01*x^2; y' = -y + x*y/(1 + a*x) - d*y^2"
     logs = "x = exp(u); y = exp(v); u' = 1 - y/(1 + a*x) - 0.01*x; v' = -1 + x/(1 + a*x) - d*y"
     plain, exact = (
-        bifur.diagram(equations(form, guess, a=0.05935, d=0.1), {"d": (0.01, 0.1)}, search=False)
+        bifur.diagram(equations(form, guess, a=a, d=0.1), {"d": span}, search=False)
         for form, guess in ((text, {"x": 1.2, "y": 1}), (logs, None))
     )
     assert kinds(plain) == kinds(exact) == ["hopf"] and exact.warnings == ()
-    assert "logarithm" in plain.warnings[0]
+    assert ["logarithm" in warning for warning in plain.warnings] == [True]
     last = plain.branches[1].states[-1]
     assert last.period == approx(cycles_at(exact, last.parameters["d"])[0].period, rel=1e-4)

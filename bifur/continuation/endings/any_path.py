@@ -125,7 +125,8 @@ class Unbounded(Ending):
         return End("unbounded") if _growth(path.points[0], last) > limit else None
 
     def in_hindsight(self, path: Path) -> End | None:
-        if path.end.failed and (growth := _growth(path.points[0], path.points[-1])) > _NOTABLE_GROWTH:
+        unexplained = path.end.failed and path.end.reason != "unresolved"
+        if unexplained and (growth := _growth(path.points[0], path.points[-1])) > _NOTABLE_GROWTH:
             return End(path.end.reason, f"the solution has grown {growth:.0e}-fold and {path.end.detail}")
         return None
 

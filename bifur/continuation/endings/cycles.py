@@ -10,7 +10,7 @@ from bifur.continuation.corrector import oriented, settle
 from bifur.continuation.cycles import UNTRUSTED, CycleProblem
 from bifur.continuation.endings.limits import collapse_ahead, equilibrium_guess, lengthening
 from bifur.continuation.follower import End, Ending, Path
-from bifur.continuation.invariant_planes import is_balanced
+from bifur.continuation.invariant_planes import is_resolved
 from bifur.continuation.layout import packed
 from bifur.continuation.location import polish, refine_zero, test_function
 from bifur.continuation.problem import Point, StepFailed, same_event
@@ -184,7 +184,7 @@ class HugsPlane(Ending):
 
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
-        if last.speed < self.SETTLING * lengthening(last) or is_balanced(last):
+        if last.speed < self.SETTLING * lengthening(last) or is_resolved(last):
             return None
         path.points.pop()
         return End("unresolved", "a state comes too near zero to be resolved")
