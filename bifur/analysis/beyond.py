@@ -7,20 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.analysis.conversion import point_of, regular_point, state_of
+from bifur.analysis.settings import MANY_STATES
 from bifur.continuation.corrector import correct
 from bifur.continuation.endings import endings_of
 from bifur.continuation.endings.any_path import StepLimit, WorkLimit
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.follower import End, Ending, Path, follow
 from bifur.continuation.layout import packed
-from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.problem import SAFETY, Family, Point, StepFailed
+from bifur.continuation.stepper import ON_BOUND
 from bifur.continuation.switching import critical_form, cycle_at_hopf
 from bifur.errors import InputError
 from bifur.models.model import Model
 
 _STEPS = 60  # on each path outside the range
 _FAR_REACH = 10  # times the first; a hysteresis loop can be far wider than a range that lies inside it
-_LARGE = 20  # states
 _ROUGH = 1e-3  # the tolerance there: no point outside is reported
 _HASTE = 0.3  # the fineness there, so that equilibria take about ten steps
 _WORK = 1e6  # on each path outside the range; see Budget
@@ -30,6 +31,7 @@ _CRAWL_STEPS, _CRAWL, _DEAR = 16, 1e-2, 1500
 # Of the range: where to start a second look at a bound, and to end it.
 _CLEAR_OF_BOUND, _OVERSHOOT = 1e-4, 3e-3
 _VANISHING = 1e-2  # a test function that has fallen to this share since then may vanish on the bound
+_NEARLY_ZERO = 1e-3  # of a bound: how far towards zero to look, where the model ends there
 
 
 def returning(model: Model, family: Family, end: Point, *, cycles: bool) -> Iterator[Point]:
@@ -37,7 +39,7 @@ def returning(model: Model, family: Family, end: Point, *, cycles: bool) -> Iter
     edge = float(end.value)
     if end.event or edge not in (family.low[0], family.high[0]):
         return
-    if end.problem.kind == "cycle" and len(model.states) > _LARGE and end.known_signs().max() < 0:
+    if end.problem.kind == "cycle" and len(model.states) > MANY_STATES and end.known_signs().max() < 0:
         return  # it could only come back unstable, which is not worth the cost in a large system
     for path in _paths_outside(model, family, end, cycles):
         if len(path.points) > 1 and path.points[-1].value == edge:
@@ -90,7 +92,7 @@ def close_on_bound(path: Path) -> None:
     for point in beyond.points:
         if (
             point.event not in ("", "jump")
-            and abs(point.value - edge) <= 10 * point.error + 1e-12 * family.widths[0]
+            and abs(point.value - edge) <= SAFETY * point.error + ON_BOUND * family.widths[0]
         ):
             path.points[inner + 1 :] = [
                 point.in_problem(problem, packed(point.states, [edge]), point.tangent, point.curvature)
@@ -101,7 +103,7 @@ def close_on_bound(path: Path) -> None:
 def _far_bound(model: Model, family: Family, edge: float, reach: float) -> float:
     """Out by `reach` times the range's width or the value itself; or nearly to zero, if the model refuses that."""
     name = list(model.parameters)[family.free[0]]
-    for far in (edge + reach * max(family.widths[0], abs(edge)), 1e-3 * edge):
+    for far in (edge + reach * max(family.widths[0], abs(edge)), _NEARLY_ZERO * edge):
         try:
             model.with_parameters(**{name: far})
         except InputError:

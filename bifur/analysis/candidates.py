@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bifur.analysis.audit.places import MANY_STATES
 from bifur.analysis.beyond import returning
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.mirrors import images, symmetries
+from bifur.analysis.settings import MANY_STATES
 from bifur.arrays import Array
 from bifur.continuation import search
 from bifur.continuation.equilibria import EquilibriumProblem
@@ -23,10 +23,8 @@ _DECADES, _LOG_SHARES = 1.0, (0.17, 0.43, 0.71)  # a range that spans more is al
 _SEARCHED_AT, _MOST_BETWEEN = 8, 6  # of the values asked for, and of those the branches suggest
 _NARROWEST = 1e-3  # of the range: a stretch worth its own search
 _NEWTON_STARTS, _SAME_ROOT = 64, 1e-6
-_QUICK_STARTS, _OFF_CENTRE = (
-    32,
-    0.47,
-)  # at each value of the sweep, and where in its share of the range that lies
+# At each value of the sweep, and where in its share of the range that lies.
+_QUICK_STARTS, _OFF_CENTRE = 32, 0.47
 _LISTED = 0.02  # in scales: the error of interpolating along a branch
 _MOST_ROUNDS = 4  # of those starts; one that finds a new branch is followed by another
 

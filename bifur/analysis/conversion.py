@@ -23,6 +23,8 @@ Ranges = dict[str, tuple[float, float]]
 # By which a condition may dip below zero: outright, and of its largest value.
 _ROUNDING, _MESH_ERROR = 1e-12, 1e-6
 _WHOLE = np.array([0.0, 1.0])
+# With no range: the share of a value that stands for one, and the tolerance.
+_NEAR, _NEAR_TOLERANCE = 0.01, 1e-9
 
 
 def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: tuple[int, ...]) -> Ranges:
@@ -75,9 +77,11 @@ def family_near(states: Sequence[State]) -> Family:
     first = states[0]
     names = list(first.parameters) or list(first.model.parameters)[:1]
     values = {name: [(state.model.parameters | state.parameters)[name] for state in states] for name in names}
-    margins = {name: 0.01 * (max(map(abs, v)) or 1) for name, v in values.items()}
+    margins = {name: _NEAR * (max(map(abs, v)) or 1) for name, v in values.items()}
     return family_of(
-        first.model, {n: (min(v) - margins[n], max(v) + margins[n]) for n, v in values.items()}, 1e-9
+        first.model,
+        {n: (min(v) - margins[n], max(v) + margins[n]) for n, v in values.items()},
+        _NEAR_TOLERANCE,
     )
 
 

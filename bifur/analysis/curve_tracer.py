@@ -8,15 +8,15 @@ import numpy as np
 
 from bifur.analysis.atlas import Atlas
 from bifur.analysis.audit.tracing import trace
-from bifur.analysis.conversion import point_of
+from bifur.analysis.conversion import point_of, state_of
 from bifur.analysis.explorer import MAX_STEPS
 from bifur.analysis.tracks import Special, Track, lies_on
 from bifur.arrays import Array
-from bifur.continuation.corrector import step_aside
+from bifur.continuation.corrector import FROM_NEARBY, step_aside
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
 from bifur.continuation.endings.any_path import StepLimit
-from bifur.continuation.follower import Path
-from bifur.continuation.problem import Family, Point
+from bifur.continuation.follower import End, Ending, Path
+from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.models.model import Model
 from bifur.results.branch import Branch
 from bifur.results.point import SpecialPoint
@@ -55,8 +55,15 @@ class CurveTracer:
         point = self._on_curve(start, kind, frequency)
         if len(start.parameters) > 1:
             # Start beside a point of codimension two, so that the curve passes it and finds it again.
-            point = step_aside(point, _BESIDE, patience=8)
+            point = step_aside(point, _BESIDE, patience=FROM_NEARBY)
         return self.followed(Track(Path([point]), Path([point.reversed()])))
+
+    def relocated(self, start: SpecialPoint) -> SpecialPoint:
+        """The nearest point of its kind to one that is only roughly known; itself if there is none."""
+        try:
+            return replace(start, state=state_of(self.atlas.model, self._on_curve(start, start.kind)))
+        except StepFailed:
+            return start
 
     def followed(self, track: Track) -> Branch:
         """Follow the paths of a track that are new, or had to wait."""
@@ -89,7 +96,7 @@ class CurveTracer:
         """The parameters (points, 2) along the curve of cycles with this one's period. It is not recorded."""
         start = curve_point("period", point_of(cycle, self.family))
         halves = []
-        for path in (self._extend(Path([start.reversed()])), self._extend(Path([start]))):
+        for path in (self._extend(Path([first]), _Repels()) for first in (start.reversed(), start)):
             values = [point.values for point in path.points]
             corners = [s.point.values for s in self.atlas.specials if s.result.kind == "bogdanov_takens"]
             if path.end.reason == "collapse" and corners:  # the homoclinic curve would go on to there
@@ -97,9 +104,11 @@ class CurveTracer:
             halves.append(values)
         return np.array([*halves[0][::-1], *halves[1]])
 
-    def _extend(self, path: Path) -> Path:
+    def _extend(self, path: Path, *more: Ending) -> Path:
         cheap = path.points[0].problem.solutions == "equilibrium"
-        return trace(path, [StepLimit(MAX_STEPS * self._effort)], math.inf if cheap else self.allowance)
+        return trace(
+            path, [StepLimit(MAX_STEPS * self._effort), *more], math.inf if cheap else self.allowance
+        )
 
     def _on_curve(self, start: SpecialPoint, kind: str, frequency: float | None = None) -> Point:
         guess = point_of(start.state, self.family)
@@ -123,9 +132,18 @@ class CurveTracer:
         """On the side of the Hopf points, and not that of the neutral saddles."""
         point = self._on_curve(start, "hopf", 0.0)
         if (
-            step_aside(point, _BESIDE, patience=8).tests[HopfCurve.FREQUENCY]
+            step_aside(point, _BESIDE, patience=FROM_NEARBY).tests[HopfCurve.FREQUENCY]
             < point.tests[HopfCurve.FREQUENCY]
         ):
             point = point.reversed()
         point.tests[[HopfCurve.FREQUENCY, HopfCurve.LYAPUNOV]] = 0
         return replace(point, event=start.kind, error=start.error, singular=True, signs=None)
+
+
+class _Repels(Ending):
+    """Cycles this unstable bound no regime. In a canard they wind on for hundreds of steps."""
+
+    MULTIPLIER = 1e10
+
+    def __call__(self, path: Path) -> End | None:
+        return End("unstable") if np.abs(path.points[-1].modes).max() > self.MULTIPLIER else None

@@ -40,6 +40,10 @@ class Cut:
         )
         survey(self._explorer, self._gaps, rounds=0, sweep=_SWEEP)
 
+    @property
+    def is_complete(self) -> bool:
+        return all(branch.complete for branch in self.atlas.branches)
+
     def attractors(self, names: list[str]) -> list[Attractor]:
         """What simulation found, with both parameters in this order."""
         return [

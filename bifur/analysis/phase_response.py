@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import xarray
 
 _MAX_STEPS = 200_000
+_PERIODIC = 1e-4  # of its size: the gap between the ends of a sound response
+_ZOOMS, _ZOOM_SAMPLES = 6, 41  # each narrows the place of a peak twentyfold
 
 
 def phase_response(cycle: State, *, peak_of: str | None = None, samples: int = 200) -> "xarray.Dataset":
@@ -52,7 +54,7 @@ def phase_response(cycle: State, *, peak_of: str | None = None, samples: int = 2
         response[i] = blocks[i].T @ response[i + 1]
     products = (response * flow).sum(axis=1)
     unit = np.median(products)
-    if not np.abs(response[0] - response[-1]).max() < 1e-4 * np.abs(response).max():
+    if not np.abs(response[0] - response[-1]).max() < _PERIODIC * np.abs(response).max():
         raise ComputationError(
             "The adjoint solution is not periodic. Try a cycle further from a bifurcation."
         )
@@ -71,7 +73,7 @@ def _peak(cycle: State, observable: str) -> float:
     """The phase of an observable's maximum, by zooming in on the highest sample."""
     phases = meshes.node_times(cycle._mesh)
     phases = np.concatenate([phases[-1:] - 1, phases, [1.0]])
-    for _ in range(6):
+    for _ in range(_ZOOMS):
         best = 1 + int(cycle.orbit(phases[1:-1])[observable].argmax())
-        phases = np.linspace(phases[best - 1], phases[best + 1], 41)
-    return float(phases[20])
+        phases = np.linspace(phases[best - 1], phases[best + 1], _ZOOM_SAMPLES)
+    return float(phases[_ZOOM_SAMPLES // 2])

@@ -13,13 +13,14 @@ from bifur.analysis.cuts import Cut
 from bifur.analysis.explorer import MAX_BRANCHES
 from bifur.analysis.regime_map import RegimeMap
 from bifur.analysis.seeds import no_equilibrium
-from bifur.analysis.settings import Settings
+from bifur.analysis.settings import Settings, Sketch
 from bifur.analysis.tracks import Special
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.problem import StepFailed
 from bifur.models.model import Model
 from bifur.progress import silent
+from bifur.results.attractor import Attractor
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
 from bifur.results.notices import of_kind
@@ -48,6 +49,7 @@ class Plane:
         self.family = family_of(model, ranges, settings.tolerance, self.budget)
         self.tracer = CurveTracer(model, self.family, settings.effort)
         self.tracer.allowance, self.atlas = _ONE_PATH * self.budget.total, self.tracer.atlas
+        self._sketch = settings.sketch or Sketch(model, lambda state: state)
         self.cuts: list[Cut] = []
         self.long_periods: list[Array] = []  # stand in for homoclinic curves, as boundaries of regimes only
         self._tried: set[tuple[Special, str]] = set()
@@ -76,7 +78,7 @@ class Plane:
         for cut in self.cuts:
             for notice in (*of_kind(cut.atlas.warnings, "fault"), *of_kind(cut.atlas.warnings, "continuum")):
                 atlas.warn(notice)
-        if lost := [cut for cut in self.cuts if not all(branch.complete for branch in cut.atlas.branches)]:
+        if lost := [cut for cut in self.cuts if not cut.is_complete]:
             atlas.warn(
                 wording.notice("lost_cuts", cuts="; ".join(place({cut.held: cut.value}) for cut in lost))
             )
@@ -96,8 +98,13 @@ class Plane:
             warnings=atlas.warnings,
             tolerance=self.family.tolerance,
             regimes=regime_map.regimes(self.family.low, self.family.high) if finished else None,
-            attractors=tuple(found for cut in self.cuts for found in cut.attractors(self.names)),
+            attractors=tuple(self._in_model(a) for cut in self.cuts for a in cut.attractors(self.names)),
         )
+
+    def _in_model(self, attractor: Attractor) -> Attractor:
+        """The states that a sketch lacks have no known extent."""
+        unknown = dict.fromkeys(self.model.observables, math.nan)
+        return replace(attractor, min=unknown | attractor.min, max=unknown | attractor.max)
 
     def _shares(self, parameters: dict[str, float]) -> Array:
         return (np.array([parameters[name] for name in self.names]) - self.family.low) / self.family.widths
@@ -105,14 +112,17 @@ class Plane:
     def _cut(self, axis: int, position: float) -> None:
         self.settings.progress("cuts", len(self.cuts), None)
         settings = replace(self.settings, progress=silent)
-        cut = Cut(
-            self.model,
-            self.ranges,
-            axis,
-            position,
-            settings,
-            Budget(_ONE_CUT * self.budget.total, self.budget),
-        )
+        for model in [self._sketch.model, self.model][: 1 + bool(settings.sketch)]:
+            cut = Cut(
+                model,
+                self.ranges,
+                axis,
+                position,
+                settings,
+                Budget(_ONE_CUT * self.budget.total, self.budget),
+            )
+            if cut.is_complete:  # or else the sketch may be at fault
+                break
         with self.atlas.contained("comparing cuts"):
             for other in self.cuts:
                 cut.learn_from(other)
@@ -160,6 +170,8 @@ class Plane:
 
     def _trace_if_new(self, point: SpecialPoint) -> None:
         with self.atlas.contained("following a curve"):
+            if self.settings.sketch:
+                point = self.tracer.relocated(replace(point, state=self._sketch.lift(point.state)))
             if self.tracer.track_through(point.state, point.kind) is None:
                 self._trace(point, point.kind)
                 self._branch_out()
@@ -211,7 +223,8 @@ class Plane:
         spot = self._shares(point.state.model.parameters | point.parameters)
         if near and all(_distance(spot, line) > _SAME_OUTLINE for line in self.long_periods):
             try:
-                line = self.tracer.constant_period(min(near, key=lambda state: state.period or 0))
+                shortest = min(near, key=lambda state: state.period or 0)
+                line = self.tracer.constant_period(self._sketch.lift(shortest))
             except StepFailed:
                 return
             self.long_periods.append((line - self.family.low) / self.family.widths)

@@ -8,12 +8,12 @@ import numpy as np
 
 from bifur.analysis.conversion import family_near, place, point_of, state_of
 from bifur.arrays import Array
-from bifur.continuation.corrector import Arc, correct
+from bifur.continuation.corrector import FROM_NEARBY, Arc, correct
 from bifur.continuation.curves import curve_point
 from bifur.continuation.endings.any_path import StepLimit
 from bifur.continuation.follower import End, Ending, Path, follow
 from bifur.continuation.layout import Coordinate
-from bifur.continuation.problem import Point, StepFailed, separation
+from bifur.continuation.problem import SAFETY, Point, StepFailed, separation
 from bifur.errors import ComputationError, InputError, finite_number, suggestion
 from bifur.results.branch import Branch
 from bifur.results.state import State
@@ -23,6 +23,8 @@ _ALONG_CHORD = 0.8  # the least cosine between a step's chord and the tangent wi
 _LONGEST_WALK = 60  # steps, in place of one
 # Halving the mesh must change a state and its multipliers by less than these, and never by as much as the third.
 _SETTLED, _SETTLED_MULTIPLIERS, _ANOTHER = 1e-7, 1e-4, 0.01
+_ROUNDING = 1e-12  # of a span
+_SAME_EXTREMES = 1e-4  # relative: two meshes of one cycle differ by less
 
 
 def states_on_branches(
@@ -81,7 +83,7 @@ class _Sampler:
         self.special: set[int] = set()
         self.near_homoclinic = False
         for point in branch.points if name in names else ():
-            offset, blur = abs(point.parameters[name] - value), 10 * point.error + 1e-13 * self.span
+            offset, blur = abs(point.parameters[name] - value), SAFETY * point.error + _ROUNDING * self.span
             if point.kind == "homoclinic":
                 self.near_homoclinic |= offset < _BESIDE_END * self.span
                 if offset < blur:
@@ -156,7 +158,7 @@ def _is_at(state: State, special: State) -> bool:
     """Whether a branch's state is a special point's, which may be kept as the solution on another branch."""
     return state is special or (
         not state.stable
-        and np.allclose([*state.max.values()], [*special.max.values()], rtol=1e-4, atol=1e-12)
+        and np.allclose([*state.max.values()], [*special.max.values()], rtol=_SAME_EXTREMES, atol=_ROUNDING)
     )
 
 
@@ -172,7 +174,7 @@ def solution_between(a: Point, b: Point, coordinate: Coordinate, value: float) -
     """The solution between two neighbours on a branch at which unknown `index` takes `value`."""
     for end in (a, b):
         if value == end.coordinate(coordinate):
-            return correct(end.problem, end.z, end.problem.holding(coordinate), patience=6)
+            return correct(end.problem, end.z, end.problem.holding(coordinate), patience=FROM_NEARBY)
     try:
         return _along_chord(*_on_one_mesh(a, b), coordinate, value)
     except StepFailed:
@@ -197,7 +199,7 @@ def _along_chord(a: Point, b: Point, coordinate: Coordinate, value: float) -> Po
 def _by_walking(start: Point, coordinate: Coordinate, value: float) -> Point:
     """Continue from a regular point to the value, for neighbours too unlike to interpolate between."""
     heading = math.copysign(1, value - start.coordinate(coordinate))
-    start = correct(start.problem, start.z, heading * start.problem.holding(coordinate), patience=6)
+    start = correct(start.problem, start.z, heading * start.problem.holding(coordinate), patience=FROM_NEARBY)
     path = follow(start, [_Passes(coordinate, value, heading), StepLimit(_LONGEST_WALK)])
     if path.end.reason != "arrived" or path.last_step is None:
         raise StepFailed(path.end.detail or "the branch cannot be retraced")
@@ -249,7 +251,7 @@ def converged(point: Point, coordinate: Coordinate, *, strict: bool = False) -> 
             break
         problem, z = finer[0].problem, finer[0].z
         try:
-            coarse, point = point, correct(problem, z, problem.holding(coordinate), patience=6)
+            coarse, point = point, correct(problem, z, problem.holding(coordinate), patience=FROM_NEARBY)
         except StepFailed:  # in a canard explosion the parameter no longer fixes the cycle
             if strict:
                 raise

@@ -10,7 +10,7 @@ from bifur.analysis.conversion import place
 from bifur.continuation.endings import endings_of
 from bifur.continuation.endings.any_path import StepLimit
 from bifur.continuation.follower import follow
-from bifur.continuation.problem import Family, Point
+from bifur.continuation.problem import SAFETY, Family, Point
 from bifur.continuation.search import nearest_equilibrium
 from bifur.errors import ComputationError
 from bifur.models.model import Model
@@ -26,7 +26,7 @@ _AT_EDGE, _INWARD = 1e-5, 1e-3
 def first_equilibria(model: Model, family: Family, warn: Callable[[Notice], None]) -> list[Point]:
     """The isolated equilibria in the range that the model's guesses lead to. There may be none."""
     points = _from_guesses(model, family)
-    singular = any(np.abs(point.spectrum).min() <= 10 * point.noise for point in points)
+    singular = any(np.abs(point.spectrum).min() <= SAFETY * point.noise for point in points)
     if (singular or not points) and not model._guesser and (continuum := continuum_at_guess(model, family)):
         warn(continuum)
         return []

@@ -1,20 +1,30 @@
 """What a user can ask of a diagram, beside its model and ranges."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from bifur.analysis.conversion import Ranges, checked_tolerance
 from bifur.errors import InputError, finite_number, whole_number
+from bifur.models.model import Model
 from bifur.progress import Progress, silent
+from bifur.results.state import State
 
+MANY_STATES = 20  # above which the search is shorter, since simulations and cycles are dear
 MAX_DEPTH = 8  # the eighth doubling has 256 turns, which fill the largest mesh
 _LEAST_EFFORT, _MOST_EFFORT = 0.1, 1000  # from seconds to hours
 
 
+class Sketch(NamedTuple):
+    """A smaller model that is close enough to count attractors in, and the map from its states to the real model's."""
+
+    model: Model
+    lift: Callable[[State], State]
+
+
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `bifur.diagram`, which describes them."""
+    """The arguments of `bifur.diagram`, which describes them; and a `sketch` for the cuts through a plane."""
 
     at: tuple[float, ...] = ()
     tolerance: float = 1e-8
@@ -23,6 +33,7 @@ class Settings:
     cycles: bool = True
     effort: float = 1.0
     progress: Progress = silent
+    sketch: Sketch | None = None
 
 
 def checked_effort(effort: float) -> float:

@@ -6,6 +6,11 @@ from collections.abc import Sequence
 from bifur.analysis.conversion import Ranges
 from bifur.results.branch import Branch
 
+_ON_BOUND = 1e-9  # of the range
+_SAME_PERIOD = 1e-3  # relative
+# Of the range: an overlap within the errors of its ends is none, but those count only between these.
+_LEAST_SLIVER, _MOST_SLIVER = 1e-10, 1e-6
+
 
 def stable_intervals(
     branches: Sequence[Branch], name: str, low: float, high: float
@@ -19,12 +24,12 @@ def stable_intervals(
                 period = branch.states[end].period or 0
                 if (
                     point.kind in ("homoclinic", "snic")
-                    and abs(period - (point.state.period or 0)) < 1e-3 * period
+                    and abs(period - (point.state.period or 0)) < _SAME_PERIOD * period
                 ):
                     values[end] = point.parameters[name]
         for end in (0, -1):  # an end that nears a bound only in the limit
             bound = min((low, high), key=lambda bound: abs(bound - values[end]))
-            values[end] = bound if abs(bound - values[end]) < 1e-9 * (high - low) else values[end]
+            values[end] = bound if abs(bound - values[end]) < _ON_BOUND * (high - low) else values[end]
         # Between special points the parameter runs one way, but two stable stretches may meet at one.
         breaks = sorted(
             {0, len(values) - 1, *(k for k, state in enumerate(branch.states) if not state.stable)}
@@ -41,7 +46,9 @@ def bistable_intervals(branches: Sequence[Branch], ranges: Ranges) -> tuple[tupl
     ((name, (low, high)),) = ranges.items()
     stable = stable_intervals(branches, name, low, high)
     errors = [point.error for branch in branches for point in branch.points]
-    sliver = min(max([1e-10 * (high - low), *(3 * error for error in errors)]), 1e-6 * (high - low))
+    sliver = min(
+        max([_LEAST_SLIVER * (high - low), *(3 * error for error in errors)]), _MOST_SLIVER * (high - low)
+    )
     merged: list[tuple[float, float]] = []
     for left, right in itertools.pairwise(sorted({edge for _, *edges in stable for edge in edges})):
         if sum(start <= left and right <= end for _, start, end in stable) > 1:

@@ -18,7 +18,7 @@ from bifur.analysis.settings import Settings
 from bifur.analysis.tracks import Special
 from bifur.analysis.trajectory import simulated_cycle
 from bifur.continuation.budget import Budget
-from bifur.continuation.corrector import correct, oriented, step_aside
+from bifur.continuation.corrector import FROM_AFAR, correct, oriented, step_aside
 from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.search import nearest_equilibrium
 from bifur.continuation.switching import critical_form, resolved_cycle
@@ -165,9 +165,13 @@ def _beside(start: State | SpecialPoint, guess: Point) -> Point:
     problem = guess.problem
     if isinstance(start, State):
         with suppress(StepFailed):
-            if (point := correct(problem, guess.z, problem.holding(), patience=12)).known_signs().all():
+            if (
+                (point := correct(problem, guess.z, problem.holding(), patience=FROM_AFAR))
+                .known_signs()
+                .all()
+            ):
                 return point
-    return step_aside(oriented(guess), _BESIDE, patience=12)
+    return step_aside(oriented(guess), _BESIDE, patience=FROM_AFAR)
 
 
 def _special(explorer: Explorer, start: SpecialPoint) -> Special:

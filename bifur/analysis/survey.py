@@ -10,10 +10,8 @@ from bifur.analysis.seeds import first_equilibria
 # Shares of the work. Attractors come first: until the gaps have been simulated, one path of cycles may take only
 # the first of these, and the second and third are kept back from the connected branches and from the search.
 _ONE_PATH, _KEPT_FOR_SEARCH, _KEPT_FOR_GAPS = 0.2, 0.65, 0.55
-_KEPT_FOR_CENSUS, _KEPT_FOR_LAST = (
-    0.3,
-    0.1,
-)  # and the gaps leave this much, and the census this to branches that wait
+# And the gaps leave this much, and the census this to branches that wait.
+_KEPT_FOR_CENSUS, _KEPT_FOR_LAST = 0.3, 0.1
 
 
 def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None:

@@ -23,9 +23,12 @@ _UNMOVED = 0.1  # of the precision: a Jacobian from this near is that of the sol
 _MOST_SECANTS = 70  # bisection alone would exhaust double precision
 _SECANT_PROGRESS = 0.3  # of the last move: a longer one is not converging
 _MESH_SLACK = 1e-6  # by which a zero may lie outside its bracket
+# Renewals of the Jacobian: in a step, which can be tried again; between known solutions; and from a poor guess.
+_IN_STEP, FROM_NEARBY, FROM_AFAR = 3, 8, 12
+RESOLVED = 10  # times the precision: a shorter move along a curve is the corrector's own error
 
 
-def correct(problem: Problem, z: Array, row: Array, *, patience: int = 3) -> Point:
+def correct(problem: Problem, z: Array, row: Array, *, patience: int = _IN_STEP) -> Point:
     """The solution in the hyperplane through z normal to `row`, with its tangent on the side of `row`.
 
     The chord method: the Jacobian is renewed, up to `patience` times, only when convergence is slow.
@@ -44,11 +47,11 @@ def correct(problem: Problem, z: Array, row: Array, *, patience: int = 3) -> Poi
             if size < _ROUNDING and age == 2 and rate > _STALLED:
                 break
             patience -= 1
-            if patience < 0 or (rate > _GROWING and patience < 3):
+            if patience < 0 or (rate > _GROWING and patience < _IN_STEP):
                 raise StepFailed("Newton's method does not converge")
             linear, age, size = problem.linearize(z, rows), 0, math.inf
         last = size
-    fresh = problem.norm(z - linear.z) < _UNMOVED * problem.precision
+    fresh = problem.norm(z - linear.z) < max(_UNMOVED * problem.precision, problem.staleness)
     return examined(problem, z, linear if fresh else problem.linearize(z, rows))
 
 
@@ -75,10 +78,12 @@ def examined(problem: Problem, z: Array, linear: Linear) -> Point:
 def settle(guess: Point, row: Array | None = None) -> Point:
     """Correct a guess that may be poor, at right angles to its tangent unless `row` says otherwise."""
     problem = guess.problem
-    return correct(problem, guess.z, problem.weights * guess.tangent if row is None else row, patience=12)
+    return correct(
+        problem, guess.z, problem.weights * guess.tangent if row is None else row, patience=FROM_AFAR
+    )
 
 
-def step_aside(point: Point, distance: float, *, patience: int = 3) -> Point:
+def step_aside(point: Point, distance: float, *, patience: int = _IN_STEP) -> Point:
     """The solution a short way along the tangent, clear of whatever is special at `point`."""
     problem = point.problem
     return correct(
@@ -118,7 +123,7 @@ class Arc:
         return a.z + hermite_rise((s - below) / h, b.z - a.z, leaving, arriving)
 
     def at(self, s: float) -> Point:
-        point = self.known[s] = correct(self.problem, self.predict(s), self.row, patience=6)
+        point = self.known[s] = correct(self.problem, self.predict(s), self.row, patience=FROM_NEARBY)
         return point
 
     def zero(self, test: Test) -> tuple[Point, float, float]:
@@ -133,7 +138,7 @@ class Arc:
         for attempt in range(_MOST_SECANTS):
             slope = (values[newer] - values[older]) / (newer - older)
             move = -values[newer] / slope if slope else math.inf
-            if attempt and min(abs(move), high - low) < 10 * self.problem.precision:
+            if attempt and min(abs(move), high - low) < RESOLVED * self.problem.precision:
                 return self.known[newer], slope, move if abs(move) <= high - low + _MESH_SLACK else 0.0
             s = newer + move
             if not low < s < high or (

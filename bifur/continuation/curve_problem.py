@@ -16,7 +16,17 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.events import ON_CURVES
-from bifur.continuation.problem import NOTHING, Carry, Family, Findings, Linear, Point, Problem
+from bifur.continuation.problem import (
+    NOTHING,
+    SAFETY,
+    Carry,
+    Family,
+    Findings,
+    Linear,
+    Point,
+    Problem,
+    StepFailed,
+)
 
 _FINEST_LOOK = 1e-5  # the tangent of a curve comes from differences, and is no better than this
 DIFFERENCE = 3e-7  # near the root of the rounding error in a condition, which is more than that of a number
@@ -26,8 +36,11 @@ _EXACT_ENOUGH = 1e-10  # the accuracy of a Jacobian above which differences must
 _MULTIPLIER_NOISE, _CLEAR = 3e-10, 30  # and how many times that a value must be to tell of a slope
 # Over a shorter move a secant is rounding; one that gains less is wrong.
 _SHORTEST_SECANT, _STALLED = 1e-8, 0.7
-_EXPONENTIAL = 1e4  # so steep a slope grows exponentially with the period
+_ASTRAY = 0.1  # a way back to the surface that is too long for the chord method
+_OFF_CURVE = 1e-5  # a distance from the curve that neither rounding nor noise explains
 _LEAST_NOISE = 1e-11  # of a test function, which is a pure number
+_BEST_PRECISION = 1e-12  # a condition has more rounding than the equations of the surface
+_CONJUGATE = 1e-9  # relative: the imaginary part that rounding leaves in the sum of a pair
 
 
 class CurveProblem(Problem):
@@ -66,7 +79,7 @@ class CurveProblem(Problem):
         self.solutions, self.layout, self.natural = surface.solutions, surface.layout, surface.natural
         self.family, self.scale, self.weights = surface.family, surface.scale, surface.weights
         self.precision, self.finest_look = (
-            max(surface.precision, 1e-12),
+            max(surface.precision, _BEST_PRECISION),
             max(surface.finest_look, _FINEST_LOOK),
         )
         self.parameter_step, self.margin = surface.parameter_step, surface.margin
@@ -79,6 +92,9 @@ class CurveProblem(Problem):
     def remember(self, spectrum: Array) -> None:
         """Note which eigenvalues are the critical ones, to know them again one step on."""
 
+    def rescale(self, z: Array) -> None:
+        """Choose the unit of the condition for a first point near z."""
+
     def linearize(self, z: Array, rows: Array) -> "CurveLinear":
         return CurveLinear(self, z, rows)
 
@@ -87,7 +103,9 @@ class CurveProblem(Problem):
         self.latest_across = linear.off_curve
         found = self.surface.examine(z, linear.inner)
         return Findings(
-            found.spectrum, self.tests(z, found.spectrum), _LEAST_NOISE + 10 * max(self.family.field.accuracy)
+            found.spectrum,
+            self.tests(z, found.spectrum),
+            _LEAST_NOISE + SAFETY * max(self.family.field.accuracy),
         )
 
     def tests(self, z: Array, spectrum: Array) -> Array:
@@ -146,11 +164,13 @@ class CurveLinear:
         """A slope shows how long a difference must be to stand clear of the noise, so it may take a second one."""
         for _ in range(2):
             used, self.problem.slope = self.problem.difference, self._slope(value, off_curve)
-            if not self.problem.difference > 10 * used:
+            if not self.problem.difference > SAFETY * used:
                 break
 
     def correction(self, z: Array) -> Array:
         problem, moved = self.problem, self._onto_surface(z)
+        if problem.norm(moved - z) > _ASTRAY:  # a slope from there would mislead the next try
+            raise StepFailed("Newton's method diverges")
         self.z, self.inner = moved, problem.surface.linearize(moved, self.rows)
         value, off_curve = problem.condition(self.inner), self.inner.direction(1)
         telling = (
@@ -159,8 +179,7 @@ class CurveLinear:
         stalled = bool(self.last_move) and abs(value) > _STALLED * abs(self.last_value)
         # Then the last point's slope is no guide.
         flat = problem.difference > DIFFERENCE and not self.last_value
-        steep = abs(problem.slope) > _EXPONENTIAL and not self.last_value
-        if math.isnan(problem.slope) or flat or steep or (telling and stalled):
+        if math.isnan(problem.slope) or flat or (telling and stalled):
             self._measure_slope(value, off_curve)
         elif telling:
             problem.slope, self.secants = (value - self.last_value) / self.last_move, True
@@ -172,7 +191,7 @@ class CurveLinear:
     def slopes(self, across: float | None = None) -> tuple[Array, float, float]:
         """The first direction along the surface, and the condition's slope along it and along `off_curve`."""
         along, self.off_curve = self.inner.direction(0), self.inner.direction(1)
-        value = self.problem.condition(self.inner)
+        value = self.value = self.problem.condition(self.inner)
         return along, self._slope(value, along), across or self._slope(value, self.off_curve)
 
     def direction(self, row: int) -> Array:
@@ -181,6 +200,8 @@ class CurveLinear:
             self.problem.slope if self.problem.solutions == "cycle" and self.secants else None
         )
         self.problem.slope = second
+        if abs(self.value) > _OFF_CURVE * abs(second) + _CLEAR * self.problem.condition_noise:
+            raise StepFailed("Newton's method does not converge")  # too steep a slope has made its moves tiny
         return along - (first / second if second else math.nan) * self.off_curve
 
     def null_vector(self) -> Array:
@@ -188,3 +209,18 @@ class CurveLinear:
 
     def determinant(self) -> tuple[float, float]:
         return self.inner.determinant()
+
+
+def nearest_pair(values: Array, total: float, product: float, size: float) -> tuple[float, float, Array]:
+    """Of the real or conjugate pairs, the one nearest in sum and product → its sum, product and the rest."""
+    sums, products = values[:, None] + values, values[:, None] * values
+    distance = np.abs(sums - total) / size + np.abs(products - product) / size**2
+    distance[(np.abs(sums.imag) > _CONJUGATE * size) | np.eye(len(values), dtype=bool)] = np.inf
+    i, j = np.unravel_index(np.nan_to_num(distance, nan=np.inf).argmin(), distance.shape)
+    return float(sums[i, j].real), float(products[i, j].real), np.delete(values, [i, j])
+
+
+def turning(curve: CurveProblem, linear: Linear) -> float:
+    """Vanishes where the surface folds over the plane of the parameters."""
+    (a, b), (c, d) = (linear.direction(row)[curve.layout.parameters] / curve.family.widths for row in (0, 1))
+    return float(a * d - b * c)

@@ -72,24 +72,28 @@ class CycleLinear:
     def multipliers(self) -> tuple[Array, Array]:
         """The trivial multiplier and the others by falling modulus (n,), and the others' log moduli."""
         if self._multipliers is None:
-            problem = self.problem
-            if problem.n == 2:  # Liouville's formula is exact however stiff the cycle
-                trace = (self.jacobians[:, 0, 0] + self.jacobians[:, 1, 1]).reshape(-1, DEGREE + 1)
-                log = float(self.durations @ trace @ meshes.QUADRATURE)
-                self._multipliers = (
-                    np.array([1, math.exp(min(log, floquet.LARGEST_LOG))], complex),
-                    np.array([log]),
-                )
-            elif problem.substeps is None:
-                flow = self.rates[:: DEGREE + 1][self._system.starts] / problem.scale
-                self._multipliers = floquet.multipliers(
-                    self._system.transfers, flow, _ALL_TRUSTED, problem.family.budget
-                )
-            else:
-                self._multipliers = self._stiff_multipliers(problem.substeps)
+            self._multipliers = self._computed_multipliers(graded=False)
         return self._multipliers
 
-    def _stiff_multipliers(self, substeps: Array) -> tuple[Array, Array]:
+    def graded_multipliers(self) -> tuple[Array, Array]:
+        """The same at more cost, with the small ones accurate however large the others are."""
+        return self._computed_multipliers(graded=True)
+
+    def _computed_multipliers(self, *, graded: bool) -> tuple[Array, Array]:
+        problem = self.problem
+        if problem.n == 2:  # Liouville's formula is exact however stiff the cycle
+            trace = (self.jacobians[:, 0, 0] + self.jacobians[:, 1, 1]).reshape(-1, DEGREE + 1)
+            log = float(self.durations @ trace @ meshes.QUADRATURE)
+            return np.array([1, math.exp(min(log, floquet.LARGEST_LOG))], complex), np.array([log])
+        if problem.substeps is None:
+            flow = self.rates[:: DEGREE + 1][self._system.starts] / problem.scale
+            blocks, trusted = self._system.transfers, _ALL_TRUSTED
+        else:
+            blocks, flow, trusted = self._stiff_flow(problem.substeps)
+        return floquet.multipliers(blocks, flow, trusted, problem.family.budget, graded=graded)
+
+    def _stiff_flow(self, substeps: Array) -> tuple[Array, Array, Array]:
+        """The arguments of `floquet.multipliers`, on a mesh with substeps."""
         problem, mesh = self.problem, self.problem.mesh_at(self.z)
         fine, slopes = meshes.subdivided(mesh, substeps), meshes.slopes(mesh, problem.nodes(self.z))
         # On a stiff interval f magnifies the orbit's error, and the polynomial's slope is the better guide.
@@ -101,4 +105,4 @@ class CycleLinear:
         trusted[first] = True
         blocks = problem.linearised_flow(self.z, fine)
         blocks, flow, trusted = (np.roll(part, -first, axis=0) for part in (blocks, flow, trusted))
-        return floquet.multipliers(blocks, flow, trusted, problem.family.budget)
+        return blocks, flow, trusted

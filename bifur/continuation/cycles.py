@@ -5,6 +5,7 @@ The method is AUTO's: Doedel, Keller and Kernévez, Int. J. Bifurcation and Chao
 """
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from bifur.continuation import floquet, metric
 from bifur.continuation import mesh as meshes
 from bifur.continuation.boundary import Periodic
 from bifur.continuation.cycle_linear import CycleLinear
-from bifur.continuation.events import ON_BRANCHES
+from bifur.continuation.events import ON_BRANCHES, Detector
 from bifur.continuation.layout import layout_of
 from bifur.continuation.mesh import DEGREE
 from bifur.continuation.problem import NOTHING, Carry, Family, Findings, Linear, Point, Problem, StepFailed
@@ -42,19 +43,24 @@ _RIGID = 1e4  # rate × duration, for each interval: the damping over a period i
 _GAUSS_DAMPING = (
     2 * DEGREE * (DEGREE + 1)
 )  # an interval of stiffness z damps a real mode by exp(−60/z) or more
-_MOST_RINGING = (
-    2000  # substeps for an oscillation, beyond that work; fewer in a large system, for the same cost
-)
+# Substeps for an oscillation, beyond that work; fewer in a large system, for the same cost.
+_MOST_RINGING = 2000
 _SUBSTEP_WORK = 40_000  # substeps × n², at most
 _TIGHT_BEND = 8.0  # a curvature that shortens the steps enough for a warp to be worth trying
 _MOST_SHRINKING = 0.4  # of the amplitude in one step, so as not to pass through a Hopf point
 _MOST_STRETCHING = 0.6  # of the logarithm of an interval's length in one step of a warp
+_ROUGH_PRECISION, _ROUGH_STALENESS = 1e-6, 3e-3  # in a rough look: one factorisation then serves most steps
 _LINEARISATION_COST = 250  # see Budget; with its share of a step
+# Newton's method stops at a tenth of the tolerance: at most at the error of the mesh, and at least at rounding.
+_OF_TOLERANCE, _WORST_PRECISION, _BEST_PRECISION = 0.1, 1e-9, 1e-12
+_MARGIN = 30  # times the precision: what such an update can do to a log multiplier
+# Rate × duration: an interval beyond the first gets substeps, each of about the second.
+_NEEDS_SUBSTEPS, _SUBSTEP = 1.5 * metric.STIFF, 0.5 * metric.STIFF
 
 
 class CycleProblem(Problem):
     kind = solutions = "cycle"
-    detectors = ON_BRANCHES
+    detectors: Sequence[Detector] = ON_BRANCHES
     real_crossings: ClassVar = {"fold": 1.0, "period_doubling": -1.0}
     finest_look = 5e-4
     parameter_step = 1 / 10
@@ -68,8 +74,10 @@ class CycleProblem(Problem):
         self.family, self.mesh, self.natural, self.reference = family, mesh, natural, z
         self.n, self.lengths = len(natural), mesh[1:] - mesh[:-1]
         self.layout = layout_of(len(self.lengths) * (DEGREE + 1) * self.n, len(family.free), periodic=True)
-        self.precision = min(1e-9, max(0.1 * family.tolerance, 1e-12))
-        self.margin = 30 * self.precision
+        self.precision = min(_WORST_PRECISION, max(_OF_TOLERANCE * family.tolerance, _BEST_PRECISION))
+        if family.fineness < 1:
+            self.precision, self.staleness, self.detectors = _ROUGH_PRECISION, _ROUGH_STALENESS, ()
+        self.margin = _MARGIN * self.precision
         self.substeps: Array | None = None
         self.stiffness = self.lengths * 0
         nodes = self.nodes(z)
@@ -82,7 +90,7 @@ class CycleProblem(Problem):
         self.boundary = Periodic(self.lengths, nodes, self.weights, z)
         self._uniform_stretch = np.zeros((len(self.lengths), 1 + len(family.free)))
         self._uniform_stretch[:, 0] = 1
-        self._demanded = NOTHING, NOTHING
+        self._demanded = NOTHING, NOTHING, 0.0
 
     @classmethod
     def start(
@@ -91,7 +99,8 @@ class CycleProblem(Problem):
         """A guess in a problem of its own."""
         problem = cls(family, mesh, natural, z, tangent)
         jacobians = family.field.jacobians(problem.states(z), problem.parameters(z), family.free)
-        problem._note_flow(jacobians, problem.durations(z))
+        problem.stiffness = floquet.stiffness(jacobians, problem.durations(z))
+        problem._note_ringing(jacobians, problem.durations(z))
         problem._plan_substeps(np.nan_to_num(problem.stiffness))
         return problem.guess(z, tangent)
 
@@ -126,8 +135,10 @@ class CycleProblem(Problem):
 
     def examine(self, z: Array, linear: Linear) -> Findings:
         assert isinstance(linear, CycleLinear)
-        self._note_flow(linear.jacobians, linear.durations)
-        if self.strict and max(self.demand(z).tolist()) > _OUTGROWN:
+        self.stiffness = floquet.stiffness(linear.jacobians, linear.durations)
+        self._note_ringing(linear.jacobians, linear.durations)
+        # The ringing comes from a few samples, and can jump however short the step. So it only shapes the next mesh.
+        if self.strict and max(self.demand(z, ringing=0.0).tolist()) > _OUTGROWN:
             raise StepFailed("the orbit changes too quickly for its mesh")
         spectrum, logs = linear.multipliers()
         noise = _LEAST_NOISE + _ERROR_GROWTH * self.family.field.accuracy[0]
@@ -140,14 +151,14 @@ class CycleProblem(Problem):
             return "torus"
         return "fold" if multiplier.real > 0 else "period_doubling"
 
-    def demand(self, z: Array) -> Array:
+    def demand(self, z: Array, ringing: float | None = None) -> Array:
         """Into how many parts each interval should be cut for the orbit z → (intervals,)."""
-        if self._demanded[0] is not z:
-            arguments = self.natural, self.ranges, self.local_ranges, self.stiffness, self.ringing
-            self._demanded = z, metric.mesh_demand(self.lengths_at(z), self.nodes(z), *arguments)
-        return (
-            self._demanded[1] if self.family.fineness <= 1 else self._demanded[1] * self.family.fineness**0.5
-        )
+        ringing = self.ringing if ringing is None else ringing
+        if self._demanded[0] is not z or self._demanded[2] != ringing:
+            arguments = self.natural, self.ranges, self.local_ranges, self.stiffness, ringing
+            self._demanded = z, metric.mesh_demand(self.lengths_at(z), self.nodes(z), *arguments), ringing
+        fineness = self.family.fineness
+        return self._demanded[1] if fineness == 1 else self._demanded[1] * fineness**0.5
 
     def centred(self, point: Point) -> tuple[Point, Carry]:
         demand, old, mesh = self.demand(point.z), self.mesh_at(point.z), None
@@ -242,13 +253,13 @@ class CycleProblem(Problem):
 
     def _plan_substeps(self, stiffness: Array) -> None:
         self.stiffness = stiffness
-        most = _MOST_RINGING * min(1.0, metric.MANY_STATES / self.n) ** 3
-        if self.n >= metric.MANY_STATES:
+        most = _MOST_RINGING * min(1.0, metric.COARSE_FROM / self.n) ** 3
+        if self.n >= metric.COARSE_FROM:
             no_gain = self.ringing * stiffness.max() < _OVERSTRAINED or most < _OVERSTRAINED * len(stiffness)
             if no_gain and (_GAUSS_DAMPING / stiffness).sum() > floquet.DAMPED:
                 return
-        if self.n > 2 and max(stiffness.tolist()) > 1.5 * metric.STIFF:
-            parts = stiffness / (0.5 * metric.STIFF)
+        if self.n > 2 and max(stiffness.tolist()) > _NEEDS_SUBSTEPS:
+            parts = stiffness / _SUBSTEP
             parts *= min(1.0, _SUBSTEP_WORK / self.n**2 / parts.sum())
             # Radau's method damps an oscillation that Gauss's would keep, so it takes twice the steps.
             share = 2**self.halvings * min(2 * self.ringing, most / stiffness.sum())
@@ -256,10 +267,8 @@ class CycleProblem(Problem):
             self.substeps = np.maximum(np.ceil(parts), 1).astype(int)
             self.smooth = np.maximum(stiffness, np.roll(stiffness, 1)) < 2 * metric.STIFF
 
-    def _note_flow(self, jacobians: Array, durations: Array) -> None:
-        """Keep what a mesh needs to know of the linearised flow."""
-        self.stiffness = floquet.stiffness(jacobians, durations)
-        affordable = 0 if self.n >= metric.MANY_STATES else 0.5 * metric.STIFF * _SUBSTEP_WORK / self.n**2
+    def _note_ringing(self, jacobians: Array, durations: Array) -> None:
+        affordable = 0 if self.n >= metric.COARSE_FROM else _SUBSTEP * _SUBSTEP_WORK / self.n**2
         if self.n > 2 and sum(self.stiffness.tolist()) > affordable:
             self.ringing = floquet.ringing(jacobians, durations, self.stiffness)
 

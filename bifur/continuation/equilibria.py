@@ -28,6 +28,8 @@ _MOVING = 0.003  # at a lower speed of the parameter, towards a corner or a sing
 _TOWARDS_ZERO, _PAST_ZERO = 0.7, 3e-4
 # For a shift to be a period: how far round a state to try it, and how well it must fit.
 _PROBE, _SAME_RATES = 0.3, 1e-6
+# Of Newton's method: near rounding, or this share of a numerical Jacobian's error.
+_PRECISION, _OF_ACCURACY = 1e-13, 0.1
 
 
 class EquilibriumProblem(Problem):
@@ -45,7 +47,7 @@ class EquilibriumProblem(Problem):
         self.units = np.concatenate([self.scale, family.widths])
         self.weights = self.units**-2.0
         self.weights[self.layout.states] /= max(1, self.n / 2)  # many states together count as two
-        self.precision = max(1e-13, 0.1 * family.field.accuracy[0])
+        self.precision = max(_PRECISION, _OF_ACCURACY * family.field.accuracy[0])
 
     @classmethod
     def around(cls, family: Family, x: Array, values: Array) -> "EquilibriumProblem":

@@ -34,11 +34,13 @@ _TURN_IF_CRITICAL, _TURN = 3.0, 7.0
 _RINGING_SAMPLES = 4
 _PARALLEL = 1e-7  # 1 − cosine, between the flow and the direction carried along it
 _PRODUCT_COST = 60  # see Budget
+_ENTRY_COST = 0.4  # of each entry of the Jacobian, on each interval
+_NEAR_UNDERFLOW = 1e-100  # a product this small is closed too
 
 
 def cost(field: VectorField, n: int, intervals: int) -> float:
     """The work of factoring the stage equations of so many intervals, and of solving with them; see Budget."""
-    return field.cost((DEGREE + 1) * intervals) + intervals * 0.4 * min(n, Budget.LARGEST_SYSTEM) ** 2
+    return field.cost((DEGREE + 1) * intervals) + intervals * _ENTRY_COST * min(n, Budget.LARGEST_SYSTEM) ** 2
 
 
 def ringing(jacobians: Array, durations: Array, stiffness: Array) -> float:
@@ -47,16 +49,20 @@ def ringing(jacobians: Array, durations: Array, stiffness: Array) -> float:
     Over too long an interval, collocation understates the growth or decay of an oscillation. It is judged by the
     eigenvalues of the Jacobians (nodes, n, ≥ n) in the middle of some intervals.
     """
-    n, period, share = jacobians.shape[1], durations.sum(), 0.0
-    for i in range(0, len(durations), len(durations) // _RINGING_SAMPLES + 1):
-        if 0 < stiffness[i] < math.inf:
-            values = eigenvalues(jacobians[i * (DEGREE + 1) + (DEGREE + 1) // 2, :, :n])
-            decay = -period * values.real
-            needed = (
-                np.abs(values.imag) * durations[i] / np.where(decay < _CRITICAL, _TURN_IF_CRITICAL, _TURN)
-            )
-            share = max(share, needed[decay < DAMPED].max(initial=0) / stiffness[i])
-    return float(share)
+    n, period, stride = jacobians.shape[1], durations.sum(), len(durations) // _RINGING_SAMPLES + 1
+    firsts = np.arange(0, len(durations), stride)
+    samples = np.minimum(firsts + stride // 2, len(durations) - 1)
+    if not (np.isfinite(stiffness) & (stiffness > 0))[samples].all():
+        return 0.0
+    values = np.array([eigenvalues(jacobians[i * (DEGREE + 1) + (DEGREE + 1) // 2, :, :n]) for i in samples])
+    decay, turns = -period * values.real, np.abs(values.imag) * (durations / stiffness)[samples, None]
+    weights, share = np.add.reduceat(durations, firsts) / period, 0.0
+    for turn, local in zip(turns[decay < DAMPED].tolist(), decay[decay < DAMPED].tolist(), strict=True):
+        # A mode may be damped in another phase. There it is taken to be the weakest that is at least half as fast.
+        weakest = np.where(turns >= turn / 2, decay, np.inf).min(axis=1)
+        if weights @ np.where(np.isfinite(weakest), weakest, 0) < DAMPED:
+            share = max(share, turn / (_TURN_IF_CRITICAL if local < _CRITICAL else _TURN))
+    return share
 
 
 def radau_times(times: Array) -> Array:
@@ -74,15 +80,15 @@ def transfer_matrices(
 
 
 def multipliers(
-    blocks: Array, flow: Array, trusted: Array, budget: Budget | None = None
+    blocks: Array, flow: Array, trusted: Array, budget: Budget | None = None, *, graded: bool = False
 ) -> tuple[Array, Array]:
     """From transfer matrices (N, n, ≥ n) and the flow (N, n) at their left ends, in the same units.
 
     Where the flow is not `trusted` (N,), the direction carried from the block before may replace it; an empty
     array trusts it everywhere. Returns the trivial multiplier followed by the others by falling modulus,
-    and the others' log moduli.
+    and the others' log moduli. If `graded`, no product is formed, and the smallest keep their relative accuracy.
     """
-    groups, trivial = _transverse_products(blocks, flow, trusted)
+    groups, trivial = _transverse_products(blocks, flow, trusted, 0.0 if graded else _GROUP_GROWTH)
     if len(groups) == 1:
         values = sorted(
             eigenvalues(groups[0]).tolist(), key=lambda value: (abs(value), value.imag), reverse=True
@@ -96,8 +102,11 @@ def multipliers(
 
 
 @kernel(fastmath=REORDER)
-def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Array, float]:
-    """Products (groups, n − 1, n − 1) of the blocks across the flow, in time order, and the growth along it."""
+def _transverse_products(blocks: Array, flow: Array, trusted: Array, most: float) -> tuple[Array, float]:
+    """Products (groups, n − 1, n − 1) of the blocks across the flow, in time order, and the growth along it.
+
+    A product is closed when an entry reaches `most`.
+    """
     intervals, n = flow.shape
     groups, count, trivial = np.zeros((intervals, n - 1, n - 1)), 0, 1.0
     frame, moved, mirror = np.empty((n, n)), np.empty((n, n)), np.empty(n)  # rows: the flow, then across it
@@ -137,7 +146,7 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array) -> tuple[Ar
                 for a in range(1, n):
                     across[a - 1, c - 1] = moved[c, a] - weight * total * mirror[a]
                     largest = max(largest, abs(across[a - 1, c - 1]))
-            if i == intervals or not 1e-100 < largest < _GROUP_GROWTH:
+            if i == intervals or not _NEAR_UNDERFLOW < largest < most:
                 for a in range(n - 1):
                     for c in range(n - 1):
                         groups[count, a, c], across[a, c] = across[a, c], 1.0 if a == c else 0.0

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from bifur.arrays import Array
-from bifur.continuation.corrector import Arc, Test, settle
-from bifur.continuation.problem import Point, StepFailed
+from bifur.continuation.corrector import RESOLVED, Arc, Test, settle
+from bifur.continuation.floquet import LARGEST_LOG
+from bifur.continuation.problem import SAFETY, Point, StepFailed
 
 # Halving every interval cuts the error about a thousandfold; claim only this much of that.
 _MESH_GAIN = 30.0
@@ -24,6 +25,9 @@ _FIRST_SECANT, _SHORTEST_SECANT = 1e-5, 1e-7  # over less, a slope would be most
 _MOST_SECANTS, _FURTHEST = 12, 0.5  # a zero that takes more, or lies further off, is another one
 _WITHIN_NOISE = 1e-3  # the noise is a bound, and the zero is usually far sharper
 _LEFT_OVER = 0.1  # of the last secant's move: what it may have missed
+# In spacings: a root that needs no new stencil, and the most it moves one.
+_CENTRED, _FURTHEST_ROOT = 0.25, 10
+_STENCIL_ROUNDING = 100  # times the error of the Jacobian: what the fit can make of it
 
 
 def test_function(index: int) -> Test:
@@ -41,7 +45,7 @@ def real_crossing(target: float, near: Point) -> Test:
 
     def test(point: Point) -> float:
         sign, log = product(point)
-        return sign * math.exp(min(log - unit, 700))
+        return sign * math.exp(min(log - unit, LARGEST_LOG))
 
     unit = product(near)[1]
     return test
@@ -85,7 +89,7 @@ def polish(guess: Point, test: Test, slope: float | None = None) -> Point:
         if not slope:
             break
         move = -value / slope
-        if abs(move) < max(10 * point.problem.precision, _WITHIN_NOISE * point.noise / abs(slope)):
+        if abs(move) < max(RESOLVED * point.problem.precision, _WITHIN_NOISE * point.noise / abs(slope)):
             return _moved(point, move, slope)
         if not abs(s + move) < _FURTHEST:
             break
@@ -111,7 +115,8 @@ def _accurate(fine: Point, coarse: Point) -> bool:
     family = fine.problem.family
     period_change = abs(fine.log_period - coarse.log_period) / _MESH_GAIN
     return (
-        bool((change <= family.allowed_error(fine.values)).all()) and period_change <= 10 * family.tolerance
+        bool((change <= family.allowed_error(fine.values)).all())
+        and period_change <= SAFETY * family.tolerance
     )
 
 
@@ -122,16 +127,16 @@ def locate_branch_point(arc: Arc, length: float) -> Point:
     point is interpolated from solutions at a distance on either side.
     """
     first, last = _determinants(arc, [arc.known[0.0].z, arc.known[length].z])
-    centre, spacing = length * first / (first - last), min(length / 5, _WIDEST_SPACING)
+    centre, spacing = length * first / (first - last), min(length / np.ptp(_STENCIL), _WIDEST_SPACING)
     best: tuple[Point, float, float] | None = None
     for attempt in range(_MOST_STENCILS):
         point, root, doubt = _interpolated(arc, centre, spacing)
-        centred = abs(root - centre) < 0.25 * spacing
+        centred = abs(root - centre) < _CENTRED * spacing
         if centred and best and doubt > best[1]:
             break
         if centred:
             best = point, doubt, spacing
-            if doubt < 0.1 * arc.problem.family.tolerance:
+            if SAFETY * doubt < arc.problem.family.tolerance:
                 break
         centre, spacing = root, spacing / 3 if centred or attempt > 2 else spacing
     # Two branches that only come close give no smooth curve through the stencil.
@@ -169,13 +174,19 @@ def _interpolated(arc: Arc, centre: float, spacing: float) -> tuple[Point, float
         if not np.isfinite(fit).all():
             raise StepFailed("the Jacobian is singular or not finite")
         roots = polynomial.polyroots(fit[:, 0])
-        root = float(np.clip(min(roots, key=abs).real, -10, 10)) if len(roots) else math.nan
+        root = (
+            float(np.clip(min(roots, key=abs).real, -_FURTHEST_ROOT, _FURTHEST_ROOT))
+            if len(roots)
+            else math.nan
+        )
         estimates.append((root, polynomial.polyval(root, fit[:, 1:]), polynomial.polyder(fit[:, 1:])))
     (root, z, derivative), (_, rougher, _) = estimates
     problem = arc.problem
     point = problem.guess(z, polynomial.polyval(root, derivative))
     point.spectrum, point.tests, point.noise = problem.examine(z, problem.linearize(z, arc.row[None]))
-    rounding = 100 * problem.family.field.accuracy[0] * (np.abs(point.values) + problem.family.widths)
+    rounding = (
+        _STENCIL_ROUNDING * problem.family.field.accuracy[0] * (np.abs(point.values) + problem.family.widths)
+    )
     point.error = float((np.abs(z - rougher)[problem.layout.parameters] + rounding).max())
     point.singular = True
     return point, centre + spacing * root, problem.norm(z - rougher)

@@ -10,8 +10,8 @@ from bifur.kernels import kernel
 
 STIFF = 3.0  # rate × duration up to which one interval also resolves the linearised flow
 _STIFF_INTERVALS = 60  # the most that the mesh spends on that; beyond, the multipliers get substeps
-MANY_STATES = 12
-# The same two from so many states on. There the modes that are fast and strongly damped need only stay small.
+# From so many states on, modes that are fast and strongly damped need only stay small; and the same two then.
+COARSE_FROM = 12
 _STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE = 12.0, 12
 _MIN_INTERVALS = 7
 _MESH_ERROR = 2e-6  # between nodes, relative to the amplitude; about 1e-9 in the period and parameters
@@ -101,7 +101,7 @@ def mesh_demand(
     for i in range(intervals):
         total += stiffness[i]
     stiff, most = (
-        (STIFF, _STIFF_INTERVALS) if n < MANY_STATES else (_STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE)
+        (STIFF, _STIFF_INTERVALS) if n < COARSE_FROM else (_STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE)
     )
     share = max(min(1 / stiff, most / total), min(ringing, _STIFF_INTERVALS / total))
     for i in range(intervals):

@@ -3,12 +3,15 @@ Bifurcation Theory*. The algebra is done in units of the states' scales."""
 
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from bifur.arrays import Array
 from bifur.continuation.equilibria import EquilibriumProblem
+from bifur.continuation.problem import SAFETY
 
 _ROUNDING = 1e-10  # of the terms of the Lyapunov coefficient, with exact derivatives
 _ON_FOLD = 1e-7  # of the frequency: an eigenvalue this small is zero
@@ -26,25 +29,29 @@ class HopfForm:
 def hopf_form(problem: EquilibriumProblem, z: Array, frequency: float) -> HopfForm:
     """The first Lyapunov coefficient at a Hopf point, for the eigenvalue nearest to i·frequency."""
     A = problem.jacobian(z)
-    values, vectors = np.linalg.eig(A)
+    values, left, vectors = scipy.linalg.eig(A, left=True)
     k = np.abs(values - 1j * frequency).argmin()
     omega, q = abs(float(values[k].imag)), vectors[:, k].astype(complex)
     if not omega:  # a double zero: there is no rotation to average over
         return HopfForm(0.0, q * problem.scale, math.nan, 0.0, "degenerate")
-    values, vectors = np.linalg.eig(A.T)
-    p = vectors[:, np.abs(values - 1j * omega).argmin()]  # the conjugate of Kuznetsov's p
-    p = p / (p @ q)
+    p = left[:, k].conj() / np.vdot(left[:, k], q)  # the conjugate of Kuznetsov's p
 
     def form(*vectors: Array) -> Array:
         return _multilinear(problem, z, vectors)
 
-    # Least squares, because A is singular where a zero eigenvalue meets the pair.
-    mean_shift = np.linalg.lstsq(-A, form(q, q.conj()), rcond=1e-15)[0]
-    harmonic = np.linalg.lstsq(2j * omega * np.eye(len(A)) - A, form(q, q), rcond=1e-15)[0]
+    def response(rate: complex, force: Array) -> Array:
+        """Least squares serve only at a resonance: elsewhere they would cut off states of a small scale."""
+        matrix = rate * np.eye(len(A)) - A
+        if np.abs(values - rate).min() > _ON_FOLD * omega:
+            with suppress(np.linalg.LinAlgError):
+                return np.linalg.solve(matrix, force)
+        return np.linalg.lstsq(matrix, force, rcond=1e-15)[0]
+
+    mean_shift, harmonic = response(0.0, form(q, q.conj())), response(2j * omega, form(q, q))
     terms = np.array([p @ form(q, q, q.conj()), 2 * p @ form(q, mean_shift), p @ form(q.conj(), harmonic)])
     total, mode = float(terms.sum().real), q * problem.scale
     relative = total / (float(np.abs(terms).sum()) + omega)
-    undecided = not abs(relative) > max(_ROUNDING, 10 * max(problem.family.field.accuracy))
+    undecided = not abs(relative) > max(_ROUNDING, SAFETY * max(problem.family.field.accuracy))
     undecided |= np.abs(values).min() < _ON_FOLD * omega  # on a fold the coefficient has a pole
     criticality = "degenerate" if undecided else "subcritical" if total > 0 else "supercritical"
     return HopfForm(omega, mode, total / (2 * omega * float(np.vdot(mode, mode).real)), relative, criticality)

@@ -24,7 +24,7 @@ Carry = Callable[[Array], Array]  # takes a vector of unknowns from one discreti
 _NEAR_ZERO = 1e-3
 _SAME_SOLUTION = 1e-4  # a separation well above the error of a mesh, and below the distance between branches
 _SAME_EVENT = 2e-3  # at a fold, an error ε in the parameter leaves √ε in the state
-_ERROR_SAFETY = 10  # errors are estimates
+SAFETY = 10  # errors and noise are estimates, so a quantity must exceed them this much to count
 _SAME_VALUE = 1e-9  # of the range: what two searches for one point may differ by beyond their estimates
 
 
@@ -47,8 +47,8 @@ class Family:
     high: Array
     tolerance: float
     budget: Budget = dataclasses.field(default_factory=Budget)
-    # Above 1, steps and mesh intervals are shorter, to go over a doubtful stretch again. Below 1, steps may cover
-    # more of the range, for a rough look.
+    # Above 1, steps and mesh intervals are shorter, to go over a doubtful stretch again. Below 1 they are longer,
+    # for a rough look, and cycles are followed without their special points.
     fineness: float = 1.0
 
     @cached_property
@@ -190,7 +190,7 @@ class Problem(ABC):
 
     kind: ClassVar[str]  # of the branch or curve: "equilibrium", "cycle", "hopf" and so on
     solutions: Literal["equilibrium", "cycle"]
-    detectors: ClassVar[Sequence[Any]]  # of `events.Detector`, in the order in which they locate
+    detectors: Sequence[Any]  # of `events.Detector`, in the order in which they locate
     real_crossings: ClassVar[dict[str, float]] = {}  # event → the real eigenvalue at which it happens
     layout: Layout
     family: Family
@@ -199,6 +199,7 @@ class Problem(ABC):
     weights: Array  # of the squared norm of the unknowns
     precision: float  # Newton's method stops at updates of this norm
     margin = 0.0  # beyond its noise, what a test function may be off by at a point solved to that precision
+    staleness = 0.0  # how far from a solution the Jacobian for its tangent and spectrum may be taken
     finest_look: float  # the shortest step taken only to look between two points for events
     parameter_step: float  # the longest step in a parameter, as a share of its range
 
@@ -307,7 +308,5 @@ def same_event(a: Point, b: Point) -> bool:
     """Whether two located points are one. A state is less sharply defined there than the parameters."""
     if a.event != b.event:
         return False
-    allowed = (
-        _ERROR_SAFETY * (a.error + b.error) + (_SAME_VALUE + 3 * a.problem.margin) * a.problem.family.widths
-    )
+    allowed = SAFETY * (a.error + b.error) + (_SAME_VALUE + 3 * a.problem.margin) * a.problem.family.widths
     return bool((np.abs(a.values - b.values) <= allowed).all()) and separation(a, b) < _SAME_EVENT

@@ -27,6 +27,8 @@ _LADDER = np.geomspace(1e-14, 1, 43)  # of a rough move: the shorter ones to try
 _SLIGHT_GAIN = 1.05  # that even a bounded nonlinearity brings
 # So far out, the rounding in numerical derivatives passes for a nonlinearity.
 _EXACT, _NOISE_BEGINS = 1e-14, 1e8
+_BISECTIONS = 7  # of those decades, which leaves a factor of about 1.3
+_NO_DRIVE = 1e-10  # of what a state drives: a weaker drive on it is only rounding
 
 
 def state_scales(
@@ -63,7 +65,7 @@ def state_scales(
         driven = coupling @ scale / rate
         effect = (coupling[~unknown] / scale[~unknown, None]).max(axis=0, initial=0) / rate
         driving = np.divide(1, effect, out=np.zeros(n), where=effect > 0)
-        both = (driving > 0) & (driven > 1e-10 * driving)  # a weaker drive is only rounding
+        both = (driving > 0) & (driven > _NO_DRIVE * driving)
         balanced = np.where(both, np.sqrt(driven * driving), driven * gain + driving)
         linked = unknown & (balanced > 0)
         if linked.any():
@@ -91,7 +93,7 @@ def _typical_rate(field: VectorField, x: Array, nudged: Array, rate: float, push
 def _nonlinear_range(field: VectorField, x: Array, parameters: Array, jacobian: Array, rate: float) -> Array:
     """By bisection, the move of each state that changes the Jacobian markedly; infinite if none does."""
     decade, span = np.zeros(len(x)), _DECADES
-    for _ in range(7):
+    for _ in range(_BISECTIONS):
         moved = field.jacobians(x + np.diag(10.0**decade), parameters, ())
         span /= 2
         decade += np.where(_faster(moved, np.ascontiguousarray(jacobian), _RATE_GAIN * rate), -span, span)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation.corrector import correct
+from bifur.continuation.corrector import FROM_AFAR, correct
 from bifur.continuation.dense import solve_each
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.field import VectorField
@@ -19,9 +19,14 @@ _LONGEST_UPDATE = 0.8  # of a state's size, so that no update passes through zer
 _CONVERGED, _QUADRATIC = 1e-9, 0.1
 _NEAREST, _FURTHEST = 0.2, 500  # in scales: the distances of scattered starts
 _NUDGE = 0.03  # in scales: off a guess at which the Jacobian is singular
+_STEPS, _STEPS_FROM_AFAR = 40, 100  # of damped Newton: from scattered starts, and for the first equilibrium
+_SPREADS, _SCATTERED = (1.0, 1e2, 1e-2), 32  # in scales, which a poor guess misjudges; and the starts at each
+_ALONG_PATH = 8  # starts taken from a simulation
 
 
-def newton(field: VectorField, starts: Array, parameters: Array, scale: Array, iterations: int = 40) -> Array:
+def newton(
+    field: VectorField, starts: Array, parameters: Array, scale: Array, iterations: int = _STEPS
+) -> Array:
     """Newton's method from all `starts` (count, n) at once → the regular equilibria reached, in that order.
 
     No update moves a state by more than its own size, and one that lands on NaN is halved.
@@ -61,7 +66,7 @@ def equilibrium_point(family: Family, x: Array, values: Array) -> Point:
     """The equilibrium x at these values of the free parameter, if there is one, heading towards larger ones."""
     z, problem = packed(x, values), EquilibriumProblem.around(family, x, values)
     if family.free:
-        point = correct(problem, z, problem.holding(), patience=12)
+        point = correct(problem, z, problem.holding(), patience=FROM_AFAR)
         point.values[:] = values
         return point
     return Point(problem, z, 0 * z, 0 * z, *problem.examine(z, problem.linearize(z, np.empty((0, len(z))))))
@@ -87,13 +92,13 @@ def nearest_equilibrium(family: Family, guess: Array, value: float | Array) -> P
         yield guess + _NUDGE * scale * rng.normal(size=(4, len(guess)))
         path = explicit_run(field, guess, parameters, scale, _SIMULATED_STEPS).states
         yield np.ascontiguousarray(
-            [path[-1], path[len(path) // 2 :].mean(axis=0), *path[:: len(path) // 8 + 1]]
+            [path[-1], path[len(path) // 2 :].mean(axis=0), *path[:: len(path) // _ALONG_PATH + 1]]
         )
-        for spread in (1.0, 1e2, 1e-2):
-            yield scattered(guess[None], spread * scale, 32, rng)
+        for spread in _SPREADS:
+            yield scattered(guess[None], spread * scale, _SCATTERED, rng)
 
     for batch in starts():
-        roots = newton(field, batch, parameters, scale, iterations=100)
+        roots = newton(field, batch, parameters, scale, iterations=_STEPS_FROM_AFAR)
         for x in sorted(roots, key=lambda x: np.abs((x - guess) / scale).sum())[:3]:
             try:
                 return equilibrium_point(family, nearest_copy(problem, x, values, guess), values)

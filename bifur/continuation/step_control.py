@@ -17,6 +17,7 @@ _SHORT_STEP, _MOST_FACTOR_IF_SHORT = 0.03, 3.0  # after a hard place, return to 
 # A path that crawls is given up. Each failure of a step shorter than _CRAWL is a setback, and headway makes up
 # for setbacks: one for each such length covered, and a little for each step that succeeds at all.
 _CRAWL, _MOST_SETBACKS, _CREDIT_FOR_SUCCESS = 3e-3, 60, 0.1
+_BARELY = 10 * SHORTEST_STEP  # a step that succeeds only at this length is a setback too
 
 
 class StepControl:
@@ -37,5 +38,5 @@ class StepControl:
         most = 1.0 if self._retried else _MOST_FACTOR if length > _SHORT_STEP else _MOST_FACTOR_IF_SHORT
         factor = max(min(self._aim / turn, most), _LEAST_FACTOR) if turn else most
         self.length, self._retried = min(factor * length, self._longest), False
-        headway = _CREDIT_FOR_SUCCESS + length / _CRAWL if length > 10 * SHORTEST_STEP else -1
+        headway = _CREDIT_FOR_SUCCESS + length / _CRAWL if length > _BARELY else -1
         self._setbacks = max(self._setbacks - headway, 0.0)

@@ -22,10 +22,8 @@ _SINGULAR_SLACK = 2.5  # at a singular start the tangent is only a direction in 
 # a branch point the corrector may slip onto the other branch.
 _BESIDE_CROSSING, _SHORT_OF_CROSSING = 0.2, 0.6
 _LEAP = 1.2  # of the planned step: a pitchfork this near is stepped over
-_SLOWING, _SQUARE_LAW = (
-    0.7,
-    0.15,
-)  # a slope that falls this much tells a square law from a linear one, to this match
+# A slope that falls this much tells a square law from a linear one, to this match.
+_SLOWING, _SQUARE_LAW = 0.7, 0.15
 
 
 class Stepper:

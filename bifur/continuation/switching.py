@@ -8,13 +8,13 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation import mesh as meshes
-from bifur.continuation.corrector import correct
+from bifur.continuation.corrector import FROM_AFAR, correct
 from bifur.continuation.cycles import MAX_INTERVALS, SMALLEST_LOG, CycleProblem
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.floquet import LARGEST_LOG
 from bifur.continuation.layout import packed
 from bifur.continuation.normal_forms import HopfForm, hopf_form
-from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.problem import SAFETY, Family, Point, StepFailed
 
 _PROBE = 1e-4  # the distance at which a branch point's surroundings are sampled
 _OFF_SINGULAR = 1e-3 * _PROBE  # near enough for inverse iteration, and not so near that it divides by zero
@@ -78,7 +78,7 @@ def side_branch(point: Point) -> Point:
     if not np.isfinite(tangent).all():
         raise StepFailed("the branch point is degenerate")
     tests = point.tests.copy()
-    tests[np.abs(tests) <= 10 * np.abs(tests).min()] = 0
+    tests[np.abs(tests) <= SAFETY * np.abs(tests).min()] = 0
     return replace(point, tangent=tangent, curvature=0 * t, tests=tests, signs=None, singular=True)
 
 
@@ -126,7 +126,7 @@ def resolved_cycle(guess: Point) -> Point:
     if guess.problem.surface.is_rigid:
         guess = guess.problem.surface.on_mesh(guess, None)[0]
     for _ in range(_MOST_MESHES):
-        point = correct(guess.problem, guess.z, guess.problem.holding(), patience=12)
+        point = correct(guess.problem, guess.z, guess.problem.holding(), patience=FROM_AFAR)
         problem = point.problem
         assert isinstance(problem, CycleProblem)
         if problem.amplitude(point)[0] < _VANISHED:

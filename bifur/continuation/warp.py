@@ -18,7 +18,7 @@ from bifur.kernels import kernel
 _STRETCH_COST = 0.1  # of a relative change in the intervals' lengths, against a change in the nodes
 _FADE = 1e-3  # the share of the tangent in the period and parameters below which the warp fades
 _LARGEST_LOG = 30.0  # of an interval's stretch: a wild Newton update must not overflow
-_WORTHWHILE = 0.4  # the share of the tangent's squared length that a warp may leave
+_WORTHWHILE = 0.4  # the share of the squared change of the nodes that a warp may leave
 
 
 @dataclass(frozen=True)
@@ -86,11 +86,12 @@ def fitted_warp(lengths: Array, slopes: Array, tangent: Array, weights: Array, q
     first = (right[0] - ring @ free) / (diagonal[0] - ring @ tied)
     shift, whole = np.concatenate([[first], free - first * tied, [first]]), float(weights @ tangent**2)
     left = whole - float(shift[:-1] @ right)
-    if not 0 < left < _WORTHWHILE * whole:
+    row = weights[slopes.size :] * tangent[slopes.size :]
+    driving = float(row @ tangent[slopes.size :])
+    if not 0 < left < driving + _WORTHWHILE * (whole - driving):
         return None
     # Where the period and the parameters all stand still they cannot drive the warp, so it fades.
-    row = weights[slopes.size :] * tangent[slopes.size :]
-    gauge = row / (row @ tangent[slopes.size :] + _FADE * left)
+    gauge = row / (driving + _FADE * left)
     return Warp(lengths, (shift[1:] - shift[:-1]) / lengths, gauge, q)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from bifur.analysis.conversion import Ranges
 from bifur.analysis.diagram import Interrupted, diagram_of
-from bifur.analysis.settings import Settings
+from bifur.analysis.settings import Settings, Sketch
 from bifur.arrays import Array
 from bifur.circuits.fokker_planck import FIRST_MODES, MAX_MODES, UNRESOLVED, with_modes
 from bifur.circuits.frames import stationary_frame
@@ -26,6 +26,7 @@ from bifur.mean_fields.resolution import (
     difference,
     expected_error,
     modes_of,
+    padded,
     solved_again,
     stationary_error,
     tail,
@@ -52,9 +53,10 @@ _CROSSINGS = (
 )  # points that can be located by themselves
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
 _PLANE_TARGET = 1e-5
-_MOST_RISE_IN_PLANE = (
-    4  # times the modes: with far too few, a curve strays to where it would need more than it does
-)
+# Times the modes: with far too few, a curve strays to where it would need more than it does.
+_MOST_RISE_IN_PLANE = 4
+# Of a plane's modes, for its cuts. Errors fall geometrically, so this share gives 1e-3: less than a cell of the map.
+_SKETCH = 0.6
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
 
 Ladder = Callable[[int], Model]
@@ -76,7 +78,7 @@ def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagr
     coarse: Diagram | None = None
     while True:
         try:
-            fine = diagram_of(ladder(modes), ranges, settings)
+            fine = diagram_of(ladder(modes), ranges, replace(settings, sketch=_sketch(ladder, modes)))
         except KeyboardInterrupt:
             if coarse:  # a whole diagram with fewer modes is worth more than a part of this one
                 raise Interrupted(_warned(coarse, _UNKNOWN_ERRORS)) from None
@@ -142,6 +144,13 @@ def converged(diagram: Diagram, kind: str) -> bool:
 
 def _ladder(model: Model) -> Ladder:
     return functools.cache(lambda modes: with_modes(model.population, modes, automatic=True))
+
+
+def _sketch(ladder: Ladder, modes: int) -> Sketch | None:
+    fewer = round(_SKETCH * modes)
+    return (
+        Sketch(ladder(fewer), functools.partial(padded, model=ladder(modes))) if fewer > FIRST_MODES else None
+    )
 
 
 def _above(modes: int) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from bifur.analysis.conversion import family_near, point_of, state_of
 from bifur.circuits.frames import response_in_frame
 from bifur.circuits.stationary import Feedback, exact_response
-from bifur.continuation.corrector import correct, oriented, settle, step_aside
+from bifur.continuation.corrector import FROM_NEARBY, correct, oriented, settle, step_aside
 from bifur.continuation.curves import curve_point
 from bifur.continuation.problem import StepFailed
 from bifur.models.model import Model
@@ -50,18 +50,26 @@ def _rate_scale(state: State) -> float:
     return max(abs(state.max["r"]), FAINT * abs(state.mean["a"]) / math.pi, 1e-300)
 
 
+def padded(state: State, model: Model) -> State:
+    """The state as a guess in a model with more modes, which are zero."""
+    nodes = np.pad(state._nodes, ((0, 0), (0, 0), (0, len(model.states) - len(state.model.states))))
+    known = model.with_parameters(**state.model.parameters)
+    return replace(state, model=known, mean=dict.fromkeys(model.states, 0.0) | state.mean, _nodes=nodes)
+
+
 @np.errstate(all="ignore")
 def solved_again(state: State, model: Model, kind: str | None = None) -> State | None:
     """The state in a model with more modes, on the same mesh; None on failure.
 
     It keeps its parameters, or with the `kind` of a special point or curve moves to the nearest such place.
     """
-    nodes = np.pad(state._nodes, ((0, 0), (0, 0), (0, len(model.states) - len(state.model.states))))
-    padded = replace(state, model=model, mean=dict.fromkeys(model.states, 0.0) | state.mean, _nodes=nodes)
+    state = padded(state, model)
     try:
-        guess = point_of(padded, family_near([padded]))
+        guess = point_of(state, family_near([state]))
         if kind is None:
-            return state_of(model, correct(guess.problem, guess.z, guess.problem.holding(), patience=8))
+            return state_of(
+                model, correct(guess.problem, guess.z, guess.problem.holding(), patience=FROM_NEARBY)
+            )
         if len(state.parameters) > 1:
             return state_of(model, curve_point(kind, guess))
         near = settle(oriented(guess))

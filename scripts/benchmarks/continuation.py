@@ -12,9 +12,8 @@ from benchmarks.auto07p import FOLD_OF_CYCLES, PERIOD, STOP, Auto, Run
 from benchmarks.table import Row, median_seconds, row
 
 POPULATION = bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01)
-ACCURACY = (
-    1e-8  # relative: of the fold, and of the period at the end of the branch or of σ at the end of the curve
-)
+# relative: of the fold, and of the period at the end of the branch or of σ at the end of the curve.
+ACCURACY = 1e-8
 _TOLERANCES = (
     (1e-4, 1e-6),
     (1e-5, 1e-6),

@@ -8,6 +8,9 @@ from pytest import approx
 from systems import cycles_at, diagram_of, equations, kinds, located
 
 import bifur
+from bifur.analysis.conversion import family_of
+from bifur.continuation.equilibria import EquilibriumProblem
+from bifur.continuation.normal_forms import hopf_form
 
 RING = "s = x^2 + y^2; x' = g*x - y; y' = x + g*y; "
 
@@ -103,3 +106,12 @@ def test_integration_keeps_tiny_states_and_sees_pulses():
     assert pulse["x"].max().item() == approx(1 - math.exp(-5), rel=1e-6)
     with pytest.raises(bifur.InputError, match="start must be"):
         bifur.integrate(equations("x' = -x"), 1, [1.0])
+
+
+def test_the_lyapunov_coefficient_does_not_depend_on_the_scales_of_the_states():
+    # In polar form r' = r (a + u), with u = c r² on the centre manifold. For a mode of unit length, l1 = 2c.
+    model = equations("x' = (a + u)*x - y; y' = x + (a + u)*y; u' = 0.3*(x^2 + y^2) - u + w; w' = -w", a=0)
+    family = family_of(model, {"a": (-1, 1)}, 1e-8)
+    for scale in ([1, 1, 1, 1], [1, 1, 1e-9, 1e9]):
+        problem = EquilibriumProblem(family, np.zeros(4), np.array(scale, float), np.zeros(4))
+        assert hopf_form(problem, np.zeros(5), 1.0).lyapunov == approx(0.6)

@@ -148,3 +148,38 @@ def test_no_curve_through_a_branch_point():
     point = bifur.diagram(system("lorenz"), {"R": (0, 2)}).points[0]
     with pytest.raises(bifur.InputError, match="no curve through a branch point"):
         bifur.follow_curve(point, {"R": (0, 2), "s": (1, 2)})
+
+
+KOPER = "x' = 10*(k*y - x^3 + 3*x - L); y' = x - 2*y + z; z' = y - z"
+
+
+def koper_curve(k, span, L, x):
+    """The curve through the period doubling nearest to L, on the cycles round the equilibrium near x."""
+    model = equations(KOPER, dict.fromkeys("xyz", x), L=span[0], k=k)
+    line = bifur.diagram(model, {"L": span}, search=False, depth=1, tolerance=1e-6)
+    doublings = (point for point in line.points if point.kind == "period_doubling")
+    start = min(doublings, key=lambda point: abs(point.parameters["L"] - L))
+    assert start.parameters["L"] == approx(L, abs=1e-3)
+    return bifur.follow_curve(start, {"L": (-3, 3), "k": (-4, 0)})
+
+
+def test_a_curve_of_canards_goes_on_until_its_period_diverges():
+    # Across this curve a multiplier comes to change faster than 1e308.
+    curve = koper_curve(-3.956, (-1.9, -1.2), -1.3274, 1)
+    assert sorted(curve.ends) == ["bound", "period"] and curve.values("period").max() > 100
+    expanding = 0
+    for cycle in (state for state in curve.states if state.period < 40):
+        x = cycle.orbit(np.arange(40_000) / 40_000)["x"]
+        liouville = cycle.period * np.mean(27 - 30 * x**2)  # the integral of the divergence
+        if liouville > 0:
+            assert np.log(np.abs(cycle.spectrum[1:])) == approx([liouville, 0], rel=0.02, abs=1)
+            expanding += 1
+    assert expanding > 5
+
+
+def test_a_second_doubling_ends_where_it_joins_the_first():
+    first, second = (koper_curve(-2.12, (-0.07, -0.04), L, 1) for L in (-0.0489, -0.0483))
+    assert sorted(second.ends) == ["bound", "halving"]
+    tip = max(second.states, key=lambda state: state.period)
+    (single,) = first.states_at(tip.period / 2, "period")
+    assert tip.parameters == approx(single.parameters, abs=1e-4)

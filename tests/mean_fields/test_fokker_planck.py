@@ -1,13 +1,18 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from pytest import approx
 from qif_reference import NOISE_HYSTERESIS, SPARSE_ONSET
 from scipy.integrate import quad, solve_ivp
+from systems import shoot, start_of
 
 import bifur
+from bifur.analysis.diagram import diagram_of
+from bifur.analysis.settings import Settings, Sketch
 from bifur.mean_fields import convergence
+from bifur.mean_fields.resolution import padded
 
 
 @pytest.mark.parametrize(
@@ -115,3 +120,22 @@ def test_the_shipped_plane_converges():
     assert last.parameters["J0"] == approx(
         hopf_with_many_modes({"J0": (-8, -7.6)}, sigma=0.1)["J0"], rel=2e-4
     )
+
+
+@pytest.mark.slow
+def test_cycles_go_on_where_the_need_to_resolve_fast_modes_comes_and_goes():
+    model = bifur.fokker_planck(NOISE_HYSTERESIS.with_parameters(sigma=0.047), 19)
+    cycles = bifur.diagram(model, {"J0": (-8, -4)}, search=False).branches[1]
+    assert cycles.ends == ("hopf", "bound")
+    last = cycles.states[-1]
+    assert shoot(last, start_of(last), last.period).y[:, -1] == approx(start_of(last), abs=1e-6)
+
+
+def test_cuts_with_fewer_modes_give_the_same_plane():
+    ranges, settings = {"sigma": (0.001, 0.01), "J0": (-8, -3)}, Settings(cycles=False)
+    model, fewer = (bifur.fokker_planck(NOISE_HYSTERESIS, modes) for modes in (10, 5))
+    sketch = Sketch(fewer, lambda state: padded(state, model))
+    whole, sketched = (diagram_of(model, ranges, replace(settings, sketch=s)) for s in (None, sketch))
+    assert [curve.kind for curve in sketched.branches] == ["hopf"] and sketched.warnings == whole.warnings
+    assert [p.parameters for p in sketched.points] == [approx(p.parameters, rel=1e-7) for p in whole.points]
+    assert np.mean(sketched.regimes.equilibria != whole.regimes.equilibria) < 1e-3

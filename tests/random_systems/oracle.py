@@ -153,6 +153,10 @@ class Oracle:
 
     def _cycle(self, x, p, period):
         states = self.flow(x, p, np.linspace(0, period, _SAMPLES))
+        # A spike can be narrower than the spacing, so each extreme is sampled again.
+        befores = (np.array([states.argmin(axis=0), states.argmax(axis=0)]).ravel() - 1) % (_SAMPLES - 1)
+        closely = np.linspace(0, 2 * period / (_SAMPLES - 1), _SAMPLES // 30)
+        states = np.concatenate([self.flow(states[k], p, closely) for k in befores])
         return Motion("cycle", p, x, states.min(axis=0), states.max(axis=0), period)
 
     def _equations(self, z):

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bifur.analysis.audit.gaps import TELLING, GapSurvey
-from bifur.analysis.audit.places import MANY_STATES, Places
+from bifur.analysis.audit.places import Places
 from bifur.analysis.audit.strays import Place, Stray, is_transient, strays
 from bifur.analysis.audit.windows import Windows
 from bifur.analysis.conversion import violated
 from bifur.analysis.explorer import Explorer
+from bifur.analysis.settings import MANY_STATES
 from bifur.analysis.stability import stable_intervals
 from bifur.continuation.fate import cycle_through, is_attractor, stable_equilibrium
 from bifur.continuation.problem import Point

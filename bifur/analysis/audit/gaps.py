@@ -26,6 +26,9 @@ TELLING = ("chaotic", "quasiperiodic")
 _SAME_MOTION, _BEYOND_EXTENT = 0.7, 0.5
 _STEADY = 0.02  # of the extent of lasting motion: its change from one half of a long run to the other
 _EXTENT_POINTS = 4  # in each step, for the extremes
+_LEAST_MOVE, _ZERO = 0.3, 1e-9  # of a nudge, so that every state moves; and of the scales: rounding
+# The most work for one simulation, but at least this of its usual share.
+_OF_WHAT_IS_LEFT, _LEAST_SHARE = 0.25, 0.1
 
 
 class GapSurvey:
@@ -158,7 +161,7 @@ class GapSurvey:
         """For one simulation. After some that showed nothing it is less, since the next is likely to do the same."""
         fruitless = sum(found.kind not in TELLING for _, found in self._found)
         allowed = _SIMULATION_WORK * self._explorer.settings.effort / min(1 + fruitless, _MOST_THRIFT)
-        return min(allowed, max(self._explorer.family.budget.left / 4, allowed / 10))
+        return min(allowed, max(_OF_WHAT_IS_LEFT * self._explorer.family.budget.left, _LEAST_SHARE * allowed))
 
     def _fate(self, value: float) -> Fate:
         """That of the first start that stays within bounds."""
@@ -180,6 +183,8 @@ def _starts(centres: Array, scale: Array) -> Iterator[Array]:
     rng = np.random.default_rng(0)
     near = [centres[-1], *centres[:-1][: _MOST_CENTRES - 1]]
     for centre, size in [*((x, _NUDGE) for x in near), *zip(itertools.cycle(near), _LEAPS)]:
-        moved = centre + size * scale * rng.uniform(0.3, 1, len(scale)) * rng.choice([-1, 1], len(scale))
-        yield np.where(centre < -1e-9 * scale, -1, 1) * np.abs(moved)
-    yield centres[-1] - _NUDGE * scale * rng.uniform(0.3, 1, len(scale))
+        moved = centre + size * scale * rng.uniform(_LEAST_MOVE, 1, len(scale)) * rng.choice(
+            [-1, 1], len(scale)
+        )
+        yield np.where(centre < -_ZERO * scale, -1, 1) * np.abs(moved)
+    yield centres[-1] - _NUDGE * scale * rng.uniform(_LEAST_MOVE, 1, len(scale))

@@ -8,9 +8,8 @@ from contextlib import suppress
 
 from bifur.continuation.corrector import settle
 from bifur.continuation.events import stands_still
-from bifur.continuation.problem import Point, StepFailed
+from bifur.continuation.problem import SAFETY, Point, StepFailed
 
-_ERROR_SAFETY = 10  # errors are estimates
 _MESH_ERROR = 1e-8  # of the range: that of an ordinary cycle
 
 
@@ -34,7 +33,7 @@ def _overshoots(cycle: Point, event: Point, side: int) -> bool:
     """Whether a cycle before (−1) or after (1) an event is on the wrong side of it, for the way that it is heading."""
     if cycle.flaw or cycle.unlisted or stands_still(cycle):
         return False
-    allowed = _ERROR_SAFETY * event.error + _MESH_ERROR * cycle.problem.family.widths[0]
+    allowed = SAFETY * event.error + _MESH_ERROR * cycle.problem.family.widths[0]
     return bool(side * (event.value - cycle.value) * (1 if cycle.slope > 0 else -1) > allowed)
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from bifur.analysis.audit.strays import Place
 from bifur.analysis.explorer import Explorer
+from bifur.analysis.settings import MANY_STATES
 from bifur.arrays import Array
 from bifur.continuation.fate import is_attractor
 from bifur.continuation.problem import Point
 
-MANY_STATES = 20  # above which simulations are dear
 _FIRST_STARTS, _FIRST_STARTS_IF_MANY = 8, 3  # at each value of the first round
 _PLACES, _STARTS = 16, 4  # the values of a later round, and the starts at each
 _NEAREST, _FURTHEST = 0.05, 5  # in scales: the distances of starts from known solutions

@@ -17,6 +17,7 @@ _GROWTH, _GROWTH_AT_ASYMPTOTE, _ASYMPTOTIC_SPEED = 1e30, 1e6, 1e-4
 _CHECK_GROWTH_EVERY = 8  # points; a signature costs a tenth of a step
 _FEWEST_POINTS = 3  # even with no work left, a branch shows which way it goes
 _NOTABLE_GROWTH = 1e3  # the likely cause of a failure
+_SHORTEST_LAP = 5  # points: fewer cannot go round
 
 
 class StepLimit(Ending):
@@ -42,7 +43,12 @@ class Closes(Ending):
 
     def __call__(self, path: Path) -> End | None:
         start, last, step = path.points[0], path.points[-1], path.last_step
-        if step is None or start.singular or len(path.points) < 5 or (last.event and _earlier(path) is None):
+        if (
+            step is None
+            or start.singular
+            or len(path.points) < _SHORTEST_LAP
+            or (last.event and _earlier(path) is None)
+        ):
             return None
         k = int(np.abs(start.slopes / start.problem.family.widths).argmax())
         ahead = math.copysign(1, start.slopes[k])

@@ -6,7 +6,7 @@ import numpy as np
 
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
 from bifur.continuation.cycles import CycleProblem
-from bifur.continuation.endings.cycles import first_turn
+from bifur.continuation.endings.cycles import MERGED_TURNS, first_turn
 from bifur.continuation.endings.limits import (
     LONGEST_PERIOD,
     collapse_ahead,
@@ -57,7 +57,7 @@ class PeriodRunsOff(Ending):
     LONG = 2  # times the shortest period
     # Since the log period was this much less, the parameters have moved by less than this share of their ranges.
     # One point would not show it: at a cusp they stand still too.
-    STRETCH, SETTLED = 0.1, 1e-6
+    STRETCH, SETTLED = 0.1, 1e-5
 
     def __call__(self, path: Path) -> End | None:
         last, growth = path.points[-1], period_growth(path)
@@ -74,7 +74,8 @@ class PeriodRunsOff(Ending):
 class ShrinksToBautin(Ending):
     """The Bautin point into which a curve of folds of cycles is about to shrink. It is added to the path."""
 
-    MATCH, ROUNDING = 0.3, 1e-7  # with the normal form: of the distance that remains, and of the ranges
+    # With the normal form: of the distance that remains, and of the ranges. A small fold magnifies the mesh's error.
+    MATCH, NOISE = 0.3, 1e-5
 
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
@@ -86,7 +87,7 @@ class ShrinksToBautin(Ending):
             bautin = polish(curve_point("hopf", guess, frequency), test_function(HopfCurve.LYAPUNOV))
             remaining = (bautin.values - last.values) / surface.family.widths
             miss = np.abs(collapse.remaining / surface.family.widths - remaining).max()
-            if not miss < self.MATCH * np.abs(remaining).max() + self.ROUNDING:
+            if not miss < self.MATCH * np.abs(remaining).max() + self.NOISE:
                 return None
             path.points.append(cycle_fold_at_bautin(bautin))
         except StepFailed:
@@ -107,17 +108,26 @@ class ShrinksToEquilibrium(Ending):
         )
 
 
+def _turns_merge(cycle: Point) -> bool:
+    difference, growth = cycle.problem.surface.difference_of_turns(cycle)
+    return growth < 0 and difference < MERGED_TURNS * cycle.problem.surface.amplitude(cycle)[0]
+
+
+class JoinsFirstDoubling(Ending):
+    """A cascade contracts, as in a canard. The parameters differ by the square of the difference of the turns."""
+
+    def __call__(self, path: Path) -> End | None:
+        joins = _turns_merge(path.points[-1])
+        return End("halving", "it joins the doublings of the cycles of half its period") if joins else None
+
+
 class MeetsDoubling(Ending):
     """The orbit of a fold goes twice round a cycle that is about to double: a generalised period doubling."""
 
     NEAR_MINUS_ONE = 0.01
-    MERGED = 3e-3  # the difference of the turns, against the amplitude; its square remains in the parameters
 
     def __call__(self, path: Path) -> End | None:
-        last = path.points[-1]
-        difference, growth = last.problem.surface.difference_of_turns(last)
-        merged = growth < 0 and difference < self.MERGED * last.problem.surface.amplitude(last)[0]
-        return self._if_doubling(path) if merged else None
+        return self._if_doubling(path) if _turns_merge(path.points[-1]) else None
 
     def in_hindsight(self, path: Path) -> End | None:
         return self._if_doubling(path) if path.end.failed else None

@@ -130,11 +130,9 @@ def first_turn(cycle: Point) -> Point | None:
     return CycleProblem.start(problem.family, own / turn, problem.natural, z)
 
 
-_MERGED = 3e-3  # of the amplitude: the mesh of a sensitive cycle can part two equal turns by this much
-_TELLING, _SQUARE = (
-    0.02,
-    0.2,
-)  # a multiplier's distance from 1, and the share of that by which a square may miss it
+MERGED_TURNS = 3e-3  # of the amplitude: the mesh of a sensitive cycle can part two equal turns by this much
+# A multiplier's distance from 1, and the share of that by which a square may miss it.
+_TELLING, _SQUARE = 0.02, 0.2
 
 
 def repeated_turn(cycle: Point) -> Point | None:
@@ -145,7 +143,7 @@ def repeated_turn(cycle: Point) -> Point | None:
     problem, leading = cycle.problem.surface, cycle.modes[np.abs(cycle.modes - 1).argmin()]
     if (
         abs(leading - 1) < _TELLING
-        or problem.difference_of_turns(cycle)[0] > _MERGED * problem.amplitude(cycle)[0]
+        or problem.difference_of_turns(cycle)[0] > MERGED_TURNS * problem.amplitude(cycle)[0]
     ):
         return None
     try:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation.corrector import correct, settle
+from bifur.continuation.corrector import FROM_NEARBY, correct, settle
 from bifur.continuation.endings.limits import LONGEST_PERIOD, equilibrium_guess, lengthening, period_growth
 from bifur.continuation.follower import End, Ending, Path
 from bifur.continuation.location import polish, test_function
@@ -26,6 +26,8 @@ _DRIFT, _LAST_DRIFT = 3e-6, 0.03
 _HALT = 1e-3  # of the orbit's top speed, and of its size: it passes an equilibrium this slowly, and this near
 _MOST_HALTS = 6  # at which to look for a fold; rounding can make many of one
 _LOOK_BACK = 12  # the last points before a failure are the least sound, so judge from before them too
+# From a halt, which lies close to its saddle; and of the size of the orbit.
+_NEWTON_STEPS, _SAME_SADDLE = 12, 1e-4
 
 
 class PeriodDiverges(Ending):
@@ -66,9 +68,9 @@ def _limit_of(points: list[Point], *, final: bool) -> End | None:
     if not halts.any():
         return None
     saddles: list[Array] = []
-    for x in newton(family.field, states[halts], parameters, problem.scale, iterations=12):
+    for x in newton(family.field, states[halts], parameters, problem.scale, iterations=_NEWTON_STEPS):
         touched = np.abs((states - x) / units).max(axis=1).min() < _HALT
-        if touched and all(np.abs((x - other) / units).max() > _HALT / 10 for other in saddles):
+        if touched and all(np.abs((x - other) / units).max() > _SAME_SADDLE for other in saddles):
             saddles.append(x)
     with suppress(StepFailed):
         if saddles and (end := _homoclinic(points, saddles, final)):
@@ -148,7 +150,7 @@ def _on_finer_meshes(cycle: Point, wanted: float) -> tuple[Point, float]:
         if (refined := cycle.problem.refined(cycle)) is None:
             break
         coarse, guess = cycle, refined[0]
-        cycle = correct(guess.problem, guess.z, guess.problem.holding("period"), patience=8)
+        cycle = correct(guess.problem, guess.z, guess.problem.holding("period"), patience=FROM_NEARBY)
         if (error := abs(cycle.value - coarse.value) / _MESH_GAIN + floor) < wanted:
             break
     return cycle, error

@@ -8,7 +8,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation.corrector import Arc
 from bifur.continuation.location import real_crossing
-from bifur.continuation.problem import Point
+from bifur.continuation.problem import SAFETY, Point
 
 _NEUTRAL = 1e-3  # a log multiplier that the error of a mesh can give to a neutral cycle
 _STILL = 1e-9  # of the range, per unit length: the parameter does not move
@@ -67,7 +67,7 @@ class Step:
         """The kinds of real crossing that must have happened, though no test function changed sign for them."""
         counts, ends = Counter(self.crossings.values()), (self.start, self.end)
         if self.is_undamped:  # the determinant still tells of a zero eigenvalue
-            regular = all(np.abs(point.spectrum).min() > 10 * point.noise for point in ends)
+            regular = all(np.abs(point.spectrum).min() > SAFETY * point.noise for point in ends)
             test = real_crossing(0.0, self.start)
             return (
                 ["fold"] if regular and (test(self.start) * test(self.end) < 0) != counts["fold"] % 2 else []
