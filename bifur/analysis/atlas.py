@@ -218,7 +218,9 @@ class Atlas:
                         named(self.model, near) for near in path.points[max(k - 2, 0) : k + 1]
                     ]
             if path.end.is_early and path.end.reason not in ("work", "interrupted"):  # those are told once
-                piecewise = bool(self.model._expressions) and not self.model._field.smooth
+                # A mean field switches only in its silent state.
+                own = bool(self.model._expressions) and not self.model.reduction
+                piecewise = own and not self.model._field.smooth
                 notices.append(
                     wording.early_end(track.kind, path.end, self._state(path.points[-1]), piecewise=piecewise)
                 )

@@ -3,6 +3,7 @@
 A combination c·x is conserved if c·f vanishes everywhere. So c is a null vector of the rates at scattered states.
 """
 
+import itertools
 from fractions import Fraction
 
 import numpy as np
@@ -55,8 +56,22 @@ def with_totals_held(model: Model, ranges: Ranges) -> Model:
     )
     sums = ", ".join(f"{_formula(row, model.states)} = {row @ guess:.10g}" for row in totals)
     note = f"The equations conserve {sums}, as in the guess. That is held, and stability is judged within it."
+    parts = totals.any(axis=0)
+    if (guess[parts] >= 0).all() and _stay_positive(model, parts, states[:2], settings[:2]):
+        held._amounts = tuple(itertools.compress(model.states, parts))
+        note += " The search leaves out negative amounts, which the guess cannot lead to."
     held.notes = (*model.notes, note)
     return held
+
+
+def _stay_positive(model: Model, parts: Array, probes: Array, settings: list[Array]) -> bool:
+    """Whether no state in `parts` (n,) falls at zero while none is negative. `probes` are (settings, count, n)."""
+    for k in np.flatnonzero(parts):
+        for states, parameters in zip(np.where(parts, np.abs(probes), probes), settings, strict=True):
+            states[:, k] = 0
+            if (model._field.rates(states, parameters)[:, k] < 0).any():
+                return False
+    return True
 
 
 def _null_space(rates: Array, sizes: Array, level: float) -> Array:

@@ -118,6 +118,12 @@ def violated(model: Model, statistics: Array) -> list[str]:
     ]
 
 
+def has_negative_amount(model: Model, statistics: Array) -> bool:
+    """Whether a part of a conserved total is below zero, beyond the error of the others."""
+    amounts = statistics[2:, [model.observables.index(name) for name in model._amounts]]
+    return bool(amounts.min(initial=0) < -_MESH_ERROR * amounts.max(initial=0))
+
+
 def measured_state(model: Model, point: Point) -> tuple[State, list[str]]:
     """The point as a result, and the clauses of the model's conditions that it fails."""
     mesh, nodes, statistics = measured(model, point)

@@ -101,6 +101,8 @@ class CurveTracer:
             corners = [s.point.values for s in self.atlas.specials if s.result.kind == "bogdanov_takens"]
             if path.end.reason == "collapse" and corners:  # the homoclinic curve would go on to there
                 values.append(min(corners, key=lambda c: np.abs((c - values[-1]) / self.family.widths).max()))
+            if path.end.reason == "closed":
+                return np.array(values)
             halves.append(values)
         return np.array([*halves[0][::-1], *halves[1]])
 

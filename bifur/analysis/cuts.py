@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from bifur.analysis.audit.gaps import GapSurvey
+from bifur.analysis.audit.gaps import TELLING, GapSurvey
 from bifur.analysis.conversion import Ranges, family_of, regular_point
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.sampling import states_on_branches
@@ -43,6 +43,12 @@ class Cut:
     @property
     def is_complete(self) -> bool:
         return all(branch.complete for branch in self.atlas.branches)
+
+    @property
+    def has_uncounted_cycles(self) -> bool:
+        """Whether it meets a second period doubling, chaos or a torus, all of which come with more stable cycles."""
+        doublings = any(s.depth and s.result.kind == "period_doubling" for s in self.atlas.specials)
+        return doublings or any(found.kind in TELLING for found in self._gaps.attractors())
 
     def attractors(self, names: list[str]) -> list[Attractor]:
         """What simulation found, with both parameters in this order."""

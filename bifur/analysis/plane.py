@@ -36,6 +36,7 @@ _INSIDE = 0.05  # of the range: the model's own value gets a cut unless it is th
 # Shares of the work: for one cut, and for one path of a curve while others wait. Until all cuts are made, curves
 # of cycles that bound no regime wait, and so do all if less than the third share is left.
 _ONE_CUT, _ONE_PATH, _KEPT_FOR_CUTS = 0.06, 0.04, 0.3
+_FRUITLESS, _TELLING = 2, 0.1  # further cuts in a row that change less than this share of what is unknown
 _NEAR_HOMOCLINIC = 1e-5  # of the range: a cycle this near its limit stands in for it
 _SAME_OUTLINE = 5e-3  # three cells of the map of regimes
 # The error of a critical mode on a curve; the second is relative.
@@ -62,11 +63,7 @@ class Plane:
             inside = _INSIDE < own[1 - axis] < 1 - _INSIDE
             for position in (float(own[1 - axis]) + _ASIDE, *_FIRST_CUTS[1:]) if inside else _FIRST_CUTS:
                 self._cut(axis, position)
-        while len(self.cuts) < MAX_CUTS and self.budget.left > _KEPT_FOR_CUTS * self.budget.total / 2:
-            if (spot := RegimeMap(self._boundaries(), self.cuts).most_doubtful(self.cuts)) is None:
-                break
-            axis = len(self.cuts) % 2
-            self._cut(axis, float(spot[1 - axis]))
+        self._cut_where_doubtful()
         if not any(cut.atlas.tracks for cut in self.cuts):
             raise no_equilibrium(self.model, self.cuts[0].atlas.warnings)
         self._finish_curves()
@@ -79,9 +76,9 @@ class Plane:
             for notice in (*of_kind(cut.atlas.warnings, "fault"), *of_kind(cut.atlas.warnings, "continuum")):
                 atlas.warn(notice)
         if lost := [cut for cut in self.cuts if not cut.is_complete]:
-            atlas.warn(
-                wording.notice("lost_cuts", cuts="; ".join(place({cut.held: cut.value}) for cut in lost))
-            )
+            atlas.warn(wording.notice("lost_cuts", cuts=_places(lost)))
+        if intricate := [cut for cut in self.cuts if cut.has_uncounted_cycles]:
+            atlas.warn(wording.notice("uncounted", cuts=_places(intricate)))
         if finished and self._waiting:
             atlas.warn(
                 wording.notice(
@@ -108,6 +105,21 @@ class Plane:
 
     def _shares(self, parameters: dict[str, float]) -> Array:
         return (np.array([parameters[name] for name in self.names]) - self.family.low) / self.family.widths
+
+    def _cut_where_doubtful(self) -> None:
+        """Until cuts run out of work and change little, as amid the endless kinds of mixed-mode oscillation."""
+        regime_map, fruitless = RegimeMap(self._boundaries(), self.cuts), 0
+        while (
+            len(self.cuts) < MAX_CUTS
+            and fruitless < _FRUITLESS * self.settings.effort
+            and self.budget.left > _KEPT_FOR_CUTS * self.budget.total / 2
+            and (spot := regime_map.most_doubtful(self.cuts))
+        ):
+            axis, before = len(self.cuts) % 2, regime_map.codes
+            self._cut(axis, float(spot[1 - axis]))
+            regime_map = RegimeMap(self._boundaries(), self.cuts)
+            telling = np.mean(regime_map.codes != before) > _TELLING * np.mean(before < 0)
+            fruitless = 0 if telling or self.cuts[-1].is_complete else fruitless + 1
 
     def _cut(self, axis: int, position: float) -> None:
         self.settings.progress("cuts", len(self.cuts), None)
@@ -151,22 +163,20 @@ class Plane:
                     self._waiting.append(point)
 
     def _finish_curves(self) -> None:
-        """Spend what is left on the curves that had to wait: those begun first, since they bound regimes."""
+        """Spend what is left on the curves that had to wait. A new one is begun only when the others are done."""
         while self.budget.left > 0:
-            paused = [t for t in self.atlas.tracks if t.is_waiting]
-            if not paused and not self._waiting:
-                return
-            self.tracer.allowance = max(
-                self.budget.left / (len(paused) + len(self._waiting) + 1), _ONE_PATH * self.budget.total / 4
-            )
-            for track in paused:
-                if self.budget.left > 0 and track in self.atlas.tracks:
+            if paused := [t for t in self.atlas.tracks if t.is_waiting]:
+                self.tracer.allowance = self.budget.left / len(paused)
+                for track in (t for t in paused if self.budget.left > 0 and t in self.atlas.tracks):
                     with self.atlas.contained("following a curve"):
                         self.tracer.followed(track)
                         remove_overlaps(self.atlas)
                         self._branch_out()
-            while self._waiting and self.budget.left > 0:
+            elif self._waiting and self.budget.left > _ONE_PATH * self.budget.total:
+                self.tracer.allowance = self.budget.left / 2
                 self._trace_if_new(self._waiting.pop(0))
+            else:
+                return
 
     def _trace_if_new(self, point: SpecialPoint) -> None:
         with self.atlas.contained("following a curve"):
@@ -237,6 +247,10 @@ class Plane:
             calm = [_otherwise_stable(state) for state in curve.states]
             lines += [shares[k : k + 2] for k in range(len(calm) - 1) if calm[k] or calm[k + 1]]
         return lines
+
+
+def _places(cuts: list[Cut]) -> str:
+    return "; ".join(place({cut.held: cut.value}) for cut in cuts)
 
 
 def _otherwise_stable(state: State) -> bool:

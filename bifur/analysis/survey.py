@@ -32,7 +32,8 @@ def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None
                 if explorer.is_full():
                     break
                 with atlas.contained("following a branch"):
-                    explorer.adopt(seed)
+                    if not explorer.model._amounts or explorer.allows(seed):
+                        explorer.adopt(seed)
     if settings.search and settings.cycles:
         census, planar_or_more = Census(explorer, gaps), len(explorer.model.states) > 1
         with atlas.contained("simulating"):

@@ -60,6 +60,8 @@ _NOTICES = {
     "fault": "While {task}, bifur met a fault of its own ({cause}), so parts may be missing. Please report this.",
     "branch_point_curves": "There are branch points in this plane; bifur does not follow their curves.",
     "lost_cuts": "Branches stop early along the cuts at {cuts}, so curves may be missing.",
+    "uncounted": "The cuts at {cuts} meet a cascade of period doublings, chaos or a torus. The regimes there do not "
+    "count the cycles of later doublings and of narrow windows. A diagram in one parameter shows more of them.",
     "unknown_regime": "The regime is unknown in {share:.1%} of the plane, where no cut settles it. "
     "A diagram in one parameter there shows what happens.",
 }

@@ -132,6 +132,8 @@ class Arc:
         Returns the point, the slope of `test` there, and the distance to the zero that remains.
         """
         low, high = 0.0, max(self.known)
+        if not low < high < _DIVERGED:
+            raise StepFailed("the two solutions are not neighbours")
         values = {s: test(self.known[s]) for s in (low, high)}
         older, newer = sorted(values, key=lambda s: -abs(values[s]))
         rising, widths = values[high] > values[low], [math.inf] * 3

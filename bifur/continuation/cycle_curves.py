@@ -18,7 +18,7 @@ _EXPANSION_COST = 5  # for each interval; see Budget
 _ROUNDING = 100  # times the precision: how far from its curve the corrector may leave a solution
 
 
-class _RealMultiplierCurve(CurveProblem):
+class RealMultiplierCurve(CurveProblem):
     """The condition is det(M/target − 1) times a positive factor: it vanishes only where a multiplier is the target.
 
     The longer a cycle follows a repelling manifold, as a canard does, the faster its multiplier changes across the
@@ -35,6 +35,10 @@ class _RealMultiplierCurve(CurveProblem):
     MOST_MERGING = 0.6
     log_gain: float | None = None  # if the slope is exponential: its logarithm, less the expansion
     _latest_log_slope = 0.0  # of the determinant itself, at the last solution
+
+    @property
+    def is_steep(self) -> bool:
+        return self.log_gain is not None or abs(self.slope) > self.STEEP
 
     def remember(self, spectrum: Array) -> None:
         sizes = np.sort(np.abs(spectrum[1:] / self.target - 1))
@@ -56,7 +60,7 @@ class _RealMultiplierCurve(CurveProblem):
     def _moved(self, point: Point, carry: Carry) -> tuple[Point, Carry]:
         moved, carry = super()._moved(point, carry)
         if self.surface.n > 2 and abs(self.slope) > 0:
-            cast(_RealMultiplierCurve, moved.problem)._fit_unit(moved.z, self._latest_log_slope)
+            cast(RealMultiplierCurve, moved.problem)._fit_unit(moved.z, self._latest_log_slope)
         return moved, carry
 
     def _fit_unit(self, z: Array, log_slope: float) -> None:
@@ -81,9 +85,7 @@ class _RealMultiplierCurve(CurveProblem):
         assert isinstance(linear, CycleLinear)
         if self.surface.n == 2:
             return float(linear.multipliers()[1][0])
-        sign, log = self._log_condition(
-            linear, linear_law=self.log_gain is not None or abs(self.slope) > self.STEEP
-        )
+        sign, log = self._log_condition(linear, linear_law=self.is_steep)
         return sign * math.exp(min(log - self._log_factor(linear.z), floquet.LARGEST_LOG))
 
     def _log_condition(self, linear: CycleLinear, *, linear_law: bool) -> tuple[int, float]:
@@ -149,7 +151,7 @@ def _off_one(spectrum: Array) -> float:
     return float(np.abs(spectrum[1:] - 1).min())
 
 
-class CycleFoldCurve(_RealMultiplierCurve):
+class CycleFoldCurve(RealMultiplierCurve):
     """While the cycles are gentle, the condition is that of folds of equilibria, which is cheaper and has less noise.
 
     In a canard the parameter turns by the error of the mesh alone, and only the multiplier tells the fold.
@@ -193,7 +195,7 @@ class CycleFoldCurve(_RealMultiplierCurve):
         return turning(self, linear) if self.gentle else super().condition(linear)
 
 
-class DoublingCurve(_RealMultiplierCurve):
+class DoublingCurve(RealMultiplierCurve):
     kind, target = "period_doubling", -1.0
 
 

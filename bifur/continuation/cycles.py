@@ -298,10 +298,10 @@ class CycleProblem(Problem):
             point.z, point.tangent, self.mean(point.z), self.weights, self.layout.states.stop
         )
 
-    def difference_of_turns(self, point: Point) -> tuple[float, float]:
-        """As `amplitude`, for the part of the orbit that changes its sign after half a period."""
+    def difference_of_turns(self, point: Point, turns: int = 2) -> tuple[float, float]:
+        """As `amplitude`, for half the change in the orbit from one of so many turns to the next."""
         mesh, states = self.mesh_at(point.z), self.layout.states
-        later = (meshes.node_times(mesh) + 0.5) % 1
+        later = (meshes.node_times(mesh) + 1 / turns) % 1
         odd = [
             (v[states] - meshes.interpolate(mesh, self.nodes(v), later).ravel()) / 2
             for v in (point.z, point.tangent)

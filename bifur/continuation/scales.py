@@ -15,6 +15,7 @@ _DECADES = 14.0  # a nonlinearity is looked for between 1e-14 and 1e14
 _TRIAL_FACTORS = 4.0 ** np.arange(250)
 _NUDGE = 3e-3  # of the parameter ranges
 _NIL = 1e-9  # of its nonlinear range: a state below this is zero but for rounding
+_REMNANT = 1e-40  # and one below this is, even where the terms beside it cancel exactly, as at a fold
 _ROOM_TO_GROW = 100  # times its size, for a state that is small but not zero
 # Of its nonlinear range: the scale of a tiny state, and of one at zero.
 _LEAST_SHARE, _USUAL_SHARE = 1e-4, 0.1
@@ -55,6 +56,7 @@ def state_scales(
     plain = size > _FELT * nonlinear  # the states that are plainly not zero
     others = (terms @ plain)[plain, None]  # their terms in their own rates
     felt = ((terms[plain] > _FELT * others) & (others > 0)).any(axis=0) & (10 * size < _FELT * nonlinear)
+    felt &= size > _REMNANT * nonlinear
     small[felt] = _ROOM_TO_GROW * size[felt]
     scale = np.minimum(nonlinear, np.maximum(size, np.minimum(_USUAL_SHARE * nonlinear, small)))
     scale[~np.isfinite(nonlinear)] = 0

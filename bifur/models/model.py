@@ -65,6 +65,7 @@ class Model:
         self._guesser: Guesser | None = None
         self._ignore_case = False  # as XPPAUT does
         self._frozen: tuple[str, ...] = ()  # parameters that a conserved total, which is held, depends on
+        self._amounts: tuple[str, ...] = ()  # the parts of such totals that cannot turn negative
 
     @classmethod
     def from_equations(

@@ -93,3 +93,12 @@ def test_saturating_rates_in_a_python_function_conserve_nothing():
     assert [state.period for state in diagram.states if state.stable] == approx(
         [23.364658], rel=1e-6
     )  # SciPy
+
+
+def test_the_search_leaves_out_negative_amounts():
+    # A phosphorylation cycle. Beyond the poles of its rates lies a second equilibrium, with a negative amount.
+    text = "a' = b/(0.1 + b) - k*a/(0.1 + a)\nb' = k*a/(0.1 + a) - b/(0.1 + b)"
+    diagram = bifur.diagram(bifur.Model.from_equations(text, {"k": 2}, guess={"a": 1}), {"k": (1.5, 3)})
+    (state,) = diagram.states_at(2)
+    assert state.mean["a"] == approx((1.3 - 1.29**0.5) / 2)  # of a² − 1.3 a + 0.1 = 0
+    assert "negative amounts" in diagram.warnings[0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from random_systems import checks, families
-from systems import cycles_at, equations, kinds, located
+from systems import cycles_at, equations, kinds, located, shoot, start_of
 
 import bifur
 from bifur.analysis.conversion import family_of
@@ -101,3 +101,23 @@ def test_a_cycle_is_found_in_a_narrow_stretch_between_homoclinic_orbits():
 def test_a_narrow_isola_of_equilibria_is_found(centre):
     model = equations(f"x' = -(x + 1)*((x - 1)^2 + 400*(p - {centre})^2 - 0.25); y' = x - y", p=0)
     assert located(bifur.diagram(model, {"p": (0, 1)}), "fold") == approx([centre - 0.025, centre + 0.025])
+
+
+def test_rates_that_only_underflow_are_no_equilibria():
+    # Sherman's β-cell has no leak, so far below its reversal potentials every current is exponentially small.
+    text = (
+        "V' = (-3.6*(V - 25)/(1 + exp((-20 - V)/12)) - 10*n*(V + 75) - 4*s*(V + 75))/0.02; "
+        "n' = 0.93*(1/(1 + exp((-16 - V)/5.6)) - n)/0.02; s' = (1/(1 + exp((Vs - V)/10)) - s)/35"
+    )
+    model = equations(text, {"V": -60, "s": 0.2}, Vs=-40)
+    (branch,) = bifur.diagram(model, {"Vs": (-48, -30)}, cycles=False).branches
+    assert branch.states_at(-44.74)[0].mean["V"] == approx(-60.27, abs=0.005)  # by bisection in V
+
+
+def test_states_beside_a_fold_in_an_invariant_plane():
+    diagram = checks.diagram_of(families.system_of(8113))
+    for fold in (point for point in diagram.points if point.kind == "fold"):
+        for p in fold.parameters["p"] + np.array([-0.01, 0.01]):
+            for state in (s for s in diagram.states_at(p) if s.kind == "equilibrium"):
+                x = start_of(state)
+                assert shoot(state, x, 0.1).y[:, -1] == approx(x, abs=1e-9)

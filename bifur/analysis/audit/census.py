@@ -9,7 +9,7 @@ from bifur.analysis.audit.gaps import TELLING, GapSurvey
 from bifur.analysis.audit.places import Places
 from bifur.analysis.audit.strays import Place, Stray, is_transient, strays
 from bifur.analysis.audit.windows import Windows
-from bifur.analysis.conversion import violated
+from bifur.analysis.conversion import has_negative_amount, violated
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.settings import MANY_STATES
 from bifur.analysis.stability import stable_intervals
@@ -114,10 +114,11 @@ class Census:
     def _is_forbidden(self, stray: Stray) -> bool:
         """Whether it breaks a condition of the model, as a negative firing rate does."""
         model = self._explorer.model
-        if not model._conditions:
+        if not model._conditions and not model._amounts:
             return False
         values = model._field.observe(stray.run.states, stray.run.parameters)
-        return bool(violated(model, np.array([values.min(axis=0), values.max(axis=0)] * 2)))
+        statistics = np.array([values.min(axis=0), values.max(axis=0)] * 2)
+        return bool(violated(model, statistics)) or has_negative_amount(model, statistics)
 
     def _solution(self, stray: Stray) -> Point | None:
         family, values = self._explorer.family, np.array([stray.value])

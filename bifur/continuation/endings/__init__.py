@@ -17,7 +17,12 @@ _BY_KIND: dict[str, tuple[Ending, ...]] = {
     ),
     "fold": (),
     "hopf": (curves.BogdanovTakens(),),
-    "cycle_fold": (curves.ShrinksToBautin(), curves.MeetsDoubling(), *_OF_CYCLE_CURVES),
+    "cycle_fold": (
+        curves.ShrinksToBautin(),
+        curves.MeetsDoubling(),
+        curves.JoinsFirstDoubling(),
+        *_OF_CYCLE_CURVES,
+    ),
     "period_doubling": (curves.JoinsFirstDoubling(), *_OF_CYCLE_CURVES),
     "torus": (curves.Resonance(), *_OF_CYCLE_CURVES),
     "period": _OF_CYCLE_CURVES,

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
+from bifur.continuation.cycle_curves import RealMultiplierCurve
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.endings.cycles import MERGED_TURNS, first_turn
 from bifur.continuation.endings.limits import (
@@ -108,17 +109,25 @@ class ShrinksToEquilibrium(Ending):
         )
 
 
-def _turns_merge(cycle: Point) -> bool:
-    difference, growth = cycle.problem.surface.difference_of_turns(cycle)
+def _turns_merge(cycle: Point, turns: int = 2) -> bool:
+    difference, growth = cycle.problem.surface.difference_of_turns(cycle, turns)
     return growth < 0 and difference < MERGED_TURNS * cycle.problem.surface.amplitude(cycle)[0]
 
 
 class JoinsFirstDoubling(Ending):
-    """A cascade contracts, as in a canard. The parameters differ by the square of the difference of the turns."""
+    """In a canard, a whole cascade and its windows contract onto the doubling that they began with.
+
+    At the tip of an Arnold tongue the turns merge too, but there the curve is not steep, and goes on.
+    """
+
+    MOST_TURNS = 7
 
     def __call__(self, path: Path) -> End | None:
-        joins = _turns_merge(path.points[-1])
-        return End("halving", "it joins the doublings of the cycles of half its period") if joins else None
+        last = path.points[-1]
+        assert isinstance(last.problem, RealMultiplierCurve)
+        if last.problem.is_steep and any(_turns_merge(last, k) for k in range(2, self.MOST_TURNS + 1)):
+            return End("halving", "its turns merge, and it joins a curve of period doublings")
+        return None
 
 
 class MeetsDoubling(Ending):
