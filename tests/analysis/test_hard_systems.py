@@ -31,12 +31,18 @@ def unstable_directions(state):
     return int(np.sum(np.abs(state.spectrum[1:]) > 1 if state.period else state.spectrum.real > 0))
 
 
+def is_undecided(state):
+    """Whether a multiplier is nearer to the unit circle than the error that the trivial one shows."""
+    return state.period and np.abs(np.abs(state.spectrum[1:]) - 1).min() < abs(state.spectrum[0] - 1)
+
+
 def all_is_listed(diagram):
     """On a complete branch, the number of unstable directions changes only beside a special point."""
     ((name, _),) = diagram.vary.items()
     for branch in (branch for branch in diagram.branches if branch.complete):
         special = {point.parameters[name] for point in branch.points}
-        for step in itertools.pairwise(branch.states[1:-1]):
+        inner = (s for s in branch.states[1:-1] if s.parameters[name] in special or not is_undecided(s))
+        for step in itertools.pairwise(inner):
             if len(set(map(unstable_directions, step))) > 1:
                 assert any(state.parameters[name] in special for state in step), step[0].parameters
 
