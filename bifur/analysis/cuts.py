@@ -79,7 +79,7 @@ class Cut:
 
     def learn_from(self, other: "Cut") -> bool:
         """Follow the attractors that a crossing cut knows and this one lacks; say whether there were any."""
-        if other.axis == self.axis:
+        if other.axis == self.axis or other.atlas.model.states != self.atlas.model.states:  # one is a sketch
             return False
         mine = [kind for kind, low, high in self.stable() if low <= other.position <= high]
         theirs = [kind for kind, low, high in other.stable() if low <= self.position <= high]

@@ -44,18 +44,13 @@ MAX_MODES_FOR_EQUILIBRIA = 96
 MAX_MODES_FOR_CYCLES = 64
 MAX_MODES_FOR_PLANES = 40
 _RUNGS = (FIRST_MODES, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, MAX_MODES)
-_CROSSINGS = (
-    "fold",
-    "hopf",
-    "cycle_fold",
-    "period_doubling",
-    "torus",
-)  # points that can be located by themselves
+# Points that can be located by themselves.
+_CROSSINGS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
 _PLANE_TARGET = 1e-5
 # Times the modes: with far too few, a curve strays to where it would need more than it does.
 _MOST_RISE_IN_PLANE = 4
-# Of a plane's modes, for its cuts. Errors fall geometrically, so this share gives 1e-3: less than a cell of the map.
+# Of a plane's modes, for its cuts. Errors fall geometrically, so this leaves under a per cent: enough to count by.
 _SKETCH = 0.6
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
 
@@ -181,9 +176,8 @@ def _changes(fine: Diagram, coarse: Diagram | None, ladder: Ladder, target: floa
             shifts = _shifts(point.state, other.state) - point.error - other.error
             error = (shifts / _sizes(point.state, fine)).max()
         if error > target and len(fine.vary) == 1 and point.kind in _CROSSINGS:
-            error = min(
-                error, _move(point.state, ladder(higher), point.kind, fine)
-            )  # the credit is only a guess
+            # The credit in `_shifts` is only a guess.
+            error = min(error, _move(point.state, ladder(higher), point.kind, fine))
         if error > target:
             yield point.state.kind, float(error), higher
 
