@@ -138,6 +138,7 @@ class Atlas:
     def add(self, track: Track) -> Branch:
         """Enter a track, or enter it again after its paths have changed."""
         self._forget_meetings(track)
+        track.settle()
         points, forward, backward = track.points, track.forward, track.backward
         states = [self._state(point) for point in points]
         opening = self._end_point(backward, states[0], track.depth) if backward else track.origin

@@ -56,7 +56,7 @@ def with_totals_held(model: Model, ranges: Ranges) -> Model:
     )
     sums = ", ".join(f"{_formula(row, model.states)} = {row @ guess:.10g}" for row in totals)
     note = f"The equations conserve {sums}, as in the guess. That is held, and stability is judged within it."
-    parts = totals.any(axis=0)
+    parts = np.count_nonzero(totals, axis=0) > 0
     if (guess[parts] >= 0).all() and _stay_positive(model, parts, states[:2], settings[:2]):
         held._amounts = tuple(itertools.compress(model.states, parts))
         note += " The search leaves out negative amounts, which the guess cannot lead to."

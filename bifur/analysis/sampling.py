@@ -11,7 +11,7 @@ from bifur.arrays import Array
 from bifur.continuation.corrector import FROM_NEARBY, Arc, correct
 from bifur.continuation.curves import curve_point
 from bifur.continuation.endings.any_path import StepLimit
-from bifur.continuation.follower import End, Ending, Path, follow
+from bifur.continuation.follower import End, Ending, Path, extend
 from bifur.continuation.layout import Coordinate
 from bifur.continuation.problem import SAFETY, Point, StepFailed, separation
 from bifur.errors import ComputationError, InputError, finite_number, suggestion
@@ -200,7 +200,9 @@ def _by_walking(start: Point, coordinate: Coordinate, value: float) -> Point:
     """Continue from a regular point to the value, for neighbours too unlike to interpolate between."""
     heading = math.copysign(1, value - start.coordinate(coordinate))
     start = correct(start.problem, start.z, heading * start.problem.holding(coordinate), patience=FROM_NEARBY)
-    path = follow(start, [_Passes(coordinate, value, heading), StepLimit(_LONGEST_WALK)])
+    path = extend(
+        Path([start], lists_events=False), [_Passes(coordinate, value, heading), StepLimit(_LONGEST_WALK)]
+    )
     if path.end.reason != "arrived" or path.last_step is None:
         raise StepFailed(path.end.detail or "the branch cannot be retraced")
     return path.last_step.arc().crossing(coordinate, value)
@@ -214,7 +216,7 @@ class _Passes(Ending):
 
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
-        arrived = not last.event and self.heading * (last.coordinate(self.coordinate) - self.value) >= 0
+        arrived = self.heading * (last.coordinate(self.coordinate) - self.value) >= 0
         return End("arrived") if arrived else None
 
 

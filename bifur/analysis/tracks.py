@@ -1,8 +1,9 @@
 """A branch or curve as the path follower left it, and the special points on it."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,15 @@ class Special:
         return any(track.kind == kind for track in self.meetings)
 
 
+class Points(list[Point]):
+    """Solutions in order, which are searched again and again and must not change."""
+
+    @cached_property
+    def values(self) -> Array:
+        """The free parameters → (points, 1 or 2)."""
+        return np.array([point.values for point in self])
+
+
 @dataclass(eq=False)
 class Track:
     """The paths that leave one point in two directions, or `origin` in one."""
@@ -47,6 +57,7 @@ class Track:
     backward: Path | None = None
     origin: Special | None = None
     depth: int = 0
+    _settled: Points | None = field(default=None, init=False)
 
     @property
     def kind(self) -> str:
@@ -57,8 +68,14 @@ class Track:
         return [path for path in (self.forward, self.backward) if path]
 
     @property
-    def points(self) -> list[Point]:
-        return [*(self.backward.points[:0:-1] if self.backward else []), *self.forward.points]
+    def points(self) -> Points:
+        if self._settled:
+            return self._settled
+        return Points([*(self.backward.points[:0:-1] if self.backward else []), *self.forward.points])
+
+    def settle(self) -> None:
+        """Say that the paths stay as they are, until they are followed further."""
+        self._settled = self.points
 
     @property
     def is_finished(self) -> bool:
@@ -76,6 +93,7 @@ class Track:
 
     def follow(self, extend: Callable[[Path], object]) -> None:
         """Extend each path that is new or had to wait. One that closes is the whole track."""
+        self._settled = None
         for path in self.paths:
             start = path.points[0]
             if path.end.reason in ("interrupted", "work"):
@@ -85,7 +103,7 @@ class Track:
                 self.origin = self.origin if path.points[0] is start else None  # its lap may begin further on
                 return
 
-    def part(self, first: int, last: int, others: list[list[Point]]) -> "Track":
+    def part(self, first: int, last: int, others: Sequence[list[Point]]) -> "Track":
         """From one of its points to another. At a new end it runs into one of the other paths."""
         points, merged = self.points, End("merged")
         before = junction(points[first - 1 : first + 1], others) if first else []
@@ -99,7 +117,7 @@ class Track:
 
 def steps_across(points: list[Point], value: float, axis: int = 0) -> Iterator[tuple[int, float]]:
     """Each step k → k + 1 in which a free parameter takes the value, and the share of the step at which it does."""
-    yield from straddling(np.array([point.values[axis] for point in points]), value)
+    yield from straddling((points if isinstance(points, Points) else Points(points)).values[:, axis], value)
 
 
 def signature_between(a: Point, b: Point, share: float) -> Array:
@@ -145,7 +163,7 @@ def lies_on(points: list[Point], solution: Point) -> bool:
     return next(steps_through(points, solution), None) is not None
 
 
-def junction(step: list[Point], others: list[list[Point]]) -> list[Point]:
+def junction(step: list[Point], others: Sequence[list[Point]]) -> list[Point]:
     """The end of another path that lies within a step, if there is one. A path that stops there leaves no gap."""
     tips = (tip for points in others for tip in (points[0], points[-1]) if not tip.event)
     return [*itertools.islice((tip for tip in tips if len(step) == 2 and lies_on(step, tip)), 1)]

@@ -37,6 +37,7 @@ class Path:
     end: End = End("interrupted")
     last_step: Step | None = None
     shortest_period: float = math.inf
+    lists_events: bool = True  # if not, steps still heed the special points, but none is located
 
 
 class Ending:
@@ -68,7 +69,7 @@ def extend(path: Path, endings: Sequence[Ending]) -> Path:
 
 
 def _walk(path: Path, endings: Sequence[Ending]) -> End:
-    stepper = Stepper(path.points[-1])
+    stepper = Stepper(path.points[-1], lists_events=path.lists_events)
     while not leaves_bounds(path.points[-1]):
         try:
             path.last_step, events = stepper.step()

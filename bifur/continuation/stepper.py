@@ -7,7 +7,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation.corrector import correct, settle
-from bifur.continuation.events import Step, events_in
+from bifur.continuation.events import Step, check, events_in
 from bifur.continuation.problem import Point, StepFailed
 from bifur.continuation.step_control import SHARPEST_TURN, StepControl
 
@@ -29,7 +29,8 @@ _SLOWING, _SQUARE_LAW = 0.7, 0.15
 class Stepper:
     """Takes steps, each as long as the curvature and the test functions allow."""
 
-    def __init__(self, start: Point) -> None:
+    def __init__(self, start: Point, *, lists_events: bool = True) -> None:
+        self._lists_events = lists_events
         self._point, self._control = start, StepControl(max(start.problem.family.fineness, 1))
         self._last: Step | None = None
 
@@ -42,7 +43,9 @@ class Stepper:
         while True:
             try:
                 step, turn = self._attempt(start, h)
-                events = events_in(step)
+                if not self._lists_events:
+                    check(step)
+                events = events_in(step) if self._lists_events else []
                 family = start.problem.family
                 if not all(family.holds(e.values, _PAST_BOUND * family.widths + e.error) for e in events):
                     raise StepFailed("the branch turns at the end of the range")

@@ -30,7 +30,7 @@ def main() -> int:
         print(f"Measuring {group} …", file=sys.stderr)
         try:
             for row in importlib.import_module(f"benchmarks.{group}").rows():
-                print(f"  {row['work']}: {row['ours']:.3g} {row['unit']}", file=sys.stderr)
+                print("  " + "; ".join(str(cell) for cell in _shown(row).values() if cell), file=sys.stderr)
                 rows.append(row)
         except Exception as error:  # a missing peer must not cost the other groups their results
             failures[group] = str(error)

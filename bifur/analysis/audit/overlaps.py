@@ -3,9 +3,10 @@
 import bisect
 import functools
 import itertools
+from collections.abc import Sequence
 
 from bifur.analysis.atlas import Atlas
-from bifur.analysis.tracks import Track, lies_on
+from bifur.analysis.tracks import Points, Track, lies_on
 from bifur.continuation.events import stands_still
 from bifur.continuation.follower import End, Ending, Path
 from bifur.continuation.problem import Point, separation
@@ -60,7 +61,7 @@ def remove_overlaps(atlas: Atlas) -> None:
         kept += parts
 
 
-def _new_spans(points: list[Point], others: list[list[Point]]) -> list[tuple[int, int]]:
+def _new_spans(points: list[Point], others: Sequence[list[Point]]) -> list[tuple[int, int]]:
     """The first and last index of each part of a path that is neither on the others nor earlier on itself."""
     spans: list[tuple[int, int]] = []
     cuts = sorted({0, len(points) - 1, *(k for k, point in enumerate(points) if point.event or point.flaw)})
@@ -68,7 +69,7 @@ def _new_spans(points: list[Point], others: list[list[Point]]) -> list[tuple[int
     for first, last in itertools.pairwise(cuts):
         # Only solutions that their parameters fix can be compared; a stretch with none goes with its neighbours.
         inner = [k for k in range(first + 1, last) if not stands_still(points[k])]
-        repeat = _repeated_part(points, inner, [*others, points[: first + 1]]) if inner else None
+        repeat = _repeated_part(points, inner, [*others, Points(points[: first + 1])]) if inner else None
         if repeat is None:
             any_new |= bool(inner)
             continue
@@ -82,7 +83,7 @@ def _new_spans(points: list[Point], others: list[list[Point]]) -> list[tuple[int
 
 
 def _repeated_part(
-    points: list[Point], inner: list[int], others: list[list[Point]]
+    points: list[Point], inner: list[int], others: Sequence[list[Point]]
 ) -> tuple[int, int] | None:
     """The first and last of the indices `inner` whose solutions are known. A known part reaches an end of a stretch."""
 

@@ -39,14 +39,19 @@ class Detector:
         return []
 
 
+def check(step: Step) -> bool:
+    """Whether the events of a step can be listed. Raises StepFailed if a shorter step is needed to be sure."""
+    if any(detector.hides(step) for detector in step.problem.detectors):
+        return False
+    for detector in () if step.is_short else step.problem.detectors:
+        detector.check(step)
+    return True
+
+
 def events_in(step: Step) -> list[Point]:
     """The special points of a step, in order."""
-    detectors, found = step.problem.detectors, list[Point]()
-    if any(detector.hides(step) for detector in detectors):
-        return []
-    for detector in () if step.is_short else detectors:
-        detector.check(step)
-    for detector in detectors:
+    found: list[Point] = []
+    for detector in step.problem.detectors if check(step) else ():
         found += detector.locate(step, found)
     for point in found:
         point.sharp = step.problem.kind == "cycle" and _is_sharp(step, point)
