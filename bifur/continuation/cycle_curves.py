@@ -1,6 +1,7 @@
 """Curves of cycles in two parameters: the condition that defines each kind, and its test functions."""
 
 import math
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -56,6 +57,12 @@ class RealMultiplierCurve(CurveProblem):
             beside = self.surface.linearize(z + DIFFERENCE * self.across, rows)
             log_slope = self._log_condition(beside, linear_law=True)[1] - math.log(DIFFERENCE)
             self._fit_unit(z, log_slope if log_slope > _HUGE + self.log_unit else 0.0)
+
+    def centred(self, point: Point) -> tuple[Point, Carry]:
+        """Only a canard gets a warp. Near a cusp the period and parameters, which drive it, hardly move."""
+        return self._moved(
+            *self.surface.centred(replace(point, problem=self.surface), may_warp=self.is_steep)
+        )
 
     def _moved(self, point: Point, carry: Carry) -> tuple[Point, Carry]:
         moved, carry = super()._moved(point, carry)

@@ -160,7 +160,7 @@ class CycleProblem(Problem):
         fineness = self.family.fineness
         return self._demanded[1] if fineness == 1 else self._demanded[1] * fineness**0.5
 
-    def centred(self, point: Point) -> tuple[Point, Carry]:
+    def centred(self, point: Point, *, may_warp: bool = True) -> tuple[Point, Carry]:
         demand, old, mesh = self.demand(point.z), self.mesh_at(point.z), None
         parts, repeats = demand.tolist(), self._repeats(point)
         wanted = min(math.ceil(_SPARE * sum(parts)), MAX_INTERVALS)
@@ -170,7 +170,7 @@ class CycleProblem(Problem):
             )
         elif repeats == 1 and (max(parts) > _REMESH or len(parts) > _WASTEFUL * wanted):
             mesh = meshes.equidistributed(old, demand, min(wanted, _FASTEST_GROWTH * len(parts)))
-        bending = self.warp is not None or self.norm(point.curvature) > _TIGHT_BEND
+        bending = may_warp and (self.warp is not None or self.norm(point.curvature) > _TIGHT_BEND)
         moved, carry = self.on_mesh(point, mesh, warped=bending and not point.singular and repeats == 1)
         moved.problem.surface.strict = (
             max(parts) < _OVERSTRAINED and wanted < MAX_INTERVALS and not point.singular

@@ -86,12 +86,15 @@ class MeetsItself(Ending):
         if cosine > 0 and (k == 0 or (holds_start and points[0].event in ("", "branch_point"))):
             del points[:k]  # the lap has passed the start unnoticed
             return End("closed")
-        # No solutions run so. Keep the path as far as it got from the point.
-        furthest = max(
-            range(k, len(points)), key=lambda i: float(np.linalg.norm(offset(points[k], points[i])))
-        )
-        del points[furthest + 1 :]
-        return End("retraced", "the path turns back on itself")
+        return cut_back(path, k)  # no solutions run so
+
+
+def cut_back(path: Path, k: int) -> End:
+    """A path has returned to its point k the way it came. Keep it as far as it got from there."""
+    points = path.points
+    furthest = max(range(k, len(points)), key=lambda i: float(np.linalg.norm(offset(points[k], points[i]))))
+    del points[furthest + 1 :]
+    return End("retraced", "the path turns back on itself")
 
 
 def _earlier(path: Path) -> int | None:

@@ -7,6 +7,7 @@ import numpy as np
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
 from bifur.continuation.cycle_curves import RealMultiplierCurve
 from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.endings.any_path import cut_back
 from bifur.continuation.endings.cycles import MERGED_TURNS, first_turn
 from bifur.continuation.endings.limits import (
     LONGEST_PERIOD,
@@ -17,7 +18,7 @@ from bifur.continuation.endings.limits import (
 from bifur.continuation.follower import End, Ending, Path
 from bifur.continuation.layout import packed
 from bifur.continuation.location import polish, test_function
-from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.problem import Family, Point, StepFailed, coincide
 from bifur.continuation.switching import resolved_cycle
 
 _SMALL = 0.03  # an amplitude at which normal forms hold
@@ -90,9 +91,12 @@ class ShrinksToBautin(Ending):
             miss = np.abs(collapse.remaining / surface.family.widths - remaining).max()
             if not miss < self.MATCH * np.abs(remaining).max() + self.NOISE:
                 return None
-            path.points.append(cycle_fold_at_bautin(bautin))
+            tip = cycle_fold_at_bautin(bautin)
         except StepFailed:
             return None
+        if path.points[0].event == "bautin" and coincide(path.points[0], tip):  # only one curve leaves it
+            return cut_back(path, 0)
+        path.points.append(tip)
         return End("bautin", point=replace(bautin, event="bautin"))
 
 
