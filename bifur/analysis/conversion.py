@@ -118,10 +118,10 @@ def violated(model: Model, statistics: Array) -> list[str]:
     ]
 
 
-def has_negative_amount(model: Model, statistics: Array) -> bool:
-    """Whether a part of a conserved total is below zero, beyond the error of the others."""
+def is_forbidden(model: Model, statistics: Array) -> bool:
+    """Whether a solution breaks a condition, or has a part of a conserved total below zero beyond the others' error."""
     amounts = statistics[2:, [model.observables.index(name) for name in model._amounts]]
-    return bool(amounts.min(initial=0) < -_MESH_ERROR * amounts.max(initial=0))
+    return bool(violated(model, statistics) or amounts.min(initial=0) < -_MESH_ERROR * amounts.max(initial=0))
 
 
 def measured_state(model: Model, point: Point) -> tuple[State, list[str]]:

@@ -12,7 +12,7 @@ from bifur.analysis.atlas import Atlas
 from bifur.analysis.audit.overlaps import remove_overlaps
 from bifur.analysis.audit.tracing import trace
 from bifur.analysis.beyond import close_on_bound
-from bifur.analysis.conversion import has_negative_amount, measured, violated
+from bifur.analysis.conversion import is_forbidden, measured
 from bifur.analysis.settings import Settings
 from bifur.analysis.tracks import Special, Track, junction, lies_on, signature_between, steps_across
 from bifur.arrays import Array
@@ -179,8 +179,7 @@ class Explorer:
 
     def allows(self, solution: Point) -> bool:
         """Whether it meets the model's conditions, such as a positive firing rate."""
-        statistics = measured(self.model, solution)[2]
-        return not violated(self.model, statistics) and not has_negative_amount(self.model, statistics)
+        return not is_forbidden(self.model, measured(self.model, solution)[2])
 
     def is_full(self) -> bool:
         limit = math.ceil(MAX_BRANCHES * self.settings.effort)

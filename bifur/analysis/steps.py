@@ -165,11 +165,8 @@ def _beside(start: State | SpecialPoint, guess: Point) -> Point:
     problem = guess.problem
     if isinstance(start, State):
         with suppress(StepFailed):
-            if (
-                (point := correct(problem, guess.z, problem.holding(), patience=FROM_AFAR))
-                .known_signs()
-                .all()
-            ):
+            point = correct(problem, guess.z, problem.holding(), patience=FROM_AFAR)
+            if point.known_signs().all():
                 return point
     return step_aside(oriented(guess), _BESIDE, patience=FROM_AFAR)
 

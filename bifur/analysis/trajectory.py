@@ -11,9 +11,10 @@ from bifur.continuation.budget import Budget
 from bifur.continuation.cycles import MAX_INTERVALS
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.fate import cycle_through
+from bifur.continuation.lsoda import Lsoda
 from bifur.continuation.problem import Family, Point
 from bifur.continuation.recurrence import repeated_loop, rough_loop
-from bifur.continuation.simulation import Lsoda, stretches
+from bifur.continuation.simulation import stretches
 from bifur.errors import ComputationError, InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
 from bifur.results.state import State

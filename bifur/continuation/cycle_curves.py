@@ -113,9 +113,10 @@ class RealMultiplierCurve(CurveProblem):
         if self.surface.n == 2:
             return found
         self._latest_log_slope = math.log(abs(self.slope) + 1e-300) + self._log_factor(z)
+        if np.abs(found.spectrum[1:] / self.target - 1).min() < self.UNRESOLVED:
+            return found
         log = self._log_condition(linear.inner, linear_law=True)[1]
-        resolved = np.abs(found.spectrum[1:] / self.target - 1).min() < self.UNRESOLVED
-        if resolved or not log < math.log(_ROUNDING * self.precision) + self._latest_log_slope:
+        if not log < math.log(_ROUNDING * self.precision) + self._latest_log_slope:
             return found
         # The solution lies within rounding of the curve, and that still moves the multiplier. Over so short a way
         # the characteristic polynomial is linear, so it is interpolated to the zero of the condition.

@@ -16,9 +16,8 @@ from bifur.continuation.scales import state_scales
 _LINEARISATION_COST = 150  # see Budget; with its share of a step
 # Times the Jacobian's accuracy and the largest eigenvalue: a bound on the error of every eigenvalue.
 _ROUNDING = 200
-_LEAST_NOISE = (
-    1e-16  # of that bound. Below it the QR algorithm can give the same wrong value in every experiment.
-)
+# Of that bound. Below it the QR algorithm can give the same wrong value in every experiment.
+_LEAST_NOISE = 1e-16
 _JITTER, _JITTER_SAFETY = 100, 3  # the same bound by experiment: a disturbance, and a factor on its effect
 # The scales are measured again after so many steps; sooner in a tight bend, or once a state has shrunk to a share
 # of what it was, since both are signs that they are stale.

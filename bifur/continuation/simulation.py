@@ -1,10 +1,8 @@
 """Trajectories: by a compiled explicit method where that can reach the slowest time scale, else by LSODA."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,10 +11,9 @@ from bifur.continuation.budget import Budget
 from bifur.continuation.field import VectorField
 from bifur.continuation.hermite import hermite_rise
 from bifur.continuation.invariant_planes import error_floors
-from bifur.continuation.scales import fastest_rate, state_scales
+from bifur.continuation.lsoda import HUGE, Lsoda, local_rate
 
-HUGE = 1e150  # its square overflows
-_FIRST_STEP, _FIRST_IMPLICIT_STEP = 0.01, 1e-6  # of the fastest time scale
+_FIRST_STEP = 0.01  # of the fastest time scale
 _FIRST_STRETCH, _STRETCH_GROWTH, _LONGEST_STRETCH = 1000, 4, 256_000  # steps
 SLOW_TIMES = 30  # a trajectory that has lasted so many times the slowest time scale has forgotten its start
 _STABILITY_LIMITED = 1.5  # step × fastest rate; the explicit method is stable up to 3.3
@@ -87,12 +84,8 @@ def _runs_away(run: Trajectory) -> bool:
     return bool((np.diff(distances[len(distances) // 2 :: _RATE_SAMPLES]) > 0).all())
 
 
-def _jacobian(field: VectorField, x: Array, parameters: Array) -> Array:
-    return np.nan_to_num(field.jacobians(x[None].copy(), parameters, ())[0], posinf=0, neginf=0)
-
-
 def first_step(field: VectorField, x: Array, parameters: Array) -> float:
-    return _FIRST_STEP / (fastest_rate(_jacobian(field, x, parameters)) or 1)
+    return _FIRST_STEP / local_rate(field, x, parameters)
 
 
 def explicit_run(field: VectorField, x: Array, parameters: Array, scale: Array, steps: int) -> Trajectory:
@@ -139,66 +132,3 @@ def stretches(
         x = run.states[-1]
         if steps * (field.step_cost() + stiff * _IMPLICIT_STEP_COST) > budget.left:
             return
-
-
-class Lsoda:
-    """SciPy's LSODA with the model's Jacobian. What went wrong is in `failure`, and never a warning."""
-
-    def __init__(
-        self,
-        field: VectorField,
-        x: Array,
-        parameters: Array,
-        duration: float,
-        tolerance: float,
-        longest: float = np.inf,
-    ) -> None:
-        from scipy.integrate import LSODA
-
-        with np.errstate(all="ignore"):
-            scale = state_scales(field, x, parameters, (), np.empty(0))
-            rate = fastest_rate(_jacobian(field, x, parameters))
-            floors = error_floors(field, x, parameters, scale)
-        self.failure = ""
-        self._solver: Any = LSODA(
-            lambda _, y: field.rates(np.array([y]), parameters)[0],
-            0.0,
-            x,
-            duration,
-            first_step=min(_FIRST_IMPLICIT_STEP / (rate or 1), duration, longest),
-            rtol=tolerance,
-            atol=1e-3 * tolerance * floors,
-            max_step=longest,
-            jac=lambda _, y: field.jacobians(np.array([y]), parameters, ())[0],
-        )
-
-    @property
-    def time(self) -> float:
-        return float(self._solver.t)
-
-    @property
-    def state(self) -> Array:
-        return self._solver.y
-
-    @property
-    def finished(self) -> bool:
-        return bool(self._solver.status == "finished")
-
-    def within_step(self, times: Array) -> Array:
-        return self._solver.dense_output()(times).T
-
-    def steps(self, most: int) -> Iterator[None]:
-        """Yields after each step, up to the end of the duration or a failure."""
-        solver = self._solver
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.filterwarnings("ignore", "lsoda")
-            for _ in range(most):
-                before, _ = solver.t, solver.step()
-                if solver.status == "failed":
-                    self.failure = "no step is short enough to meet the tolerance"
-                elif not (np.abs(solver.y).max() < HUGE and solver.t > before):
-                    self.failure = "the solution blows up or is undefined"
-                else:
-                    yield
-                if self.failure or self.finished:
-                    return

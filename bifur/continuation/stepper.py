@@ -43,9 +43,7 @@ class Stepper:
         while True:
             try:
                 step, turn = self._attempt(start, h)
-                if not self._lists_events:
-                    check(step)
-                events = events_in(step) if self._lists_events else []
+                events = self._events_in(step)
                 family = start.problem.family
                 if not all(family.holds(e.values, _PAST_BOUND * family.widths + e.error) for e in events):
                     raise StepFailed("the branch turns at the end of the range")
@@ -62,6 +60,12 @@ class Stepper:
             step.end.curvature = (step.end.tangent - start.tangent) / step.length
         self._point, self._last, step.before = step.end, step, None
         return step, events
+
+    def _events_in(self, step: Step) -> list[Point]:
+        if self._lists_events:
+            return events_in(step)
+        check(step)
+        return []
 
     def _planned(self, start: Point) -> float:
         problem = start.problem

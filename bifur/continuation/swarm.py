@@ -6,7 +6,8 @@ from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.field import VectorField
 from bifur.continuation.invariant_planes import error_floors
-from bifur.continuation.simulation import HUGE, Trajectory, sound_trajectory
+from bifur.continuation.lsoda import HUGE
+from bifur.continuation.simulation import Trajectory, sound_trajectory
 
 
 class Swarm:

@@ -1,6 +1,8 @@
 """Degenerate systems, and values that fall on a special point or a bound."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -115,3 +117,18 @@ def test_the_lyapunov_coefficient_does_not_depend_on_the_scales_of_the_states():
     for scale in ([1, 1, 1, 1], [1, 1, 1e-9, 1e9]):
         problem = EquilibriumProblem(family, np.zeros(4), np.array(scale, float), np.zeros(4))
         assert hopf_form(problem, np.zeros(5), 1.0).lyapunov == approx(0.6)
+
+
+def test_a_failed_integration_prints_nothing():
+    """In a process of its own, since the Fortran of older SciPy writes past Python, and as late as the exit."""
+    program = """
+import bifur
+for text in ("x' = 1/(1 - x)", "x' = 1e30*heav(y - 1); y' = 1", "x' = sqrt(1 - y); y' = 1"):
+    for tolerance in (1e-10, 1e-6):
+        try:
+            bifur.integrate(bifur.Model.from_equations(text), 3, samples=5, tolerance=tolerance)
+        except bifur.ComputationError:
+            print("failed")
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
+    assert (done.stdout.split(), done.stderr) == (["failed"] * 6, "")

@@ -9,7 +9,7 @@ from bifur.analysis.audit.gaps import TELLING, GapSurvey
 from bifur.analysis.audit.places import Places
 from bifur.analysis.audit.strays import Place, Stray, is_transient, strays
 from bifur.analysis.audit.windows import Windows
-from bifur.analysis.conversion import has_negative_amount, violated
+from bifur.analysis.conversion import is_forbidden
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.settings import MANY_STATES
 from bifur.analysis.stability import stable_intervals
@@ -118,7 +118,7 @@ class Census:
             return False
         values = model._field.observe(stray.run.states, stray.run.parameters)
         statistics = np.array([values.min(axis=0), values.max(axis=0)] * 2)
-        return bool(violated(model, statistics)) or has_negative_amount(model, statistics)
+        return is_forbidden(model, statistics)
 
     def _solution(self, stray: Stray) -> Point | None:
         family, values = self._explorer.family, np.array([stray.value])

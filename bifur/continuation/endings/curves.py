@@ -77,7 +77,7 @@ class ShrinksToBautin(Ending):
     """The Bautin point into which a curve of folds of cycles is about to shrink. It is added to the path."""
 
     # With the normal form: of the distance that remains, and of the ranges. A small fold magnifies the mesh's error.
-    MATCH, NOISE = 0.3, 1e-5
+    MATCH, NOISE = 0.3, 1e-7
 
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
