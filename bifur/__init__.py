@@ -18,6 +18,9 @@ _HOMES = {
     "Attractor": "bifur.results.attractor",
     "BifurError": "bifur.errors",
     "Branch": "bifur.results.branch",
+    "Circuit": "bifur.circuits.circuit",
+    "Connection": "bifur.circuits.parts",
+    "Population": "bifur.circuits.parts",
     "ComputationError": "bifur.errors",
     "Diagram": "bifur.results.diagram",
     "InputError": "bifur.errors",
@@ -44,6 +47,9 @@ if TYPE_CHECKING:
     from bifur.analysis.steps import follow_equilibria as follow_equilibria
     from bifur.analysis.trajectory import integrate as integrate
     from bifur.circuits.chain import stationary_chain as stationary_chain
+    from bifur.circuits.circuit import Circuit as Circuit
+    from bifur.circuits.parts import Connection as Connection
+    from bifur.circuits.parts import Population as Population
     from bifur.circuits.fokker_planck import fokker_planck as fokker_planck
     from bifur.circuits.population import QIFPopulation as QIFPopulation
     from bifur.circuits.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants

@@ -49,7 +49,7 @@ def candidates(explorer: Explorer, sweep: int) -> Iterator[Point]:
                 yield from returning(explorer.model, family, end, cycles=cycles and affordable)
     for value in _between_points(explorer, values):
         yield from _equilibria(explorer, value, rng)
-    if not explorer.model._guesser and len(explorer.model.states) <= MANY_STATES:
+    if not explorer.model._guesses_all and len(explorer.model.states) <= MANY_STATES:
         for value in (family.low + family.widths * (np.arange(sweep) + _OFF_CENTRE) / sweep).tolist():
             yield from _equilibria(explorer, value, rng, quick=True)
 

@@ -1,1 +1,1 @@
-"""A population of quadratic integrate-and-fire neurons and its mean-field models."""
+"""Populations and circuits of quadratic integrate-and-fire neurons, and their mean-field models."""

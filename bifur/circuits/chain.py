@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.circuits.population import QIFPopulation, require_population
+from bifur.circuits.population import QIFPopulation
 from bifur.circuits.stationary import (
     Feedback,
+    Response,
     exact_response,
     noiseless_response,
     second_order_response,
@@ -40,7 +41,12 @@ def stationary_chain(
     import mpmath
 
     terms, digits = whole_number("terms", terms, 2, MAX_TERMS), whole_number("digits", digits, 1, MAX_DIGITS)
-    parameters = require_population(population).parameters
+    if not isinstance(population, QIFPopulation):
+        raise InputError(
+            f"stationary_chain needs a bifur.QIFPopulation, not {type(population).__name__}. For a circuit, "
+            "equilibrium(pseudo_cumulants(circuit, order)) gives the chain in double precision."
+        )
+    parameters = population.parameters
     feedback = Feedback.of(parameters)
     exact = _chosen(stationary_responses(feedback, exact_response), rate)
     if exact == 0:
@@ -92,25 +98,21 @@ def _chosen(responses: list[complex], rate: float | None) -> complex:
     return responses[0]
 
 
-def stationary_chains(feedback: Feedback, order: int) -> list[Array]:
-    """W (order,) of each stationary state that stands for one of the population's, by rising rate."""
-    if order == 1 or feedback.noise == feedback.shot == 0:
-        return [np.pad([W], (0, order - 1)) for W in stationary_responses(feedback, noiseless_response)]
+def chain_response(order: int) -> Response:
+    """The response whose stationary states those of the truncated chain lie at, or near."""
+    return {1: noiseless_response, 2: second_order_response}.get(order, exact_response)
+
+
+def chain_near(feedback: Feedback, W: complex, order: int) -> Array | None:
+    """W (order,) of the truncation's stationary state that stands for this response, if it has one."""
+    noise = feedback.at(W.real / math.pi)[1]
+    if order == 1 or not W or feedback.noise == feedback.shot == 0:
+        return np.pad([complex(W)], (0, order - 1))
     if order == 2:
-        return [
-            np.array([W, 0.5j * feedback.at(W.real / math.pi)[1] / W if W else 0])
-            for W in stationary_responses(feedback, second_order_response)
-        ]
-    found: list[Array] = []
-    for exact in stationary_responses(feedback, exact_response):
-        if exact == 0:
-            found.append(np.zeros(order, dtype=complex))
-            continue
-        chain = _ScaledChain.around(feedback, exact)
-        w = chain.root(exact, order)
-        if w is not None:
-            found.append(chain.unscaled(w))
-    return found
+        return np.array([W, 0.5j * noise / W])
+    chain = _ScaledChain.around(feedback, W)
+    root = chain.root(W, order)
+    return None if root is None else chain.unscaled(root)
 
 
 @dataclass(frozen=True)

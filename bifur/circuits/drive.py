@@ -1,9 +1,14 @@
-"""What the population's own activity feeds back to each neuron, in the mean field."""
+"""What each ingredient of a circuit adds to the input of a neuron. Both mean fields and the network read these.
 
+A neuron obeys τV' = V² − G V + H + D η + noise of intensity 𝒩, with η a standard Lorentzian. The functions take the
+fields of a population or a connection by name, as expressions or as numbers of any precision.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from bifur.circuits.population import QIFPopulation
-from bifur.models.expression import Expression, Operand, apply, symbol
+from bifur.models.expression import Expression, Operand, apply, as_expression, substitute
 
 
 @dataclass(frozen=True)
@@ -34,22 +39,57 @@ class Complex:
 
 @dataclass(frozen=True)
 class Drive:
-    """The median H0 and half-width D0 of the input current, and the complex noise intensity 𝒩."""
+    """The median H and half-width D of the input current, the leak G, and the complex noise intensity 𝒩."""
 
-    median: Expression
-    width: Expression
-    noise: Complex
+    median: Operand = 0.0
+    width: Operand = 0.0
+    leak: Operand = 0.0
+    noise: Complex = Complex(0.0)
+
+    def __add__(self, other: "Drive") -> "Drive":
+        return Drive(
+            self.median + other.median, self.width + other.width, self.leak + other.leak, self.noise + other.noise
+        )
+
+    @property
+    def parts(self) -> list[Expression]:
+        """H, D, G, Re 𝒩 and Im 𝒩."""
+        return [*map(as_expression, (self.median, self.width, self.leak, self.noise.real, self.noise.imag))]
+
+    def given(self, values: Mapping[str, Operand]) -> "Drive":
+        """With the named symbols replaced."""
+        median, width, leak, real, imag = substitute(self.parts, values)
+        return Drive(median, width, leak, Complex(real, imag))
 
 
-def drive(population: QIFPopulation, r: Expression) -> Drive:
-    """The drive at firing rate r, in terms of the symbols of the population's parameters."""
-    p = {name: symbol(name) for name in population.parameters}
-    median = p["I0"] + p["eta0"] + p["J0"] * r
-    if population.connectivity == "global":
-        return Drive(median, p["delta_eta"] + p["delta_J"] * r, Complex(p["sigma"] ** 2))
-    # Poisson input from K senders; its imaginary part, from the spread of in-degrees, has the sign of J0.
-    delta_J = apply("abs", p["J0"]) * p["delta_0"]
-    shot = p["J0"] * r / (2 * p["K"])
+def own_drive(population: Mapping[str, Any], v: Operand) -> Drive:
+    """Of the population itself, and of its gap junctions at the mean potential v."""
+    gap = population.get("gap", 0.0)
     return Drive(
-        median, p["delta_eta"] + delta_J * r, Complex(p["sigma"] ** 2 + p["J0"] * shot, delta_J * shot)
+        population["I0"] + population["eta0"] + gap * v,
+        population["delta_eta"],
+        population.get("leak", 0.0) + gap,
+        Complex(_square(population["sigma"])),
     )
+
+
+def synaptic_drive(connection: Mapping[str, Any], tau: Operand, r: Operand, s: Operand) -> Drive:
+    """On a target with the time constant tau, from a source of rate r, which is s after the filters."""
+    J0 = connection["J0"]
+    mean = tau * J0 * s
+    if "reversal" in connection:
+        return Drive(mean * connection["reversal"], leak=mean)
+    if "K" not in connection:
+        return Drive(mean, tau * connection["delta_J"] * s)
+    # Poisson input from K senders; its imaginary part, from the spread of in-degrees, has the sign of J0.
+    spread, shot = abs(J0) * connection["delta_0"], tau * J0 * r / (2 * connection["K"])
+    return Drive(mean, tau * spread * s, noise=Complex(J0 * shot, spread * shot))
+
+
+def _square(x: Any) -> Any:
+    """Roots cancel, so that a noise of amplitude c·sqrt(r) has an intensity that is plainly linear in r."""
+    if isinstance(x, Expression) and x.operation == "sqrt":
+        return x.arguments[0]
+    if isinstance(x, Expression) and x.operation in ("mul", "div"):
+        return apply(x.operation, *(a.arguments[0] if a.operation == "sqrt" else a**2 for a in x.arguments))
+    return x**2

@@ -13,7 +13,7 @@ def stationary_frame(feedback: Feedback, W: complex, modes: int) -> Array:
     Z, noise = feedback.at(W.real / math.pi)
     # Noise widens the density even where hardly any neuron fires.
     a, b = W.real + (abs(noise / W) ** 0.5 if W else 0), -W.imag
-    if a == 0:
+    if a == 0 or modes == 1:
         return np.pad([a, b], (0, 2 * modes - 2))
     for _ in range(30):
         z = _stationary_modes(Z, noise, a, b, modes)

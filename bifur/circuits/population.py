@@ -1,10 +1,13 @@
-"""The one description of a population, shared by its truncations, its exact mean field and its network."""
+"""The short way to write a circuit of one population, whose every number is a parameter."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Literal
 
+from bifur.circuits.dynamics import Dynamics
 from bifur.errors import InputError, finite_number, suggestion
+from bifur.models.expression import ONE, symbol
 
 _SHARED = ("I0", "J0", "eta0", "delta_eta", "sigma")
 _PARAMETERS = {"global": (*_SHARED, "delta_J"), "sparse": (*_SHARED, "K", "delta_0")}
@@ -50,6 +53,14 @@ class QIFPopulation:
         """The numbers that apply to this connectivity. Any of them can be varied."""
         return {name: getattr(self, name) for name in _PARAMETERS[self.connectivity]}
 
+    @property
+    def dynamics(self) -> Dynamics:
+        return _dynamics(self.connectivity)
+
+    @property
+    def shares(self) -> tuple[float, ...]:
+        return (1.0,)
+
     def with_parameters(self, /, **values: float) -> "QIFPopulation":
         """A copy with some parameters changed."""
         for name in values:
@@ -59,7 +70,7 @@ class QIFPopulation:
         return dataclasses.replace(self, **values)  # type: ignore[arg-type]
 
 
-def require_population(population: object) -> QIFPopulation:
-    if not isinstance(population, QIFPopulation):
-        raise InputError(f"population must be a bifur.QIFPopulation, not {type(population).__name__}.")
-    return population
+@functools.cache
+def _dynamics(connectivity: str) -> Dynamics:
+    fields = {name: symbol(name) for name in _PARAMETERS[connectivity]}
+    return Dynamics(list(fields), {"": fields | {"tau": ONE}}, [("", "", fields)], {}, {})

@@ -1,51 +1,56 @@
 """The chain of pseudo-cumulants (Goldobin, di Volo and Torcini, arXiv:2101.11679), cut at any order."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-from bifur.circuits.drive import Complex, drive
+from bifur.circuits.drive import Complex, Drive
 from bifur.circuits.mean_field import MeanField, Reduction
-from bifur.circuits.population import QIFPopulation, require_population
+from bifur.circuits.description import Description, require_description
 from bifur.errors import whole_number
 from bifur.models.expression import Expression, Operand, apply, constant, symbol
 
 MAX_ORDER = 100
 
 
-def pseudo_cumulants(population: QIFPopulation, order: int = 2) -> MeanField:
-    """The chain W_m' = (D0 − iH0) δ_1m + 2𝒩 δ_2m + im(−m W_(m+1) + Σ W_n W_(m+1−n)) with W_(order+1) = 0.
+def pseudo_cumulants(population: Description, order: int = 2) -> MeanField:
+    """The chain τW_m' = (D − iH) δ_1m + 2𝒩 δ_2m − mG W_m + im(−m W_(m+1) + Σ W_n W_(m+1−n)) with W_(order+1) = 0.
 
-    The states are r, v, q2, p2, …, where W_1 = πr − iv and W_m = q_m + i p_m.
-    Order 1 is the Montbrió–Pazó–Roxin model.
+    The states are r, v, q2, p2, …, where W_1 = πτr − iv and W_m = q_m + i p_m. In a circuit they are r_E, v_E, … for
+    each population, followed by the shared states. Order 1 is the Montbrió–Pazó–Roxin model.
     """
-    require_population(population)
-    order = whole_number("order", order, 1, MAX_ORDER)
-    r, v = symbol("r"), symbol("v")
-    W = {1: Complex(math.pi * r, -v), order + 1: Complex(0.0)}
-    W |= {m: Complex(symbol(f"q{m}"), symbol(f"p{m}")) for m in range(2, order + 1)}
-    inputs = drive(population, r)
-    forcing = {1: Complex(inputs.width, -inputs.median), 2: inputs.noise * 2}
+    dynamics = require_description(population).dynamics
+    reduction = Reduction(population, "pseudo-cumulants", whole_number("order", order, 1, MAX_ORDER))
     rates: dict[str, Operand] = {}
-    for m in range(1, order + 1):
-        products = sum((W[min(n, m + 1 - n)] * W[max(n, m + 1 - n)] for n in range(1, m + 1)), Complex(0.0))
-        rate = forcing.get(m, Complex(0.0)) + (products - W[m + 1] * m).times_i() * m
-        rates |= (
-            {"r": rate.real / math.pi, "v": -rate.imag}
-            if m == 1
-            else {f"q{m}": rate.real, f"p{m}": rate.imag}
-        )
-
-    # A silent population has r = 0 but for rounding.
-    conditions = {"r is negative": r + 1e-9 * apply("abs", v)}
-    if order > 1:
-        conditions["the hierarchy of |W_m| fails"] = _hierarchy([W[m] for m in range(1, order + 1)])
+    conditions: dict[str, Expression] = {}
+    for target, neurons in enumerate(dynamics.populations):
+        higher = [[dynamics.state_name(f"{x}{m}", neurons.name) for x in "qp"] for m in range(2, order + 1)]
+        r, v, inputs = symbol(neurons.r), symbol(neurons.v), dynamics.drive(target)
+        W = [Complex(math.pi * neurons.tau * r, -v), *(Complex(*map(symbol, names)) for names in higher)]
+        first, *others = _chain(W, inputs)
+        rates |= {neurons.r: first.real / (math.pi * neurons.tau) / neurons.tau, neurons.v: -first.imag / neurons.tau}
+        for (q, p), rate in zip(higher, others, strict=True):
+            rates |= {q: rate.real / neurons.tau, p: rate.imag / neurons.tau}
+        # A silent population has r = 0 but for rounding.
+        conditions[f"{neurons.r} is negative"] = neurons.tau * r + 1e-9 * abs(v)
+        if order > 1:
+            shifted = W[0] + Complex(0.0, 0.5 * inputs.leak)
+            conditions[f"the hierarchy of |W_m| fails{neurons.place}"] = _hierarchy([shifted, *W[1:]])
     return MeanField._from_expressions(
-        rates,
+        rates | dynamics.shared,
         population.parameters,
         conditions=conditions,
         name=f"pseudo-cumulants, order {order}",
-        reduction=Reduction(population, "pseudo-cumulants", order),
+        reduction=reduction,
     )
+
+
+def _chain(terms: Sequence[Complex], inputs: Drive) -> Iterator[Complex]:
+    """τW_m' for each of the terms."""
+    W = dict(enumerate([*terms, Complex(0.0)], 1))
+    forcing = {1: Complex(inputs.width, -inputs.median), 2: inputs.noise * 2}
+    for m in range(1, len(terms) + 1):
+        products = sum((W[min(n, m + 1 - n)] * W[max(n, m + 1 - n)] for n in range(1, m + 1)), Complex(0.0))
+        yield forcing.get(m, Complex(0.0)) + (products - W[m + 1] * m).times_i() * m - W[m] * (m * inputs.leak)
 
 
 def _hierarchy(W: Sequence[Complex]) -> Expression:

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bifur.circuits.fokker_planck import fokker_planck
+from bifur.circuits.fokker_planck import MAX_MODES, fokker_planck, with_modes
 from bifur.circuits.mean_field import MeanField
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.description import Description
 from bifur.circuits.pseudo_cumulants import pseudo_cumulants
-from bifur.errors import InputError, suggestion
+from bifur.errors import InputError, suggestion, whole_number
 from bifur.models.model import Model
 
 METHODS = ("pseudo-cumulants", "fokker-planck")
 
 
-def reduce(population: QIFPopulation, method: str, order: int | None = None) -> MeanField:
+def reduce(population: Description, method: str, order: int | None = None) -> MeanField:
     """The model of `population` by the named method; with no order, the method's default."""
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggestion(method, METHODS)}")
@@ -28,6 +28,11 @@ def model_from_data(data: Mapping[str, Any]) -> Model:
         return Model._from_data(data)
     model = MeanField._from_data(data)
     # The data may come from a file: refuse a method or an order that bifur could not have written.
-    if reduce(model.population, stored["method"], stored["order"]).states != model.states:
+    if modes := model.reduction.modes:
+        checked = [whole_number("modes", m, 1, MAX_MODES) for m in modes]
+        rebuilt = with_modes(model.population, checked, automatic=False)
+    else:
+        rebuilt = reduce(model.population, stored["method"], stored["order"])
+    if (rebuilt.states, rebuilt.reduction.method) != (model.states, stored["method"]):
         raise InputError("The stored equations are not those of the stored mean field.")
     return model

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.circuits.drive import own_drive, synaptic_drive
 
 Response = Callable[[Array, Array], Array]  # Z (points,), 𝒩 (points,) → W_1 (points,)
 
@@ -24,7 +25,7 @@ _WEAK_NOISE = 200  # above this |Z|/|𝒩|^(2/3), three terms of the asymptotic 
 
 @dataclass(frozen=True)
 class Feedback:
-    """`drive.drive` in numbers: Z = current + coupling·r and 𝒩 = noise + shot·r."""
+    """The drive of one population in numbers, at its rate r: Z = current + coupling·r and 𝒩 = noise + shot·r."""
 
     current: Any
     coupling: Any
@@ -34,10 +35,10 @@ class Feedback:
     @classmethod
     def of(cls, p: Mapping[str, Any]) -> "Feedback":
         """From a population's parameters, as floats or in extended precision."""
-        sparse = "K" in p
-        coupling = p["J0"] + 1j * (abs(p["J0"]) * p["delta_0"] if sparse else p["delta_J"])
-        shot = coupling * p["J0"] / (2 * p["K"]) if sparse else 0j
-        return cls(p["I0"] + p["eta0"] + 1j * p["delta_eta"], coupling, p["sigma"] ** 2 + 0j, shot)
+        own, synaptic = own_drive(p, 0.0), synaptic_drive(p, 1, 1, 1)
+        currents = (drive.median + 1j * drive.width for drive in (own, synaptic))  # type: ignore[operator]
+        noises = (drive.noise.real + 1j * drive.noise.imag for drive in (own, synaptic))  # type: ignore[operator]
+        return cls(*currents, *noises)
 
     def at(self, r: Any) -> tuple[Any, Any]:
         return self.current + self.coupling * r, self.noise + self.shot * r

@@ -15,21 +15,25 @@ import numpy as np
 
 from bifur.analysis.conversion import Ranges
 from bifur.analysis.diagram import Interrupted, diagram_of
-from bifur.analysis.settings import Settings, Sketch
+from bifur.analysis.settings import Settings
 from bifur.arrays import Array
-from bifur.circuits.fokker_planck import FIRST_MODES, MAX_MODES, UNRESOLVED, with_modes
+from bifur.circuits.fokker_planck import MAX_MODES, UNRESOLVED, fokker_planck
 from bifur.circuits.frames import stationary_frame
 from bifur.circuits.stationary import Feedback, exact_response, stationary_responses
+from bifur.circuits.population import QIFPopulation
+from bifur.circuits.self_consistency import stationary_states
+from bifur.mean_fields.ladder import RUNGS, Ladder, above, sketch_of
 from bifur.errors import ComputationError
 from bifur.mean_fields.resolution import (
     FAINT,
     difference,
     expected_error,
     modes_of,
-    padded,
+    scales,
     solved_again,
     stationary_error,
     tail,
+    tails,
 )
 from bifur.models.model import Model
 from bifur.results.branch import Branch
@@ -43,18 +47,17 @@ from bifur.results.state import State
 MAX_MODES_FOR_EQUILIBRIA = 96
 MAX_MODES_FOR_CYCLES = 64
 MAX_MODES_FOR_PLANES = 40
-_RUNGS = (FIRST_MODES, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, MAX_MODES)
+# The same for all populations of a circuit together.
+_MOST_EQUATIONS, _MOST_EQUATIONS_FOR_CYCLES, _MOST_EQUATIONS_FOR_PLANES = 512, 224, 128
+_FAINTEST = 1e-8  # of the rate that its width would give: below, an equilibrium's rate is judged on that scale
 # Points that can be located by themselves.
 _CROSSINGS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
 _PLANE_TARGET = 1e-5
 # Times the modes: with far too few, a curve strays to where it would need more than it does.
 _MOST_RISE_IN_PLANE = 4
-# Of a plane's modes, for its cuts. Errors fall geometrically, so this leaves under a per cent: enough to count by.
-_SKETCH = 0.6
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
 
-Ladder = Callable[[int], Model]
 Shortfall = tuple[str, float, int]  # "equilibrium" or "cycle", its relative error, the modes to try next
 
 logger = logging.getLogger(__name__)
@@ -69,11 +72,13 @@ def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagr
     """The diagram with enough modes. Each point's `error` includes what the missing modes may add."""
     if not is_automatic(model):
         return diagram_of(model, ranges, settings)
-    ladder, modes, tolerance = _ladder(model), FIRST_MODES, settings.tolerance
+    model, tolerance, plane = fokker_planck(model.population), settings.tolerance, len(ranges) > 1
+    target = max(tolerance, min(1e-6, 100 * tolerance), _PLANE_TARGET * plane)
     coarse: Diagram | None = None
     while True:
+        modes = modes_of(model)
         try:
-            fine = diagram_of(ladder(modes), ranges, replace(settings, sketch=_sketch(ladder, modes)))
+            fine = diagram_of(model, ranges, replace(settings, sketch=sketch_of(model) if plane else None))
         except KeyboardInterrupt:
             if coarse:  # a whole diagram with fewer modes is worth more than a part of this one
                 raise Interrupted(_warned(coarse, _UNKNOWN_ERRORS)) from None
@@ -85,42 +90,68 @@ def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagr
                     _UNKNOWN_ERRORS,
                     f"with {modes} the computation fails ({failure})",
                 )
-            if modes >= MAX_MODES_FOR_CYCLES:
+            if modes == 1 or modes >= Ladder(model).highest(MAX_MODES_FOR_CYCLES, _MOST_EQUATIONS_FOR_CYCLES):
                 raise
-            modes *= 2
+            model = Ladder(model)(2 * modes)
             continue
-        plane = len(fine.vary) > 1
-        target = max(tolerance, min(1e-6, 100 * tolerance), _PLANE_TARGET * plane)
-        cycles = any(state.kind == "cycle" for state in _states(fine))
-        limit = MAX_MODES_FOR_CYCLES if cycles else MAX_MODES_FOR_EQUILIBRIA
-        limit = MAX_MODES_FOR_PLANES if plane else limit
+        ladder = Ladder(model, _states(fine))
+        if plane:
+            limit = ladder.highest(MAX_MODES_FOR_PLANES, _MOST_EQUATIONS_FOR_PLANES)
+        elif any(state.kind == "cycle" for state in _states(fine)):
+            limit = ladder.highest(MAX_MODES_FOR_CYCLES, _MOST_EQUATIONS_FOR_CYCLES)
+        else:
+            limit = ladder.highest(MAX_MODES_FOR_EQUILIBRIA, _MOST_EQUATIONS)
         shortfalls = [*_changes(fine, coarse, ladder, target), *_unsettled(fine, ladder, target, limit)]
-        logger.debug("With %d modes these fall short: %s", modes, shortfalls)
+        logger.debug("With %s modes these fall short: %s", model.reduction.orders, shortfalls)
         if not shortfalls or modes >= limit:
             # Sorted, so that the largest error of each kind is the one that stays.
             return _warned(_finished(fine, coarse), {kind: e for kind, e, _ in sorted(shortfalls)})
         most = min(limit, _MOST_RISE_IN_PLANE * modes) if plane else limit
-        coarse, modes = fine, min(most, max(wanted for _, _, wanted in shortfalls))
+        coarse, model = fine, ladder(min(most, max(wanted for _, _, wanted in shortfalls)))
 
 
 def converged_state(model: Model, compute: Callable[[Model], State]) -> State:
-    """`compute` with the modes that the lowest equilibrium needs to match the closed form.
+    """`compute` with the modes that the lowest equilibrium needs.
 
     If there are never enough, the `notes` of the state's model say so.
     """
+    state, left = (_by_closed_form if _has_closed_form(model) else _by_climbing)(fokker_planck(model.population), compute)
+    if left > 1e-6:
+        state.model.notes = (f"{_unconverged(state.kind)} at {modes_of(state.model)} modes: {_words(left)}.",)
+        logger.warning(state.model.notes[0])
+    return state
+
+
+def _has_closed_form(model: Model) -> bool:
+    """Whether the error of an equilibrium follows from the response of one population."""
+    return isinstance(model.population, QIFPopulation)
+
+
+def _by_closed_form(model: Model, compute: Callable[[Model], State]) -> tuple[State, float]:
     feedback = Feedback.of(model.parameters)
     W = stationary_responses(feedback, exact_response)[0]
     a, b = stationary_frame(feedback, W, 32)[:2]
     error = functools.cache(functools.partial(stationary_error, feedback, W.real / math.pi, a, b))
     # (most modes, accuracy, faint): eight digits where they are cheap, and of a faint rate what can be had.
     aims = ((32, 1e-8, 0), (MAX_MODES, 1e-6, 0), (MAX_MODES, 1e-3, 0), (MAX_MODES, 1e-6, FAINT))
-    enough = (m for most, aim, faint in aims for m in _RUNGS if m <= most and error(m, faint) <= aim / 2)
-    state = compute(_ladder(model)(next(enough, MAX_MODES)))
-    modes = modes_of(state.model)
-    if (left := _equilibrium_error(state, modes, faint=0)) > 1e-6:
-        state.model.notes = (f"{_unconverged(state.kind)} at {modes} modes: {_words(left)}.",)
-        logger.warning(state.model.notes[0])
-    return state
+    enough = (m for most, aim, faint in aims for m in RUNGS if m <= most and error(m, faint) <= aim / 2)
+    state = compute(Ladder(model)(next(enough, MAX_MODES)))
+    return state, _equilibrium_error(state, modes_of(state.model), faint=0)
+
+
+def _by_climbing(model: Model, compute: Callable[[Model], State]) -> tuple[State, float]:
+    """Until the rates are those that the populations' closed forms reproduce."""
+    exact = np.array([found.r for found in stationary_states(model.population, exact_response)])
+    while True:
+        state, modes = compute(model), modes_of(model)
+        rates = np.array([state.mean[scale.r] for scale in scales(state)])
+        floors = np.array([_FAINTEST * scale.full_rate + 1e-300 for scale in scales(state)])
+        misses = (np.abs(other - rates) / np.maximum(other, floors) for other in exact)
+        error = min((float(miss.max()) for miss in misses), default=expected_error(state))
+        ladder = Ladder(model, [state])
+        if error <= (1e-8 if modes < 32 else 1e-6) or not 1 < modes < ladder.highest(MAX_MODES, _MOST_EQUATIONS):
+            return state, error
+        model = ladder(above(modes))
 
 
 def _equilibrium_error(state: State, modes: int, faint: float = FAINT) -> float:
@@ -129,27 +160,14 @@ def _equilibrium_error(state: State, modes: int, faint: float = FAINT) -> float:
 
 
 def _state_error(state: State) -> float:
-    return expected_error(state) if state.period else _equilibrium_error(state, modes_of(state.model))
+    if state.period or not _has_closed_form(state.model):
+        return expected_error(state)
+    return _equilibrium_error(state, modes_of(state.model))
 
 
 def converged(diagram: Diagram, kind: str) -> bool:
     """Whether a diagram's solutions of one kind, "equilibrium" or "cycle", have all the modes they need."""
     return all(notice.facts["solutions"] != kind for notice in of_kind(diagram.warnings, "unconverged"))
-
-
-def _ladder(model: Model) -> Ladder:
-    return functools.cache(lambda modes: with_modes(model.population, modes, automatic=True))
-
-
-def _sketch(ladder: Ladder, modes: int) -> Sketch | None:
-    fewer = round(_SKETCH * modes)
-    return (
-        Sketch(ladder(fewer), functools.partial(padded, model=ladder(modes))) if fewer > FIRST_MODES else None
-    )
-
-
-def _above(modes: int) -> int:
-    return next((rung for rung in _RUNGS if rung > modes), modes + 16)
 
 
 def _states(diagram: Diagram) -> Iterator[State]:
@@ -158,7 +176,7 @@ def _states(diagram: Diagram) -> Iterator[State]:
 
 def _changes(fine: Diagram, coarse: Diagram | None, ladder: Ladder, target: float) -> Iterator[Shortfall]:
     """Where the special points of two diagrams disagree."""
-    higher = _above(modes_of(fine.model))
+    higher = above(modes_of(fine.model))
     if coarse is None:
         # Only where the density is Lorentzian to the last digits does one diagram suffice.
         if any(expected_error(state) > 1e-4 * target for state in _states(fine)):
@@ -224,11 +242,11 @@ def _unsettled(diagram: Diagram, ladder: Ladder, target: float, limit: int) -> I
             probes.append((max(states, key=_state_error), _BRANCH_SLACK * target, curve))
     for state, allowed, curve in probes:
         modes = modes_of(state.model)
-        if state.kind == "equilibrium" and (error := _equilibrium_error(state, modes)) > allowed:
-            # These have a closed form to compare with.
-            enough = (m for m in _RUNGS if m > modes and _equilibrium_error(state, m) <= allowed / 2)
+        closed = state.kind == "equilibrium" and _has_closed_form(state.model)
+        if closed and (error := _equilibrium_error(state, modes)) > allowed:
+            enough = (m for m in RUNGS if m > modes and _equilibrium_error(state, m) <= allowed / 2)
             yield state.kind, error, next(enough, MAX_MODES)
-        elif state.kind == "cycle" or curve:
+        elif curve or not closed:
             yield from _climbed(state, allowed, curve, diagram, ladder, limit)
 
 
@@ -238,13 +256,13 @@ def _climbed(
     """A state's error, if it is too large, with the first rung above which the state no longer changes."""
     state, modes, errors = start, modes_of(start.model), []
     while expected_error(state) > 1e-4 * allowed and modes <= limit:
-        if (finer := solved_again(state, ladder(_above(modes)), curve)) is None:
+        if (finer := solved_again(state, ladder(above(modes)), curve)) is None:
             errors.append(_BRANCH_SLACK * expected_error(state))
         else:
             errors.append(_distance(finer, state, diagram) if curve else difference(finer, state))
         if errors[-1] <= allowed:
             break
-        modes = _above(modes)
+        modes = above(modes)
         if finer is None:
             break
         state = finer
@@ -263,17 +281,23 @@ def _finished(fine: Diagram, coarse: Diagram | None) -> Diagram:
             remaining = _BRANCH_SLACK * expected_error(point.state) * _sizes(point.state, fine)
         points.append(replace(point, error=point.error + float(remaining.max())))
     resting = (s for b in fine.branches if b.kind == "equilibrium" for s in _regular(b, fine))
-    modes = modes_of(fine.model)
-    lost = [
-        FAINT * state.mean["a"] / math.pi * _equilibrium_error(state, modes)
-        for state in resting
-        if math.pi * state.mean["r"] < FAINT * state.mean["a"] and _equilibrium_error(state, modes, 0) > 1e-3
-    ]
+    lost = [error for state in resting for error in _faint_errors(state)]
     fine = with_points(fine, points)
     if not lost:
         return fine
     words = f"The smallest rates of the exact mean field are known only to ±{max(lost):.0e}."
     return replace(fine, warnings=(*fine.warnings, Notice(words, "faint_rates", error=max(lost))))
+
+
+def _faint_errors(state: State) -> Iterator[float]:
+    """The absolute errors of an equilibrium's rates that keep fewer than three digits."""
+    for scale, last in zip(scales(state), tails(state), strict=True):
+        if state.mean[scale.r] >= FAINT * scale.full_rate:
+            continue
+        if not _has_closed_form(state.model):
+            yield from [last * scale.full_rate] * (last * scale.full_rate > 1e-3 * state.mean[scale.r])
+        elif _equilibrium_error(state, modes := modes_of(state.model), 0) > 1e-3:
+            yield FAINT * scale.full_rate * _equilibrium_error(state, modes)
 
 
 def _unconverged(kind: str) -> str:

@@ -8,6 +8,7 @@ from numpy.polynomial import laguerre, polynomial
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.circuits.description import time_constants
 from bifur.errors import InputError, finite_number
 from bifur.results.state import State
 
@@ -17,13 +18,13 @@ _DECAYED = 1e-4  # a characteristic function that falls this low may be cut off 
 logger = logging.getLogger(__name__)
 
 
-def density(state: State, V: ArrayLike, phase: float = 0) -> Array:
+def density(state: State, V: ArrayLike, phase: float = 0, population: str | None = None) -> Array:
     """The probability density of the membrane potential at each `V`, in the shape of `V`.
 
     `state` is an equilibrium or a cycle of either mean field, and `phase` a fraction of a cycle's period.
-    A truncation can give negative values where its hierarchy fails.
+    In a circuit of several, `population` names one. A truncation can give negative values where its hierarchy fails.
     """
-    a, b, z = _modes(state, phase)
+    a, b, z = _modes(state, phase, population)
     if a <= 1e-12 * abs(b):
         raise InputError(f"Every neuron rests at V = {b:g} in this state, so V has no density.")
     u = (_numbers("V", V) - b) / a
@@ -33,12 +34,12 @@ def density(state: State, V: ArrayLike, phase: float = 0) -> Array:
     return shape / (math.pi * a * (1 + u * u))
 
 
-def quantiles(state: State, probabilities: ArrayLike, phase: float = 0) -> Array:
+def quantiles(state: State, probabilities: ArrayLike, phase: float = 0, population: str | None = None) -> Array:
     """The potentials below which the given fractions of the neurons lie, in the shape of `probabilities`."""
     fractions = _numbers("probabilities", probabilities)
     if not np.all((fractions > 0) & (fractions < 1)):
         raise InputError("probabilities must lie strictly between 0 and 1.")
-    a, b, z = _modes(state, phase)
+    a, b, z = _modes(state, phase, population)
     theta = np.linspace(-math.pi, math.pi, 2**14 + 1)
     integral = (
         theta + 2 * polynomial.polyval(np.exp(-1j * theta), np.r_[0, 1j * z[1:] / np.arange(1, len(z))]).real
@@ -55,18 +56,24 @@ def _numbers(name: str, values: ArrayLike) -> Array:
         raise InputError(f"{name} must be a number or an array of numbers.") from None
 
 
-def _modes(state: State, phase: float) -> tuple[float, float, Array]:
+def _modes(state: State, phase: float, population: str | None) -> tuple[float, float, Array]:
     """A frame V = b + a tan(θ/2), and z_m = <exp(imθ)> from m = 0."""
     if not isinstance(state, State) or state.model.reduction is None:
         raise InputError("The density of V needs a State of a pseudo_cumulants or fokker_planck model.")
-    orbit = state.orbit(finite_number("phase", phase))
-    x = np.array([orbit[name][0] for name in state.model.states])
+    reduction = state.model.reduction
+    names = reduction.population.dynamics.names
+    if population not in names and (population is not None or len(names) > 1):
+        known = f"one of {', '.join(names)}" if any(names) else "left out for a QIFPopulation"
+        raise InputError(f"population must be {known}, not {population!r}.")
+    index, orbit = names.index(population or names[0]), state.orbit(finite_number("phase", phase))
+    x = np.array([orbit[name][0] for name in state.model.states[reduction.blocks[index]]])
     higher = x[2:].view(complex)
-    if state.model.reduction.method == "fokker-planck":
+    if reduction.method == "fokker-planck":
         return x[0], x[1], np.r_[1, 0, higher]
     if x[0] < -1e-9 * abs(x[1]):
         raise InputError(f"r is negative ({x[0]:g}) in this state, so V has no density.")
-    return _projected(np.r_[complex(math.pi * max(x[0], 0), -x[1]), higher])
+    tau = time_constants(reduction.population, state.parameters)[index]
+    return _projected(np.r_[complex(math.pi * tau * max(x[0], 0), -x[1]), higher])
 
 
 def _projected(W: Array) -> tuple[float, float, Array]:

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bifur.analysis.conversion import family_near, point_of, state_of
+from bifur.circuits.description import time_constants
 from bifur.circuits.frames import response_in_frame
 from bifur.circuits.stationary import Feedback, exact_response
 from bifur.continuation.corrector import FROM_NEARBY, correct, oriented, settle, step_aside
@@ -19,26 +21,55 @@ _SECANT = 1e-3  # a special point moves so little that one secant of this length
 
 
 def modes_of(model: Model) -> int:
-    return len(model.states) // 2
+    """Of the population that has most."""
+    return int(model.reduction.order)
+
+
+def tails(state: State) -> list[float]:
+    """For each population, the greatest modulus that the last two modes reach."""
+    lasts = (state._nodes[..., block][..., 2:][..., -4:] for block in state.model.reduction.blocks)
+    return [float(np.hypot(last[..., ::2], last[..., 1::2]).max(initial=0)) for last in lasts]
 
 
 def tail(state: State) -> float:
-    """The greatest modulus that the last two modes reach."""
-    last = state._nodes[..., 2:][..., -4:]
-    return float(np.hypot(last[..., ::2], last[..., 1::2]).max())
+    return max(tails(state))
+
+
+class Scale(NamedTuple):
+    """The names of a population's r and v; the width a of its frame; and the rate of a Lorentzian that wide."""
+
+    r: str
+    v: str
+    width: float
+    full_rate: float
+
+    def of_rate(self, state: State) -> float:
+        return max(abs(state.max[self.r]), FAINT * self.full_rate, 1e-300)
+
+
+def scales(state: State) -> list[Scale]:
+    reduction = state.model.reduction
+    taus = time_constants(reduction.population, state.parameters)
+    widths = (abs(state.mean[state.model.states[block.start]]) for block in reduction.blocks)
+    each = zip(reduction.population.dynamics.populations, widths, taus, strict=True)
+    return [Scale(neurons.r, neurons.v, a, a / (math.pi * tau)) for neurons, a, tau in each]
 
 
 def expected_error(state: State) -> float:
     """The relative error in r that the last modes suggest. Near a resonance the true one is larger."""
-    return tail(state) * max(1, abs(state.mean["a"]) / math.pi / _rate_scale(state))
+    each = zip(tails(state), scales(state), strict=True)
+    return max(last * max(1, scale.full_rate / scale.of_rate(state)) for last, scale in each)
 
 
 def difference(fine: State, coarse: State) -> float:
-    """The largest relative difference in the statistics of r and v, and in the period."""
-    potential = max(abs(fine.min["v"]), abs(fine.max["v"]), abs(fine.mean["a"]), 1e-300)
+    """The largest relative difference in the statistics of each r and v, and in the period."""
+    sizes = {}
+    for scale in scales(fine):
+        sizes[scale.r] = scale.of_rate(fine)
+        sizes[scale.v] = max(abs(fine.min[scale.v]), abs(fine.max[scale.v]), scale.width, 1e-300)
     changes = [
-        abs(getattr(fine, measure)[name] - getattr(coarse, measure)[name]) / scale
-        for name, scale in (("r", _rate_scale(fine)), ("v", potential))
+        abs(getattr(fine, measure)[name] - getattr(coarse, measure)[name]) / size
+        for name, size in sizes.items()
         for measure in MEASURES
     ]
     if fine.period and coarse.period:
@@ -46,13 +77,10 @@ def difference(fine: State, coarse: State) -> float:
     return max(changes)
 
 
-def _rate_scale(state: State) -> float:
-    return max(abs(state.max["r"]), FAINT * abs(state.mean["a"]) / math.pi, 1e-300)
-
-
 def padded(state: State, model: Model) -> State:
     """The state as a guess in a model with more modes, which are zero."""
-    nodes = np.pad(state._nodes, ((0, 0), (0, 0), (0, len(model.states) - len(state.model.states))))
+    nodes = np.zeros((*state._nodes.shape[:2], len(model.states)))
+    nodes[..., [model.states.index(name) for name in state.model.states]] = state._nodes
     known = model.with_parameters(**state.model.parameters)
     return replace(state, model=known, mean=dict.fromkeys(model.states, 0.0) | state.mean, _nodes=nodes)
 

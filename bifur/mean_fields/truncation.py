@@ -7,12 +7,11 @@ from functools import partial
 from bifur.analysis.conversion import Ranges
 from bifur.analysis.diagram import Interrupted
 from bifur.analysis.settings import Settings
-from bifur.circuits.fokker_planck import fokker_planck
+from bifur.circuits.fokker_planck import fokker_planck, with_modes
 from bifur.circuits.mean_field import MeanField, Reduction
 from bifur.circuits.pseudo_cumulants import MAX_ORDER, pseudo_cumulants
 from bifur.errors import BifurError, InputError, whole_number
 from bifur.mean_fields.convergence import converged, converged_diagram
-from bifur.mean_fields.resolution import modes_of
 from bifur.models.model import Model
 from bifur.progress import Progress, silent
 from bifur.results.comparison import counterparts, inside, with_points
@@ -24,7 +23,6 @@ Compute = Callable[[Model, Ranges], Diagram]
 
 # A counterpart is sought this far from a point, as a fraction of its value or of the range, if that is more.
 _REACH = 0.25
-_SIGNED = ("I0", "J0", "eta0")
 _UNDECIDED = Notice(
     "Some special points have no counterpart in the exact mean field, but are not marked as artefacts: "
     "its diagram is incomplete or has not converged. A narrower range may settle them.",
@@ -55,7 +53,7 @@ def compared_with(diagram: Diagram, orders: Iterable[int], settings: Settings) -
 def reduction_of(model: Model) -> Reduction:
     if not isinstance(model, MeanField):
         raise InputError(
-            "compare needs a mean field of a QIF population; this model has no exact counterpart."
+            "compare needs a mean field of a QIF population or circuit; this model has no exact counterpart."
         )
     return model.reduction
 
@@ -93,7 +91,7 @@ def artefact_marks(
         for p, mark in zip(t.points, own, strict=True)
         if mark
     ]
-    if (reach := _reach(vary, orphans)) == vary:
+    if (reach := _reach(exact.model, vary, orphans)) == vary:
         return marks, exact
     return _looking_further(truncations, marks, exact, reach, compute)
 
@@ -120,7 +118,7 @@ def is_exact(diagram: Diagram) -> bool:
     reduction = diagram.model.reduction
     if reduction is None or (reduction.method, reduction.order) != ("pseudo-cumulants", 1):
         return False
-    return reduction.population.K is None and reduction.population.sigma == 0 and "sigma" not in diagram.vary
+    return reduction.population.dynamics.is_noiseless(diagram.model.parameters, list(diagram.vary))
 
 
 def _marks(truncation: Diagram, exact: Diagram) -> list[bool | None]:
@@ -142,16 +140,26 @@ def _trusted(exact: Diagram, point: SpecialPoint) -> bool:
     return whole and all(converged(exact, kind) for kind in kinds)
 
 
-def _reach(vary: Ranges, points: Sequence[SpecialPoint]) -> Ranges:
+def _reach(model: Model, vary: Ranges, points: Sequence[SpecialPoint]) -> Ranges:
     """The ranges, widened to hold the surroundings of the points."""
     wider = {}
     for name, (low, high) in vary.items():
         values = [point.parameters[name] for point in points]
         ends = [x + side * _REACH * max(abs(x), high - low) for x in values for side in (-1, 1)]
         # A width must not pass zero, nor K reach it.
-        floor = -float("inf") if name in _SIGNED else (1 - _REACH) * low
-        wider[name] = (max(min([low, *ends]), floor), max([high, *ends]))
+        floor = -float("inf") if _accepts(model, name, -abs(low) - (high - low)) else (1 - _REACH) * low
+        wanted = (min(low, max(min([low, *ends]), floor)), max([high, *ends]))
+        first, last = (x if _accepts(model, name, x) else end for x, end in zip(wanted, (low, high), strict=True))
+        wider[name] = (first, last)
     return wider
+
+
+def _accepts(model: Model, name: str, value: float) -> bool:
+    try:
+        model.with_parameters(**{name: value})
+    except InputError:
+        return False
+    return True
 
 
 def _looking_further(
@@ -167,8 +175,8 @@ def _looking_further(
     """
     try:
         # The modes that converged inside the range are enough to see whether there is anything outside.
-        population, modes = exact.model.population, modes_of(exact.model)
-        wider = compute(fokker_planck(population, modes), reach)
+        population, modes = exact.model.population, exact.model.reduction.orders
+        wider = compute(with_modes(population, modes, automatic=False), reach)
         revised = [_revised(t, old, wider, compute) for t, old in zip(truncations, marks, strict=True)]
         gained = any(
             new is False and old
@@ -191,7 +199,7 @@ def _revised(
         claims = {i for i in claims if pairs[i] not in taken}
     revised = list(marks)
     for i, point in enumerate(truncation.points):
-        if marks[i] and _reach(truncation.vary, [point]) != truncation.vary:
+        if marks[i] and _reach(wider.model, truncation.vary, [point]) != truncation.vary:
             revised[i] = False if i in claims else _trusted(wider, point) or None
     return revised
 

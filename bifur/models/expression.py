@@ -62,6 +62,9 @@ class Expression:
     def __neg__(self) -> "Expression":
         return apply("neg", self)
 
+    def __abs__(self) -> "Expression":
+        return apply("abs", self)
+
 
 Operand = Expression | float
 
@@ -119,7 +122,8 @@ def _simplified(operation: str, a: Expression, b: Expression) -> Expression | No
         case "div":
             return a if b is ONE or (a is ZERO and b is not ZERO) else None
         case "pow":
-            return a if b is ONE else ONE if b is ZERO else None
+            vanishes = a is ZERO and b.operation == "constant" and b.value > 0
+            return a if b is ONE or vanishes else ONE if b is ZERO else None
         case "neg":
             return a.arguments[0] if a.operation == "neg" else None
     return None

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from bifur.models.names import GREEK, normalised
@@ -31,7 +31,7 @@ _FORMS = {
 }
 
 
-class _Latex(Notation):
+class Latex(Notation):
     longest = 60
     times, pi = r" \, ", r"\pi"
 
@@ -91,17 +91,21 @@ def _character(character: str) -> str:
     return plain if re.fullmatch("[A-Za-z0-9.]", plain) else f"[{ord(character):X}]"
 
 
-def latex_equations(model: "Model") -> str:
-    """See `Model.latex`."""
-    names = {name: latex_name(name) for name in (*model.observables, *model.parameters)}
+def latex_names(plain: Iterable[str]) -> dict[str, str]:
+    """Name → its type. tau and τ, or x1 and x_1, do not look the same."""
+    names = {name: latex_name(name) for name in plain}
     typeset = list(names.values())
-    # tau and τ, or x1 and x_1, must not look the same.
-    names = {
+    return {
         name: text if typeset.count(text) == 1 else rf"\mathrm{{{''.join(map(_character, name))}}}"
         for name, text in names.items()
     }
+
+
+def latex_equations(model: "Model") -> str:
+    """See `Model.latex`."""
+    names = latex_names((*model.observables, *model.parameters))
     if model._expressions:
-        formulas, helpers = _Latex(names).formulas(list(model._expressions.values()))
+        formulas, helpers = Latex(names).formulas(list(model._expressions.values()))
     else:
         arguments = ", ".join(names[name] for name in (*model.states, *model.parameters))
         formulas, helpers = [f"f_{{{names[name]}}}({arguments})" for name in model.observables], {}

@@ -63,6 +63,7 @@ class Model:
         self._expressions: dict[str, Expression] = {}  # the rate of each state, the value of each observable
         self._conditions: dict[str, Expression] = {}
         self._guesser: Guesser | None = None
+        self._guesses_all = False  # the guesser finds every equilibrium, of what is one population
         self._ignore_case = False  # as XPPAUT does
         self._frozen: tuple[str, ...] = ()  # parameters that a conserved total, which is held, depends on
         self._amounts: tuple[str, ...] = ()  # the parts of such totals that cannot turn negative

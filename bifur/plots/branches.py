@@ -1,12 +1,14 @@
 """Diagrams in one parameter: an observable along each branch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from bifur.arrays import Array
+from bifur.circuits.description import units_of
+from bifur.results.attractor import Attractor
 from bifur.errors import InputError, suggestion
 from bifur.models.model import Model
 from bifur.models.names import match_name
@@ -33,15 +35,15 @@ class Quantity:
 
     observable: str
     measure: str | None
+    factor: float = 1.0  # to the unit shown
 
     @classmethod
     def of(cls, model: Model, observable: str | None, measure: str | None) -> "Quantity":
         if measure is not None and measure not in (*MEASURES, "period"):
             raise InputError(f"Unknown measure {measure!r}. {suggestion(measure, (*MEASURES, 'period'))}")
-        if observable is None:
-            return cls(main_observables(model)[0], measure)
+        observable = main_observables(model)[0] if observable is None else observable
         if name := match_name(observable, model.observables, model._ignore_case):
-            return cls(name, measure)
+            return cls(name, measure, units_of(model.population).factor(name))
         if observable == "period" and measure in (None, "period"):
             return cls(observable, "period")
         hint = suggestion(observable, (*model.observables, "period"))
@@ -51,7 +53,16 @@ class Quantity:
         if self.measure == "period":
             return [state.period] if state.period else []
         measures = [self.measure] if self.measure else ["max", "min"] if state.kind == "cycle" else ["mean"]
-        return [getattr(state, measure)[self.observable] for measure in measures]
+        return [self.factor * getattr(state, measure)[self.observable] for measure in measures]
+
+    def shown(self, attractors: Sequence[Attractor]) -> list[Attractor]:
+        name = self.observable
+        return [
+            replace(a, min=a.min | {name: self.factor * a.min[name]}, max=a.max | {name: self.factor * a.max[name]})
+            if name in a.min
+            else a
+            for a in attractors
+        ]
 
     def at_point(self, point: SpecialPoint) -> list[float]:
         return [point.period] if self.measure == "period" and point.period else self.values(point.state)
@@ -71,7 +82,7 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
     ((name, span),) = diagram.vary.items()
     _set_view(ax, [layer.diagram for layer in shown], quantity, span)
     style.label_parameter(ax.xaxis, name, bool(diagram.model.reduction))
-    ax.set_ylabel(style.quantity_label(quantity.observable, quantity.measure))
+    ax.set_ylabel(style.quantity_label(quantity.observable, quantity.measure, units_of(diagram.model.population)))
 
     def colour(layer: Layer, kind: str) -> str:
         return layer.colour or (style.CYCLE if kind == "cycle" else style.EQUILIBRIUM)
@@ -88,7 +99,7 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
                 legend_entry(ax, layer.label or branch_name(branch.kind) + extremes, **looks[True])
     if False in stabilities:
         legend_entry(ax, "unstable", **style.line_style(False, style.GREY))
-    draw_extents(ax, diagram.attractors, quantity.observable, quantity.measure)
+    draw_extents(ax, quantity.shown(diagram.attractors), quantity.observable, quantity.measure)
     for low, high in diagram.bistable:
         label = f"bistable ({style.model_label(diagram.model)})" if len(shown) > 1 else "bistable"
         first = label not in ax.get_legend_handles_labels()[1]
@@ -125,7 +136,7 @@ def _set_view(ax: Axes, diagrams: Sequence[Diagram], quantity: Quantity, span: t
     simulated = (
         pair
         for diagram in diagrams
-        for pair in extents(diagram.attractors, quantity.observable, quantity.measure)
+        for pair in extents(quantity.shown(diagram.attractors), quantity.observable, quantity.measure)
     )
     if reached := [height for _, own in simulated for height in own]:
         room = MARGIN * np.ptp([low, high, *reached])

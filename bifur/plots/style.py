@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 
+from bifur.circuits.units import NO_UNITS, Units
 from bifur.models.latex import latex_name
 from bifur.models.model import Model
 from bifur.results.cells import printable
@@ -59,11 +60,11 @@ def symbol(name: str, population: bool = False) -> str:
     return plain(name) if "[" in typeset else f"${typeset}$"
 
 
-def quantity_label(observable: str, measure: str | None = None) -> str:
+def quantity_label(observable: str, measure: str | None = None, units: Units = NO_UNITS) -> str:
     """An axis label such as "std v". With no measure, the observable alone."""
     if measure == "period":
-        return "period"
-    return f"{measure} {symbol(observable)}" if measure else symbol(observable)
+        return units.label("period", "period")
+    return units.label(f"{measure} {symbol(observable)}" if measure else symbol(observable), observable)
 
 
 def model_label(model: Model) -> str:

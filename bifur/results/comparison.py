@@ -91,9 +91,11 @@ def _row(names: Sequence[str], point: SpecialPoint | None, exact: SpecialPoint |
 
 
 def _distance(diagram: Diagram, p: SpecialPoint, q: SpecialPoint) -> float:
-    """In the parameters as fractions of their ranges, and in the relative rate and period."""
+    """In the parameters as fractions of their ranges, and in the relative rates and period."""
     parts = [(p.parameters[name] - q.parameters[name]) / (b - a) for name, (a, b) in diagram.vary.items()]
-    for x, y in ((p.state.mean["r"], q.state.mean["r"]), (p.period, q.period)):
+    described = p.state.model.population or q.state.model.population
+    rates = [neurons.r for neurons in described.dynamics.populations] if described else ["r"]
+    for x, y in (*((p.state.mean[r], q.state.mean[r]) for r in rates), (p.period, q.period)):
         if x and y and math.isfinite(x + y):
             parts.append((x - y) / (abs(x) + abs(y)))
     return math.hypot(*parts)

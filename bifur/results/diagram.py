@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from bifur.circuits.assumptions import Assumption
 from bifur.errors import InputError
 from bifur.models.model import Model
 from bifur.results.attractor import Attractor
@@ -49,6 +50,11 @@ class Diagram(EqualByValue):
     study: dict[str, Any] | None = field(default=None, repr=False)
     attractors: tuple[Attractor, ...] = ()
 
+    @property
+    def assumptions(self) -> tuple[Assumption, ...]:
+        """Those of a circuit's mean fields; none for any other model."""
+        return getattr(self.model.population, "assumptions", ())
+
     def states_at(self, value: float) -> list[State]:
         """Solve for every equilibrium and cycle of the diagram at one value of the varied parameter."""
         from bifur.analysis.sampling import states_on_branches
@@ -67,7 +73,7 @@ class Diagram(EqualByValue):
         """Plain data, as `--json` prints it."""
         from bifur.results.comparison import comparison_rows
 
-        rows = comparison_rows(self)
+        optional = {"comparison": comparison_rows(self), "assumptions": [a._asdict() for a in self.assumptions]}
         return {
             "points": [point.to_dict() for point in self.points],
             "branches": [branch.to_dict() for branch in self.branches],
@@ -75,7 +81,7 @@ class Diagram(EqualByValue):
             "bistable": [list(interval) for interval in self.bistable],
             "states": [state.to_dict() for state in self.states],
             "attractors": [attractor.to_dict() for attractor in self.attractors],
-        } | ({"comparison": rows} if rows else {})
+        } | {key: rows for key, rows in optional.items() if rows}
 
     def to_pandas(self, table: str = "points") -> "pandas.DataFrame":
         """A row for each special point, or for each entry of "branches", "states", "comparison" or "attractors"."""

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from bifur.circuits.description import units_of
+from bifur.circuits.units import Units
 from bifur.models.model import Model
 from bifur.results.branch import Branch
 from bifur.results.cells import Estimate, cell_text, printable
@@ -18,7 +20,7 @@ from bifur.results.state import MEASURES, State
 from bifur.results.tables import html_table, text_table
 
 Rows = list[dict[str, Any]]
-_MOST_OBSERVABLES, _MOST_POINTS = 3, 100
+_MOST_OBSERVABLES, _MOST_RATES, _MOST_POINTS = 3, 4, 100
 _NOT_EXHAUSTIVE = "The search for solutions that are not connected to these is not exhaustive."
 _BETWEEN_CUTS = (
     " Curves are sought along cuts through the plane, so a closed one between the cuts would be missed."
@@ -57,7 +59,17 @@ def as_html(sections: Sequence[Section]) -> str:
 
 def main_observables(model: Model) -> Sequence[str]:
     """The few observables that a summary has room for; the first is what a figure shows by default."""
-    return ("r", "v") if model.reduction else model.observables[:_MOST_OBSERVABLES]
+    if not model.reduction:
+        return model.observables[:_MOST_OBSERVABLES]
+    populations = model.population.dynamics.populations
+    return [*_leading(model), *(neurons.v for neurons in populations if len(populations) < _MOST_OBSERVABLES)]
+
+
+def _leading(model: Model) -> Sequence[str]:
+    """What tells special points apart: the first observable, or the rates of a circuit."""
+    if not model.reduction:
+        return model.observables[:1]
+    return [neurons.r for neurons in model.population.dynamics.populations[:_MOST_RATES]]
 
 
 def kind_name(kind: str) -> str:
@@ -98,7 +110,29 @@ def _filled(rows: Rows) -> Rows:
 def _tidy(state: State, measure: str, name: str) -> float:
     """A statistic, or 0 if it is only the rounding error of an oscillation."""
     value = getattr(state, measure)[name]
-    return 0.0 if abs(value) < 1e-10 * state.std[name] else value
+    return 0.0 if abs(value) < 1e-10 * state.std[name] else value * _units(state).factor(name)
+
+
+def _units(state: State) -> Units:
+    return units_of(state.model.population)
+
+
+def _heading(state: State, measure: str, name: str) -> str:
+    return _units(state).label(f"{measure} {name}".strip(), name)
+
+
+def _rhythm(state: State, period: float | None) -> dict[str, float | None]:
+    """The period, and with a unit of time the frequency too."""
+    units = _units(state)
+    frequency = {"frequency (Hz)": period and units.hertz / period} if units.time else {}
+    return {units.label("period", "period"): period} | frequency
+
+
+def _rhythm_text(state: State, period: float | None) -> str:
+    if not period:
+        return ""
+    units = _units(state)
+    return f"period {cell_text(period)}" + f" {units.time}, {cell_text(units.hertz / period)} Hz" * bool(units.time)
 
 
 def point_rows(points: Sequence[SpecialPoint]) -> Rows:
@@ -107,8 +141,9 @@ def point_rows(points: Sequence[SpecialPoint]) -> Rows:
         [
             {"point": kind_name(point.kind)}
             | _place({name: Estimate(value, point.error) for name, value in point.parameters.items()})
-            | {"period": point.period, "criticality": point.criticality, "artefact": point.artefact}
-            | {f"mean {n}": _tidy(point.state, "mean", n) for n in main_observables(point.state.model)[:1]}
+            | _rhythm(point.state, point.period)
+            | {"criticality": point.criticality, "artefact": point.artefact}
+            | {_heading(point.state, "mean", n): _tidy(point.state, "mean", n) for n in _leading(point.state.model)}
             for point in points
         ]
     )
@@ -141,9 +176,10 @@ def _state_rows(states: Sequence[State]) -> Rows:
     return _filled(
         [
             _place(state.parameters)
-            | {"state": state.kind, "stable": state.stable, "period": state.period}
+            | {"state": state.kind, "stable": state.stable}
+            | _rhythm(state, state.period)
             | {
-                f"{measure} {name}": _tidy(state, measure, name)
+                _heading(state, measure, name): _tidy(state, measure, name)
                 if measure == "mean" or state.period
                 else None
                 for name in main_observables(state.model)
@@ -155,7 +191,7 @@ def _state_rows(states: Sequence[State]) -> Rows:
 
 
 def _attractor_rows(diagram: Diagram) -> Rows:
-    (name,) = main_observables(diagram.model)[:1]
+    name, units = main_observables(diagram.model)[0], units_of(diagram.model.population)
     return _filled(
         [
             _place(found.parameters)
@@ -164,7 +200,7 @@ def _attractor_rows(diagram: Diagram) -> Rows:
                 "Lyapunov exponent": _rounded(found.lyapunov, 2) if found.kind == "chaotic" else None,
             }
             | {
-                f"{m} {name}": None if found.kind == "unbounded" else _rounded(getattr(found, m)[name])
+                units.label(f"{m} {name}", name): None if found.kind == "unbounded" else _rounded(getattr(found, m)[name] * units.factor(name))
                 for m in ("min", "max")
             }
             for found in diagram.attractors
@@ -234,6 +270,7 @@ def diagram_sections(diagram: Diagram) -> list[Section]:
         Section("Regimes", sentences=_regime_sentences(diagram)),
         Section("States", _state_rows(diagram.states)),
         Section("Truncation error", truncation_rows(diagram)),
+        Section("Assumptions that are not exact", sentences=[a.text for a in diagram.assumptions if not a.exact]),
         Section("Warnings", sentences=diagram.warnings),
     ]
     title = Section(
@@ -257,7 +294,7 @@ def point_text(point: SpecialPoint) -> str:
     place = ", ".join(f"{name} = {Estimate(value, point.error)}" for name, value in point.parameters.items())
     parts = [
         f"{point.criticality or ''} {kind_name(point.kind)} at {place}".strip(),
-        f"period {cell_text(point.period)}" if point.period else "",
+        _rhythm_text(point.state, point.period),
         "an artefact of the truncation" if point.artefact else "",
     ]
     return printable(", ".join(filter(None, parts)))
@@ -266,9 +303,7 @@ def point_text(point: SpecialPoint) -> str:
 def state_sections(state: State) -> list[Section]:
     place = ", ".join(f"{name} = {cell_text(value)}" for name, value in state.parameters.items())
     title = f"{state.kind} ({'stable' if state.stable else 'not stable'})"
-    title += (f" at {place}" if place else "") + (
-        f", period {cell_text(state.period)}" if state.period else ""
-    )
+    title += (f" at {place}" if place else "") + (f", {_rhythm_text(state, state.period)}" if state.period else "")
     columns = {measure: measure for measure in MEASURES} if state.kind == "cycle" else {"value": "mean"}
-    rows = [{"": name} | {key: _tidy(state, m, name) for key, m in columns.items()} for name in state.mean]
+    rows = [{"": _heading(state, "", name)} | {key: _tidy(state, m, name) for key, m in columns.items()} for name in state.mean]
     return [Section(title, rows)]

@@ -55,7 +55,7 @@ class Job:
             vary, **{key: x for key, x in self.options.items() if key not in ("vary", "compare")}
         )
         if not model.reduction and (network is not None or self.options.get("compare")):
-            raise InputError("validate and compare need the mean field of a QIF population.")
+            raise InputError("validate and compare need the mean field of a QIF population or circuit.")
         if network is not None and plugin("bifur.validators", "network") is None:
             raise InputError("validate needs the package network_check. Install bifur again.")
         self.grid = Grid(self._axes(over), samples, seed, ["order"] if model.reduction else [])

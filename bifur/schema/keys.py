@@ -1,12 +1,15 @@
 """The tables and keys of a study. Limits that depend on the model are checked where they apply."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+from bifur.circuits.parts import Connection, Population
 from bifur.schema.values import (
     Reader,
     choice,
     flag,
+    formula,
     known_name,
     listed,
     named,
@@ -14,6 +17,7 @@ from bifur.schema.values import (
     positive,
     span,
     table,
+    tables,
     text,
     whole,
 )
@@ -34,9 +38,21 @@ def _observables(key: str, value: Any) -> Any:
     return (named(text) if isinstance(value, Mapping) else listed(text))(key, value)
 
 
+def _formulas(part: type) -> dict[str, Reader]:
+    return {field.name: formula for field in dataclasses.fields(part)}
+
+
 KEYS: dict[str, dict[str, Reader]] = {
     "population": {"connectivity": choice("global", "sparse")}
     | dict.fromkeys(("I0", "J0", "eta0", "delta_eta", "sigma", "delta_J", "K", "delta_0"), number),
+    "circuit": {
+        "time_unit": choice("ms", "s"),
+        "parameters": named(number),
+        "equations": text,
+        "guess": named(number),
+        "populations": named(table(_formulas(Population) | {"share": positive})),
+        "connections": tables(_formulas(Connection) | {"source": text, "target": text}),
+    },
     "reduction": {"method": choice("pseudo-cumulants", "fokker-planck"), "order": whole(1)},
     "model": {
         "equations": text,

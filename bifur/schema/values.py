@@ -67,6 +67,21 @@ def text(key: str, value: Any) -> str:
     return value
 
 
+def formula(key: str, value: Any) -> float | str:
+    return value if isinstance(value, str) else number(key, value)
+
+
+def tables(readers: Mapping[str, Reader]) -> Reader:
+    """A list of tables with these keys."""
+
+    def read(key: str, value: Any) -> list[dict[str, Any]]:
+        if not isinstance(value, list | tuple):
+            raise InputError(f"{key} must be a list of tables. Head each with [[{key}]], in double brackets.")
+        return [table(readers)(f"{key}[{index}]", item) for index, item in enumerate(value)]
+
+    return read
+
+
 def choice(*known: str) -> Reader:
     def read(key: str, value: Any) -> str:
         found = known_name(text(key, value), known)

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import itertools
 import logging
 import os
 from collections.abc import Mapping
@@ -11,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 from bifur.analysis.conversion import checked_ranges
 from bifur.analysis.diagram import Interrupted
+from bifur.circuits.circuit import Circuit
+from bifur.circuits.description import population_sizes, study_tables
 from bifur.circuits.population import QIFPopulation
 from bifur.circuits.reductions import reduce
 from bifur.errors import InputError, suggestion
@@ -45,10 +48,10 @@ class Study:
         self.name, self._tables = name, tables
         self._replaced: list[str] = []  # the names that the caller gave new values
         tables.setdefault("title", name)
-        if "model" in tables and ("population" in tables or "reduction" in tables):
-            raise InputError("A study with [model] takes no [population], [reduction], --method or --order.")
-        if "model" not in tables and "population" not in tables:
-            raise InputError("A study needs a [population] or a [model] table.")
+        if "model" in tables and tables.keys() & {"population", "circuit", "reduction"}:
+            raise InputError("A study with [model] takes no [population], [circuit], [reduction], --method or --order.")
+        if len(tables.keys() & {"population", "circuit", "model"}) != 1:
+            raise InputError("A study needs a [population] or a [model] table, or a [circuit]; and only one of them.")
         self.model = self._own_model(parameters) if "model" in tables else self._mean_field(parameters)
         self.network: dict[str, Any] = dict(tables.get("network", {}))
         diagram = tables.get("diagram", {})
@@ -59,10 +62,10 @@ class Study:
             )
         ranges = checked_ranges(self.model, self._by_parameter(diagram["vary"]), (1, 2))
         diagram["vary"] = {key: list(ends) for key, ends in ranges.items()}
-        if self.model.population and self.model.population.K and "neurons" in self.network:
-            K, neurons = max(ranges.get("K", [self.model.population.K])), self.network["neurons"]
-            if neurons <= K:
-                raise InputError(f"K = {K:g} must be less than the number of neurons, {neurons}.")
+        if self.model.population and "neurons" in self.network:
+            for corner in itertools.product(*ranges.values()):
+                there = self.model.population.with_parameters(**dict(zip(ranges, corner, strict=True)))
+                population_sizes(there, self.network["neurons"])
 
     def diagram(self, *, progress: Progress = silent) -> Diagram:
         """Compute the diagram that the [diagram] table describes."""
@@ -101,7 +104,7 @@ class Study:
         scan["over"] = self._by_parameter(scan["over"])
         network = self.network if scan.pop("validate", False) else None
         job = Job(self.model, self._tables["diagram"], network, **scan)
-        loosely = bool(self.model.population) or self.model._ignore_case
+        loosely = "population" in self._tables or self.model._ignore_case
         for given in self._replaced:
             if (
                 axis := known_name(given, job.grid.axes)
@@ -113,14 +116,26 @@ class Study:
 
     def _by_parameter(self, table: Mapping[str, Any]) -> dict[str, Any]:
         """A population's parameters, and the order, may be spelled as loosely as the keys of a study."""
-        known = [*self.model.parameters, "order"] if self.model.population else []
+        known = [*self.model.parameters, "order"] if "population" in self._tables else []
         result = {known_name(name, known) or name: value for name, value in table.items()}
         if len(result) < len(table):
             raise InputError(f"A parameter is named twice among {', '.join(table)}.")
         return result
 
     def _mean_field(self, parameters: Mapping[str, Any]) -> Model:
-        values, reduction = self._tables["population"], self._tables.get("reduction", {})
+        reduction = self._tables.get("reduction", {})
+        described = self._circuit(parameters) if "circuit" in self._tables else self._population(parameters)
+        model = reduce(described, reduction.get("method", "pseudo-cumulants"), reduction.get("order"))
+        order = {} if model.reduction.automatic else {"order": reduction.get("order", model.reduction.order)}
+        self._tables |= study_tables(described) | {"reduction": {"method": model.reduction.method, **order}}
+        return model
+
+    def _circuit(self, parameters: Mapping[str, Any]) -> Circuit:
+        circuit = Circuit(**{"populations": {}} | self._tables["circuit"])
+        return circuit.with_parameters(**{name: number(name, value) for name, value in parameters.items()})
+
+    def _population(self, parameters: Mapping[str, Any]) -> QIFPopulation:
+        values = self._tables["population"]
         for given, value in parameters.items():
             name = known_name(given, KEYS["population"])
             if name is None:
@@ -128,13 +143,7 @@ class Study:
                 hint = f"Did you mean {' or '.join(keys)}?" if keys else suggestion(given, KEYS["population"])
                 raise InputError(f"A population has no parameter {given!r}. {hint}")
             values[name] = KEYS["population"][name](name, value)
-        population = QIFPopulation(**values)
-        model = reduce(population, reduction.get("method", "pseudo-cumulants"), reduction.get("order"))
-        assert model.reduction
-        order = {} if model.reduction.automatic else {"order": model.reduction.order}
-        self._tables["population"] = {"connectivity": population.connectivity, **population.parameters}
-        self._tables["reduction"] = {"method": model.reduction.method, **order}
-        return model
+        return QIFPopulation(**values)
 
     def _own_model(self, parameters: Mapping[str, Any]) -> Model:
         table = self._tables["model"]
@@ -197,6 +206,8 @@ def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
     """A new method or range also drops the order, or the values of `at`, that went with the old one."""
     if changes.get("model", {}).keys() - {"guess"} or "title" in changes:
         raise InputError("Of [model], only the guess can be replaced. Set a parameter by its plain name.")
+    if changes.get("circuit", {}).keys() - {"guess", "time_unit"}:
+        raise InputError("Of [circuit], only guess and time_unit can be replaced. Set a parameter by its plain name.")
     reduction, diagram = tables.get("reduction", {}), tables.get("diagram", {})
     method = reduction.get("method", "pseudo-cumulants")
     if changes.get("reduction", {}).get("method", method) != method:

@@ -1,13 +1,14 @@
 """The statistics of a run, kept as sums over a bounded number of consecutive blocks."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.errors import InputError
+from bifur.errors import InputError, suggestion
 from network_check.estimators.error_bars import Estimate, time_average
 
 MAX_BLOCKS = 128
@@ -16,6 +17,8 @@ MAX_BLOCKS = 128
 TIME, R, V, V_SQUARED, NOISE, NOISE_SQUARED, TURNS, TURNING_TIME = range(8)
 # Then the first six again, weighted by a Hann window that reaches this many blocks to either side.
 WINDOWED, WINDOW_REACH = slice(8, 14), 4
+PRODUCT = slice(14, 16)  # of its oscillation with the conjugate of the first population's: real and imaginary
+ESTIMATES = ("mean_r", "mean_v", "std_v", "period", "cv", "lag")
 _FEWEST_INTERVALS = 5
 
 
@@ -41,7 +44,7 @@ class Measurement:
     `first + second` joins consecutive runs and `between` cuts out a part; neither keeps traces or spikes.
     """
 
-    sums: Array  # (blocks, 14)
+    sums: Array  # (blocks, 16)
     intervals: Array  # (blocks, 3, watched neurons): count, sum and sum of squares of interspike intervals
     traces: Traces | None = None
     spikes: Spikes | None = None
@@ -114,12 +117,28 @@ class Measurement:
 
     @property
     def period(self) -> Estimate:
-        """The mean period of the strongest oscillation of v, be it a cycle or finite-size ringing."""
+        """The mean period of the strongest oscillation of v, or of a circuit's rates, be it a cycle or ringing."""
         known = self.sums[self.sums[:, TURNING_TIME] > 0]
         frequency, error = time_average(known[:, TURNS] / known[:, TURNING_TIME], known[:, TURNING_TIME])
         return (
             Estimate(1 / frequency, error / frequency**2) if frequency > 0 else Estimate(math.nan, math.nan)
         )
+
+    @property
+    def lag(self) -> Estimate:
+        """In a circuit: by what share of a period, from −1/2 to 1/2, its rate follows the first population's."""
+        known = self.sums[self.sums[:, TURNING_TIME] > 0]
+        products = known[:, PRODUCT] @ [1, 1j]
+        if not (total := products.sum()):
+            return Estimate(math.nan, math.nan)
+        deviations = (products / total).imag * known[:, TURNING_TIME].sum() / known[:, TURNING_TIME]
+        error = time_average(deviations, known[:, TURNING_TIME]).error
+        return Estimate(-float(np.angle(total)) / math.tau + 0.0, error / math.tau)
+
+    @property
+    def populations(self) -> dict[str, "Measurement"]:
+        """As in a `CircuitMeasurement`; a lone population has no name."""
+        return {"": self}
 
     @property
     def cv(self) -> Estimate:
@@ -147,3 +166,47 @@ class Measurement:
             return self._per_time(squared) - 2 * mean * self._per_time(column) + mean**2
 
         return about_the_mean(V, V_SQUARED) - about_the_mean(NOISE, NOISE_SQUARED)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CircuitMeasurement:
+    """A `Measurement` of each population: `run["E"].mean_r`, or `run.mean_r_E`. They share one `period`."""
+
+    populations: dict[str, Measurement]
+
+    def __getitem__(self, name: str) -> Measurement:
+        if name not in self.populations:
+            raise InputError(f"The circuit has no population {name!r}. {suggestion(name, self.populations)}")
+        return self.populations[name]
+
+    def __getattr__(self, key: str) -> Estimate:
+        for estimate in ESTIMATES:
+            if key.startswith(f"{estimate}_") and (name := key[len(estimate) + 1 :]) in self.populations:
+                return getattr(self.populations[name], estimate)
+        raise AttributeError(f"A circuit's measurement has no {key!r}. It has period, mean_r_NAME, std_v_NAME, …")
+
+    def __repr__(self) -> str:
+        rates = ", ".join(f"r_{name} {run.mean_r}" for name, run in self.populations.items())
+        return f"<Measurement over {self.duration:g}: {rates}>"
+
+    def __add__(self, later: "CircuitMeasurement") -> "CircuitMeasurement":
+        if list(self.populations) != list(later.populations):
+            raise InputError("Only measurements of the same network can be joined.")
+        return CircuitMeasurement({name: run + later[name] for name, run in self.populations.items()})
+
+    def between(self, start: float, stop: float = math.inf) -> "CircuitMeasurement":
+        return self._each(lambda run: run.between(start, stop))
+
+    def tapered(self) -> "CircuitMeasurement":
+        return self._each(Measurement.tapered)
+
+    @property
+    def duration(self) -> float:
+        return next(iter(self.populations.values())).duration
+
+    @property
+    def period(self) -> Estimate:
+        return next(iter(self.populations.values())).period
+
+    def _each(self, change: Callable[[Measurement], Measurement]) -> "CircuitMeasurement":
+        return CircuitMeasurement({name: change(run) for name, run in self.populations.items()})

@@ -1,21 +1,25 @@
 """Folds the samples and spikes of a run, as they come, into a Measurement of bounded size."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bifur.arrays import Array
 from bifur.kernels import kernel
 from network_check.estimators.measurement import (
     MAX_BLOCKS,
-    TURNS,
+    PRODUCT,
     WINDOW_REACH,
     WINDOWED,
     Measurement,
     Spikes,
     Traces,
 )
-from network_check.estimators.rhythm import turns_per_sample
+from network_check.estimators.rhythm import rhythm_of
 
 _CV_NEURONS = 256
+# See `rhythm_of`. In a circuit, one population may beat twice for each beat of the others.
+_STRONG_IN_V, _STRONG_IN_RATES = 0.5, 0.25
 _LONGEST_STRETCH = 2**15  # samples held at once, to find the phase of the oscillation
 
 
@@ -48,27 +52,70 @@ def _add_windowed(places: Array, columns: Array, sums: Array) -> None:
 
 
 class Recorder:
-    """Takes `total` samples, `interval` apart, and the spikes of the neurons in `watched`."""
+    """Takes `total` samples, `interval` apart, of populations of these `sizes`, and the spikes of those in `watched`.
+
+    The rhythm is that of v. With the time constants `taus` of a circuit it is that of the widths τr, in which
+    the slow period of a burster outweighs the fast one.
+    """
 
     def __init__(
-        self, neurons: int, total: int, interval: float, time_step: float, *, traces: bool, spikes: int
+        self,
+        sizes: Sequence[int],
+        total: int,
+        interval: float,
+        time_step: float,
+        *,
+        traces: bool,
+        spikes: int,
+        taus: Array | None = None,
     ) -> None:
+        self._parts = [_Population(size, total, interval, time_step, traces, min(spikes, size)) for size in sizes]
+        firsts = np.cumsum([0, *sizes])
+        self.watched = np.concatenate([p.watched + first for p, first in zip(self._parts, firsts, strict=False)])
+        self._ends, self._total, self._taus = np.searchsorted(self.watched, firsts), total, taus
+        self._stretch = -(-total // -(-total // _LONGEST_STRETCH))  # equal stretches, so that none is short
+        self._waiting: list[Array] = []
+        self._folded = self._received = 0
+
+    def add(self, samples: Array, spike_times: Array, spike_positions: Array) -> None:
+        """`samples` (n, populations, 3) holds r, v and v's sampling noise; a spike's position is that in `watched`."""
+        for p, part in enumerate(self._parts):
+            own = (self._ends[p] <= spike_positions) & (spike_positions < self._ends[p + 1])
+            part.keep(samples[:, p], spike_times[own], spike_positions[own] - self._ends[p])
+        self._waiting.append(samples)
+        self._received += len(samples)
+        while self._folded < self._received >= min(self._folded + self._stretch, self._total):
+            waiting = np.concatenate(self._waiting)
+            self._fold(waiting[: self._stretch])
+            self._waiting = [waiting[self._stretch :]]
+
+    def measurements(self) -> list[Measurement]:
+        return [part.measurement() for part in self._parts]
+
+    def _fold(self, samples: Array) -> None:
+        if self._taus is None:
+            turns, products = rhythm_of(samples[..., 1].T, _STRONG_IN_V)
+        else:
+            turns, products = rhythm_of((samples[..., 0] * self._taus).T, _STRONG_IN_RATES)
+        for p, part in enumerate(self._parts):
+            part.fold(self._folded, samples[:, p], turns, products[p])
+        self._folded += len(samples)
+
+
+class _Population:
+    def __init__(self, neurons: int, total: int, interval: float, time_step: float, traces: bool, spikes: int) -> None:
         for_cv, for_raster = _spread(min(_CV_NEURONS, neurons), neurons), _spread(spikes, neurons)
         self.watched = np.union1d(for_cv, for_raster)
         self._cv_number, self._raster_number = self._numbering(for_cv), self._numbering(for_raster)
         self._total, self._interval, self._time_step = total, interval, time_step
         self._blocks = min(MAX_BLOCKS, total)
-        self._sums = np.zeros((self._blocks, WINDOWED.stop))
+        self._sums = np.zeros((self._blocks, PRODUCT.stop))
         self._intervals = np.zeros((self._blocks, 3, for_cv.size))
         self._latest_spike = np.full(for_cv.size, np.nan)
-        self._stretch = -(-total // -(-total // _LONGEST_STRETCH))  # equal stretches, so that none is short
-        self._waiting: list[Array] = []
-        self._folded = self._received = 0
         self._traces: list[Array] | None = [] if traces else None
         self._spikes: list[Spikes] | None = [] if spikes else None
 
-    def add(self, samples: Array, spike_times: Array, spike_positions: Array) -> None:
-        """`samples` (n, 3) holds r, v and v's sampling noise; a spike's position is that in `watched`."""
+    def keep(self, samples: Array, spike_times: Array, spike_positions: Array) -> None:
         if self._traces is not None:
             self._traces.append(samples[:, :2])
         if self._spikes is not None:
@@ -78,12 +125,18 @@ class Recorder:
         times = spike_times[neurons >= 0]
         blocks = self._block_of(np.minimum(times / self._interval, self._total - 1).astype(np.int64))
         _add_intervals(times, neurons[neurons >= 0], blocks, self._latest_spike, self._intervals)
-        self._waiting.append(samples)
-        self._received += len(samples)
-        while self._folded < self._received >= min(self._folded + self._stretch, self._total):
-            waiting = np.concatenate(self._waiting)
-            self._fold(waiting[: self._stretch])
-            self._waiting = [waiting[self._stretch :]]
+
+    def fold(self, first: int, samples: Array, turns: Array, products: Array) -> None:
+        """Add the samples from number `first` on, with their `rhythm_of`, to the sums."""
+        r, v, noise = samples.T
+        blocks = self._block_of(first + np.arange(v.size))
+        columns = (np.ones(v.size), r, v, v**2, noise, noise**2)
+        rhythm = (np.nan_to_num(turns) / self._interval, ~np.isnan(turns))
+        every = [*enumerate((*columns, *rhythm)), *enumerate((products.real, products.imag), PRODUCT.start)]
+        for index, column in every:
+            self._sums[:, index] += self._interval * np.bincount(blocks, column, self._blocks)
+        places = (first + np.arange(v.size) + 0.5) * self._blocks / self._total
+        _add_windowed(places, self._interval * np.stack(columns, axis=1), self._sums[:, WINDOWED])
 
     def measurement(self) -> Measurement:
         traces = spikes = None
@@ -105,23 +158,3 @@ class Recorder:
 
     def _block_of(self, samples: Array) -> Array:
         return samples * self._blocks // self._total
-
-    def _fold(self, samples: Array) -> None:
-        r, v, noise = samples.T
-        frequency = turns_per_sample(v) / self._interval
-        blocks = self._block_of(self._folded + np.arange(v.size))
-        columns = (
-            np.ones(v.size),
-            r,
-            v,
-            v**2,
-            noise,
-            noise**2,
-            np.nan_to_num(frequency),
-            ~np.isnan(frequency),
-        )
-        for sums, column in zip(self._sums.T, columns, strict=False):
-            sums += self._interval * np.bincount(blocks, column, self._blocks)
-        places = (self._folded + np.arange(v.size) + 0.5) * self._blocks / self._total
-        _add_windowed(places, self._interval * np.stack(columns[:TURNS], axis=1), self._sums[:, WINDOWED])
-        self._folded += v.size

@@ -1,4 +1,4 @@
-"""Spiking networks of a QIF population: globally coupled, sparsely wired, or the unwired control."""
+"""Spiking networks of a population or a circuit, and the controls in which the mean field's assumptions hold."""
 
 from network_check.simulation.limits import check_size
 from network_check.simulation.network import Network

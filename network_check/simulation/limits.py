@@ -2,12 +2,16 @@
 
 import math
 
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.checks import connection_key
+from bifur.circuits.circuit import Circuit
+from bifur.circuits.description import Description, in_degrees, population_sizes, require_description
+from network_check.simulation.inputs import refuse_nonlinear_rates, terms_of
 from bifur.errors import InputError, whole_number
 
 MAX_BYTES = 8 * 10**9
 MAX_NEURONS = 10**8
 _BYTES_PER_NEURON = 80  # at the peak, while the quantiles are paired
+_BYTES_PER_TERM = 20  # for each further one: its quantile, weight, spikes received and two filters
 
 
 def _mean_in_degree(K: float, delta_0: float, neurons: int) -> float:
@@ -23,19 +27,24 @@ def _mean_in_degree(K: float, delta_0: float, neurons: int) -> float:
     return integral(neurons - 1 - K) - integral(-K)
 
 
-def check_size(population: QIFPopulation, neurons: int, *, wired: bool = True) -> int:
+def check_size(population: Description, neurons: int, *, wired: bool = True) -> int:
     """The bytes that a network needs at its peak, or an InputError if it is impossible or too large."""
-    neurons = whole_number("neurons", neurons, 2, MAX_NEURONS)
-    needed, K = float(_BYTES_PER_NEURON * neurons), population.K
-    if K is not None and neurons <= K:
-        raise InputError(f"K = {K:g} must be less than the number of neurons, {neurons}. Raise neurons.")
-    if K is not None and K < 1:
-        raise InputError(f"K must be at least 1 in a network, but is {K:g}.")
-    if K is not None and wired:
-        needed += neurons * min(neurons / 8, 4 * _mean_in_degree(K, population.delta_0, neurons))
+    neurons, dynamics = whole_number("neurons", neurons, 2, MAX_NEURONS), require_description(population).dynamics
+    refuse_nonlinear_rates(dynamics)
+    sizes, sparse, wirings = population_sizes(population, neurons), in_degrees(population), []
+    for index, (K, delta_0) in sparse.items():
+        synapses = dynamics.connections[index]
+        if K < 1:
+            key = f"{connection_key(index)}." * isinstance(population, Circuit)
+            raise InputError(f"{key}K must be at least 1 in a network, but is {K:g}.")
+        senders = sizes[synapses.source]
+        wirings.append(wired * sizes[synapses.target] * min(senders / 8, 4 * _mean_in_degree(K, delta_0, senders)))
+    needed = _BYTES_PER_NEURON * neurons + _BYTES_PER_TERM * max(sizes) * max(len(terms_of(dynamics)) - 1, 0)
+    needed += round(sum(wirings)) * min(len(wirings), 2)  # several are copied once, to lie end to end
     if needed > MAX_BYTES:
+        degree = f" with K = {max(K for K, _ in sparse.values()):g}" if sparse else ""
         raise InputError(
-            f"A network of {neurons} neurons with K = {K:g} needs {needed / 1e9:.3g} GB, "
-            f"above the limit of {MAX_BYTES / 1e9:g} GB. Lower neurons or K."
+            f"A network of {neurons} neurons{degree} needs {needed / 1e9:.3g} GB, "
+            f"above the limit of {MAX_BYTES / 1e9:g} GB. Lower neurons{' or K' * bool(sparse)}."
         )
-    return int(needed)
+    return needed

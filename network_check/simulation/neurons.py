@@ -1,7 +1,8 @@
 """The exact step of QIF neurons under an input that is constant within the step.
 
-All is in units of the step: u = V dt and z = I dt². The step is then the Möbius map
-u → (u + zτ)/(1 − uτ) with τ = tan(√z)/√z, and a spike is a denominator that is not positive.
+All is in units of the step: with h = dt/τ, u = V h and z = I h². The step is then the Möbius map
+u → (u + zT)/(1 − uT) with T = tan(√z)/√z, and a spike is a denominator that is not positive.
+A leak makes that the map of u − shift.
 """
 
 import math
@@ -11,7 +12,7 @@ from numpy import float32, float64, int32
 from bifur.arrays import Array
 from bifur.kernels import kernel
 
-# Up to this |z| the Padé form of τ turns a neuron's phase to 1e-4, and a step holds at most one spike.
+# Up to this |z| the Padé form of T turns a neuron's phase to 1e-4, and a step holds at most one spike.
 MODERATE = float32(2.0)
 # Far below the spacing of denominators near zero: it moves only the exact pole, to just after the spike.
 _POLE = float32(1e-20)
@@ -42,7 +43,7 @@ def exact_step(u: float, z: float) -> tuple[float, int]:
     denominator = 1 - u * tau - 1e-20
     if z > -1:
         return (u + z * tau) / denominator, int(denominator < 0)
-    # Written about the resting point, since τ√−z rounds to 1 in the far tail.
+    # Written about the resting point, since T√−z rounds to 1 in the far tail.
     return -root + (u + root) * (1 - root * tau) / denominator, int(denominator < 0)
 
 
@@ -58,20 +59,21 @@ def time_since_spike(u: float, z: float) -> float:
 
 
 @kernel(fastmath={"contract"})
-def step_moderate(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[int32, int32]:
+def step_moderate(u: Array, z: Array, fired: Array, threshold: float32, shift: float32) -> tuple[int32, int32]:
     """`step_neurons` for |z| ≤ MODERATE. The casts keep the sums 32 bits wide, eight to a vector."""
     spikes, above = int32(0), int32(0)
     for i in range(u.size):
         p, q = _pade(z[i])
-        denominator = (q - u[i] * p) - _POLE
-        new, spike = (q * u[i] + z[i] * p) / denominator, int32(denominator < float32(0))
+        x = u[i] - shift
+        denominator = (q - x * p) - _POLE
+        new, spike = (q * x + z[i] * p) / denominator + shift, int32(denominator < float32(0))
         u[i], fired[i] = new, spike
         spikes, above = int32(spikes + spike), int32(above + int32(new > threshold))
     return spikes, above
 
 
 @kernel()
-def step_neurons(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[int, int]:
+def step_neurons(u: Array, z: Array, fired: Array, threshold: float32, shift: float32) -> tuple[int, int]:
     """Advance `u` (n,) in place and write each neuron's spikes to `fired`.
 
     Returns the number of spikes and the number of neurons that end above `threshold`. Neurons up to the last
@@ -83,9 +85,10 @@ def step_neurons(u: Array, z: Array, fired: Array, threshold: float32) -> tuple[
     done = spikes = above = 0
     while extremes:
         extremes = int32(extremes - int32(abs(z[done]) > MODERATE))
-        u[done], fired[done] = exact_step(float64(u[done]), float64(z[done]))
+        new, fired[done] = exact_step(float64(u[done]) - shift, float64(z[done]))
+        u[done] = new + shift
         spikes += fired[done]
         above += u[done] > threshold
         done += 1
-    other_spikes, other_above = step_moderate(u[done:], z[done:], fired[done:], threshold)
+    other_spikes, other_above = step_moderate(u[done:], z[done:], fired[done:], threshold, shift)
     return spikes + int(other_spikes), above + int(other_above)

@@ -1,8 +1,9 @@
-"""The time loop of all three kinds of network, in the units of `neurons`: u = V dt, z = I dt².
+"""The time loop of every network, in the units of `inputs`.
 
 Spikes and noise enter as a current that is constant within a step. For second order, the spikes that a step
 delivers must be its own, not the last step's. They are known beforehand: those of the neurons above the
 firing threshold. The rare wrong forecast is made good in the next step, so each spike is delivered once.
+The shared states take those spikes as a constant rate, and v as extrapolated to the middle of the step.
 """
 
 from typing import NamedTuple
@@ -11,17 +12,31 @@ import numpy as np
 from numpy import float32, int32, uint64
 
 from bifur.arrays import Array
-from bifur.circuits.population import QIFPopulation
 from bifur.kernels import kernel
+from bifur.models.tape import run
 from network_check.estimators.voltage import mean_potential
+from network_check.simulation.inputs import (
+    BIAS,
+    PER_POPULATION,
+    PER_TERM,
+    SHIFT,
+    SHOT,
+    SPREAD,
+    TYPICAL,
+    VARIANCE,
+    WEIGHT,
+)
 from network_check.simulation.neurons import firing_threshold, step_neurons, time_since_spike
 from network_check.simulation.noise import deviate, fill_words, random_word
+from network_check.simulation.program import Program
+from network_check.simulation.structure import Graph
 from network_check.simulation.wiring import Wiring, deliver
 
 STEPS_PER_SAMPLE = 4
 _TILE = 1024  # neurons whose working arrays fit in the first-level cache
+_TRACE = float32(1e-25)  # added to what decays, which would otherwise reach the slow denormal numbers
 
-# One record of the scalars that, with the potentials, make up a network's dynamical state.
+# A record of scalars for each population.
 COUNTERS = np.dtype(
     [
         ("steps", "i8"),  # taken so far; indexes the noise
@@ -34,38 +49,16 @@ COUNTERS = np.dtype(
 )
 
 
-class Inputs(NamedTuple):
-    """With s the spikes per neuron in a step, neuron j has the input
+class Phase(NamedTuple):
+    """A network's whole dynamical state. An array that its circuit does not need is empty."""
 
-    z = bias + spread·eta_j + s·gain + (weight + s·gain_spread)·w_j + √(variance + s·shot·w_j)·ξ.
-
-    w_j is the quantile of J (global), the in-degree over K (control) or the spikes received (wired).
-    """
-
-    bias: float
-    spread: float
-    variance: float
-    median_gain: float
-    gain: float = 0.0
-    gain_spread: float = 0.0
-    weight: float = 0.0
-    shot: float = 0.0
-
-
-def scaled_inputs(p: QIFPopulation, dt: float, wired: bool) -> Inputs:
-    """The inputs of a population at a time step.
-
-    A constant current stands in for a path that jitters within the step. V² feels the mean square of that
-    jitter, a sixth of the step's variance, so it is added to the current; without it the order is one.
-    """
-    variance, gain = 2 * p.sigma**2 * dt**3, p.J0 * dt
-    shared = Inputs((p.I0 + p.eta0) * dt**2 + variance / 6, p.delta_eta * dt**2, variance, gain)
-    if p.K is None:
-        return shared._replace(gain=gain, gain_spread=p.delta_J * dt)
-    if wired:
-        return shared._replace(weight=gain / p.K + (gain / p.K) ** 2 / 6)
-    shot = gain**2 / p.K
-    return shared._replace(gain_spread=gain + shot / 6, shot=shot)
+    u: Array  # (neurons,)
+    counters: Array  # (populations,)
+    sent: Array  # (neurons,) each one's share of the spikes due
+    shared: Array  # (shared states,)
+    recent_v: Array  # (populations, 2) after the last step and the one before
+    adaptation: Array  # (neurons,)
+    filters: Array  # (terms, 2, largest population) each neuron's own y and s
 
 
 class Scratch(NamedTuple):
@@ -73,84 +66,202 @@ class Scratch(NamedTuple):
     fired: Array
     words: Array
     noise_bytes: Array  # a view of `words`
+    mixed: Array  # (2, tile) the sums over several terms
     tally: Array
+    received: Array  # as `Graph.weights`, if wired
+    point: Array  # (1, inputs) of the tape
+    work: Array
+    values: Array  # (1, outputs)
+    inputs: Array  # (outputs,) averaged over the step
 
 
-def new_scratch(wiring: Wiring) -> Scratch:
-    words, tally = np.zeros(_TILE // 4, np.uint32), np.zeros(8 * wiring.bits.shape[1], np.uint8)
-    return Scratch(np.zeros(_TILE, float32), np.zeros(_TILE, int32), words, words.view(np.uint8), tally)
+def new_scratch(program: Program, graph: Graph, shared: int) -> Scratch:
+    words, wired = np.zeros(_TILE // 4, np.uint32), (program.terms["source"] >= 0).any()
+    return Scratch(
+        np.zeros(_TILE, float32),
+        np.zeros(_TILE, int32),
+        words,
+        words.view(np.uint8),
+        np.zeros((2, _TILE), float32),
+        np.zeros(8 * graph.places["width"].max(initial=0), np.uint8),
+        np.zeros(graph.weights.shape if wired else (0, 0), float32),
+        np.zeros((1, shared + 2 * len(program.populations))),
+        np.zeros((program.registers, 1)),
+        np.zeros((1, program.outputs)),
+        np.zeros(program.outputs),
+    )
+
+
+@kernel()
+def step_shared(program: Program, counters: Array, recent_v: Array, shared: Array, scratch: Scratch) -> None:
+    """Advance `shared` by the explicit midpoint rule, and average the tape's outputs over the step."""
+    point, values, inputs, count = scratch.point[0], scratch.values[0], scratch.inputs, len(program.populations)
+    for p in range(count):
+        size = program.populations[p].stop - program.populations[p].first
+        point[shared.size + p] = counters[p].due / (size * program.time_step)
+    for p in range(len(recent_v)):
+        point[shared.size + count + p] = 1.5 * recent_v[p, 0] - 0.5 * recent_v[p, 1]
+    h = program.time_step / program.substeps
+    for i in range(inputs.size):
+        inputs[i] = 0
+    for _ in range(program.substeps):
+        for stage in range(2 if shared.size else 1):
+            for i in range(shared.size):
+                point[i] = shared[i] + 0.5 * h * values[i] if stage else shared[i]
+            run(program.code, program.constants, scratch.work, scratch.point, program.parameters, scratch.values)
+        for i in range(shared.size):
+            shared[i] += h * values[i]
+        for i in range(inputs.size):
+            inputs[i] += values[i] / program.substeps
+
+
+@kernel()
+def threshold_of(own: Array) -> float32:
+    """The u above which a typical neuron fires within a step, from its population's inputs."""
+    return float32(firing_threshold(own[TYPICAL] - own[SHIFT] ** 2) + own[SHIFT])
 
 
 @kernel(fastmath={"contract"})
-def fill_inputs(z: Array, eta: Array, w: Array, noise_bytes: Array, inputs: Inputs, s: float) -> None:
-    bias, spread = float32(inputs.bias + s * inputs.gain), float32(inputs.spread)
-    weight, variance = float32(inputs.weight + s * inputs.gain_spread), float32(inputs.variance)
-    shot, amplitude = float32(max(s, 0.0) * inputs.shot), np.sqrt(variance)
+def fill_inputs(
+    z: Array, eta: Array, w: Array, shots: Array, noise_bytes: Array, own: Array, weight: float32, shot: float32
+) -> None:
+    bias, spread = float32(own[BIAS] - own[SHIFT] ** 2), float32(own[SPREAD])
+    variance = float32(max(own[VARIANCE], 0.0))
+    amplitude = np.sqrt(variance)
     if shot > 0:
         for i in range(z.size):
-            noise = np.sqrt(variance + shot * w[i]) * deviate(noise_bytes[i])
+            noise = np.sqrt(variance + shot * shots[i]) * deviate(noise_bytes[i])
             z[i] = bias + spread * eta[i] + weight * w[i] + noise
     else:
         for i in range(z.size):
             z[i] = bias + spread * eta[i] + weight * w[i] + amplitude * deviate(noise_bytes[i])
 
 
+@kernel(fastmath={"contract"})
+def _add_scaled(total: Array, factor: float32, part: Array) -> None:
+    for i in range(total.size):
+        total[i] += factor * part[i]
+
+
+@kernel(fastmath={"contract"})
+def _adapt(adaptation: Array, fired: Array, loss: float32, jump: float32) -> None:
+    for i in range(adaptation.size):
+        adaptation[i] += jump * float32(fired[i]) - loss * adaptation[i] + _TRACE
+
+
+@kernel(fastmath={"contract"})
+def _filter(received: Array, y: Array, s: Array, m: Array) -> None:
+    """Apply the `filter_matrix` m in place."""
+    y_y, y_in = float32(m[0, 0]), float32(m[0, 2])
+    s_y, s_s, s_in = float32(m[1, 0]), float32(m[1, 1]), float32(m[1, 2])
+    out_y, out_s, out_in = float32(m[2, 0]), float32(m[2, 1]), float32(m[2, 2])
+    for i in range(received.size):
+        a, b, spikes = y[i], s[i], received[i]
+        y[i], s[i] = y_y * a + y_in * spikes + _TRACE, s_y * a + s_s * b + s_in * spikes + _TRACE
+        received[i] = out_y * a + out_s * b + out_in * spikes
+
+
+@kernel()
+def _deliver_all(program: Program, graph: Graph, phase: Phase, scratch: Scratch) -> None:
+    for target in program.populations:
+        size = target.stop - target.first
+        for t in range(target.first_term, target.stop_term):
+            term, place = program.terms[t], graph.places[t]
+            if term.source < 0:
+                continue
+            sent = phase.sent[program.populations[term.source].first : program.populations[term.source].stop]
+            bits = graph.bits[place.bits : place.bits + sent.size * place.width].reshape(sent.size, place.width)
+            wiring = Wiring(bits, graph.starts[place.starts :], graph.targets[place.targets :])
+            deliver(wiring, sent, scratch.received[t, :size], scratch.tally)
+            if term.filtered:
+                _filter(scratch.received[t, :size], phase.filters[t, 0], phase.filters[t, 1], term.filter)
+
+
+@kernel()
+def _tile_inputs(
+    program: Program, graph: Graph, scratch: Scratch, p: int, own: Array, of_terms: Array, first: int, z: Array, key: uint64
+) -> None:
+    """Set z for the neurons of population p from the index `first` on. One term, the usual case, takes one pass."""
+    population, eta = program.populations[p], graph.eta[first : first + z.size]
+    start, lone = first - population.first, population.stop_term - population.first_term == 1
+    w, shots, weight, shot = eta, eta, float32(0), float32(0)
+    for t in range(population.first_term, population.stop_term):
+        row = (graph.weights if program.terms[t].source < 0 else scratch.received)[t, start : start + z.size]
+        its_weight, its_shot = float32(of_terms[PER_TERM * t + WEIGHT]), float32(of_terms[PER_TERM * t + SHOT])
+        if lone:
+            w, shots, weight, shot = row, row, its_weight, its_shot
+            continue
+        if t == population.first_term:
+            w, shots, weight = scratch.mixed[0, : z.size], scratch.mixed[1, : z.size], float32(1)
+            w[:], shots[:] = 0, 0
+        _add_scaled(w, its_weight, row)
+        if its_shot > 0:
+            _add_scaled(shots, its_shot, row)
+            shot = float32(1)
+    if own[VARIANCE] > 0 or shot > 0:
+        fill_words(scratch.words, random_word(key, first))
+    fill_inputs(z, eta, w, shots, scratch.noise_bytes, own, weight, shot)
+
+
 @kernel()
 def advance(
-    u: Array,
-    sent: Array,
-    counters: Array,
-    eta: Array,
-    w: Array,
-    wiring: Wiring,
-    inputs: Inputs,
+    program: Program,
+    graph: Graph,
+    phase: Phase,
     key: uint64,
     scratch: Scratch,
     watched: Array,
     samples: Array,
     spikes: Array,
 ) -> int:
-    """Take STEPS_PER_SAMPLE steps for each row of `samples` (n, 3), and return the rows written to `spikes`.
+    """Take STEPS_PER_SAMPLE steps for each of `samples` (n, populations, 3), and return the rows written to `spikes`.
 
     A sample is the spike count, the mean of u and that mean's sampling noise. A row of `spikes` is a time,
     in steps from the network's first, and a position in the sorted `watched`; it needs room for one row per
-    step and watched neuron. `sent` is each neuron's share of the spikes due, and is empty unless wired.
+    step and watched neuron.
     """
-    state, recorded = counters[0], 0
-    for sample in samples:
-        sample[0] = 0
-        for _ in range(STEPS_PER_SAMPLE):
-            s, step_key = state.due / u.size, random_word(key, state.steps)
-            previous = float32(state.threshold)
-            threshold = firing_threshold(inputs.bias + s * inputs.median_gain)
-            if sent.size:
-                deliver(wiring, sent, w, scratch.tally)
+    recorded, count, shared = 0, len(program.populations), phase.shared.size
+    of_terms = scratch.inputs[shared + PER_POPULATION * count :]
+    for step in range(STEPS_PER_SAMPLE * len(samples)):
+        step_key, watching = random_word(key, phase.counters[0].steps), 0
+        step_shared(program, phase.counters, phase.recent_v, phase.shared, scratch)
+        if phase.sent.size:
+            _deliver_all(program, graph, phase, scratch)
+        for p in range(count):
+            population, state = program.populations[p], phase.counters[p]
+            own = scratch.inputs[shared + PER_POPULATION * p :]
+            previous, threshold, shift = float32(state.threshold), threshold_of(own), float32(own[SHIFT])
             state.steps += 1
-            total = above = watching = 0
-            for first in range(0, u.size, _TILE):
-                last = min(first + _TILE, u.size)
-                tile, z, fired = u[first:last], scratch.z[: last - first], scratch.fired
-                if inputs.variance > 0 or inputs.shot > 0:
-                    fill_words(scratch.words, random_word(step_key, first))
-                fill_inputs(z, eta[first:last], w[first:last], scratch.noise_bytes, inputs, s)
-                sending = sent[first:last]
+            total = above = 0
+            for first in range(population.first, population.stop, _TILE):
+                last = min(first + _TILE, population.stop)
+                tile, z, fired = phase.u[first:last], scratch.z[: last - first], scratch.fired
+                _tile_inputs(program, graph, scratch, p, own, of_terms, first, z, step_key)
+                if population.loss:
+                    _add_scaled(z, float32(-population.pull), phase.adaptation[first:last])
+                sending = phase.sent[first : last if population.sends else first]
                 for i in range(sending.size):
                     sending[i] = -int32(tile[i] > previous)
-                tile_total, tile_above = step_neurons(tile, z, fired, threshold)
+                tile_total, tile_above = step_neurons(tile, z, fired, threshold, shift)
                 total += tile_total
                 above += tile_above
                 for i in range(sending.size):
                     sending[i] += fired[i] + int32(tile[i] > threshold)
+                if population.loss:
+                    _adapt(phase.adaptation[first:last], fired, float32(population.loss), float32(population.jump))
                 while watching < watched.size and watched[watching] < last:
                     i = watched[watching] - first
                     if fired[i]:
-                        spikes[recorded, 0] = state.steps - time_since_spike(
-                            np.float64(tile[i]), np.float64(z[i])
-                        )
-                        spikes[recorded, 1] = watching
+                        ago = time_since_spike(np.float64(tile[i] - shift), np.float64(z[i]))
+                        spikes[recorded, 0], spikes[recorded, 1] = state.steps - ago, watching
                         recorded += 1
                     watching += 1
             state.due, state.above, state.threshold = total + above - state.above, above, threshold
-            sample[0] += total
-        sample[1], sample[2], state.centre, state.width = mean_potential(u, state.centre, state.width)
+            sample, within = samples[step // STEPS_PER_SAMPLE, p], step % STEPS_PER_SAMPLE
+            sample[0] = sample[0] + total if within else total
+            if population.feeds_v or within == STEPS_PER_SAMPLE - 1:
+                u = phase.u[population.first : population.stop]
+                sample[1], sample[2], state.centre, state.width = mean_potential(u, state.centre, state.width)
+            if population.feeds_v:
+                phase.recent_v[p, 0], phase.recent_v[p, 1] = sample[1] / population.scale, phase.recent_v[p, 0]
     return recorded

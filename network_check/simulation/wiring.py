@@ -30,32 +30,33 @@ class Wiring(NamedTuple):
         return self.targets[self.starts[sender] : self.starts[sender + 1]]
 
 
-def wire(degrees: Array, key: uint64) -> Wiring:
-    """Give each neuron `degrees` distinct senders other than itself, in the form that takes less memory.
+def wire(degrees: Array, key: uint64, senders: int | None = None) -> Wiring:
+    """Give each neuron `degrees` distinct senders: of another population of that size, or else others of its own.
 
-    That form is also about the faster one. The work is cut into calls short enough to interrupt.
+    The form is the one that takes less memory, which is also about the faster one. The work is cut into calls short
+    enough to interrupt.
     """
-    dense = 32 * int(degrees.sum(dtype=np.int64)) > degrees.size**2
-    return as_bits(degrees, key) if dense else as_lists(degrees, key)
+    dense = 32 * int(degrees.sum(dtype=np.int64)) > degrees.size * (senders or degrees.size)
+    return (as_bits if dense else as_lists)(degrees, key, senders)
 
 
-def as_bits(degrees: Array, key: uint64) -> Wiring:
+def as_bits(degrees: Array, key: uint64, senders: int | None = None) -> Wiring:
     width = -(-degrees.size // (8 * _CACHE_LINE)) * _CACHE_LINE
-    bits = np.empty((degrees.size, width), uint8)
+    bits = np.empty((senders or degrees.size, width), uint8)
     for first in range(0, width, _CACHE_LINE):
-        bits[:, first : first + _CACHE_LINE] = _bit_columns(degrees, key, first, width).T
+        bits[:, first : first + _CACHE_LINE] = _bit_columns(degrees, key, len(bits), not senders, first, width).T
     return Wiring(bits=bits)
 
 
-def as_lists(degrees: Array, key: uint64) -> Wiring:
-    neurons, edges = degrees.size, int(degrees.sum(dtype=np.int64))
-    cuts = np.linspace(0, neurons, 2 + edges // 10**7).astype(int)
+def as_lists(degrees: Array, key: uint64, senders: int | None = None) -> Wiring:
+    edges = int(degrees.sum(dtype=np.int64))
+    cuts = np.linspace(0, degrees.size, 2 + edges // 10**7).astype(int)
 
     def visit(cursors: Array, targets: Array) -> None:
         for first, last in pairwise(cuts):
-            _list_targets(degrees, key, first, last, cursors, targets)
+            _list_targets(degrees, key, not senders, first, last, cursors, targets)
 
-    starts, targets = np.zeros(neurons + 1, np.int64), np.empty(edges, np.int32)
+    starts, targets = np.zeros((senders or degrees.size) + 1, np.int64), np.empty(edges, np.int32)
     visit(starts[1:], targets[:0])
     np.cumsum(starts, out=starts)
     visit(starts[:-1].copy(), targets)
@@ -63,16 +64,17 @@ def as_lists(degrees: Array, key: uint64) -> Wiring:
 
 
 @kernel()
-def _draw_senders(target: int, key: uint64, marks: Array, mark: uint8, senders: Array) -> None:
+def _draw_senders(target: int, key: uint64, recurrent: bool, marks: Array, mark: uint8, senders: Array) -> None:
     """Fill `senders` with the first distinct values of the target's own sequence, and set their `mark`.
 
     So a larger in-degree only adds senders, and graphs at neighbouring K stay alike.
     """
-    own_key, others = random_word(key, target), uint64(marks.size - 1)
+    own_key, others = random_word(key, target), uint64(marks.size - int(recurrent))
+    itself = uint64(target if recurrent else marks.size)
     found = draws = 0
     while found < senders.size:
         sender = ((random_word(own_key, draws) >> uint64(27)) * others) >> uint64(37)
-        sender += uint64(sender >= uint64(target))
+        sender += uint64(sender >= itself)
         senders[found] = sender
         found += (marks[sender] & mark) == 0
         marks[sender] |= mark
@@ -80,23 +82,25 @@ def _draw_senders(target: int, key: uint64, marks: Array, mark: uint8, senders: 
 
 
 @kernel()
-def _bit_columns(degrees: Array, key: uint64, first: int, width: int) -> Array:
-    """One cache line's columns of the bit matrix, transposed: (64, neurons)."""
-    columns, senders = np.zeros((_CACHE_LINE, degrees.size), uint8), np.empty(degrees.size, np.int32)
+def _bit_columns(degrees: Array, key: uint64, count: int, recurrent: bool, first: int, width: int) -> Array:
+    """One cache line's columns of the bit matrix for `count` senders, transposed: (64, count)."""
+    columns, senders = np.zeros((_CACHE_LINE, count), uint8), np.empty(count, np.int32)
     for column in range(_CACHE_LINE):
         for bit in range(8):
             target = bit * width + first + column
             if target < degrees.size:
-                _draw_senders(target, key, columns[column], uint8(1 << bit), senders[: degrees[target]])
+                _draw_senders(target, key, recurrent, columns[column], uint8(1 << bit), senders[: degrees[target]])
     return columns
 
 
 @kernel()
-def _list_targets(degrees: Array, key: uint64, first: int, last: int, cursors: Array, targets: Array) -> None:
+def _list_targets(
+    degrees: Array, key: uint64, recurrent: bool, first: int, last: int, cursors: Array, targets: Array
+) -> None:
     """Enter targets `first` to `last` at their senders' cursors; with `targets` empty, only count them."""
-    marks, senders = np.zeros(degrees.size, uint8), np.empty(degrees.size, np.int32)
+    marks, senders = np.zeros(cursors.size, uint8), np.empty(cursors.size, np.int32)
     for target in range(first, last):
-        _draw_senders(target, key, marks, uint8(1), senders[: degrees[target]])
+        _draw_senders(target, key, recurrent, marks, uint8(1), senders[: degrees[target]])
         for sender in senders[: degrees[target]]:
             marks[sender] = 0
             if targets.size:

@@ -20,10 +20,10 @@ def principal_value(potentials, guess=(0.0, 1.0)):
 
 
 def measure(v, noise=0.0, interval=0.5, pieces=7):
-    recorder = Recorder(10, v.size, interval, interval / 4, traces=False, spikes=0)
+    recorder = Recorder([10], v.size, interval, interval / 4, traces=False, spikes=0)
     for samples in np.array_split(np.column_stack([v + 2, v, noise + 0 * v]), pieces):
-        recorder.add(samples, *NO_SPIKES)
-    return recorder.measurement()
+        recorder.add(samples[:, None], *NO_SPIKES)
+    return recorder.measurements()[0]
 
 
 @pytest.mark.parametrize(("centre", "width"), [(0, 1), (-3, 0.01), (40, 7), (1e-4, 1e-5), (-2, 0)])
@@ -101,6 +101,6 @@ def test_a_transient_can_be_seen_and_discarded_and_a_run_extended():
 
 def test_cv_of_gamma_intervals():
     times = np.random.default_rng(4).gamma(4, 1, (10, 2000)).cumsum(axis=1)
-    recorder = Recorder(10, 100, 100.0, 0.1, traces=False, spikes=0)
-    recorder.add(np.zeros((100, 3)), times.ravel(), np.repeat(np.arange(10), 2000))
-    assert recorder.measurement().cv.value == pytest.approx(0.5, abs=0.01)
+    recorder = Recorder([10], 100, 100.0, 0.1, traces=False, spikes=0)
+    recorder.add(np.zeros((100, 1, 3)), times.ravel(), np.repeat(np.arange(10), 2000))
+    assert recorder.measurements()[0].cv.value == pytest.approx(0.5, abs=0.01)

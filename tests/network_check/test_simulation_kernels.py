@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from network_check.simulation.heterogeneity import draw_heterogeneity, in_degrees
+from network_check.simulation.heterogeneity import draw_heterogeneity, whole_degrees
 from network_check.simulation.neurons import step_neurons
 from network_check.simulation.noise import _hash32, deviate, fill_words, random_word
 from network_check.simulation.wiring import as_bits, as_lists, deliver
@@ -19,7 +19,7 @@ KEY = np.uint64(7)
 
 def step(u, z):
     u, fired = np.array(u, np.float32), np.zeros(len(u), np.int32)
-    step_neurons(u, np.full(u.size, z, np.float32), fired, np.float32(1))
+    step_neurons(u, np.full(u.size, z, np.float32), fired, np.float32(1), np.float32(0))
     return u, fired
 
 
@@ -66,7 +66,7 @@ def test_the_plain_hash_gives_the_same_noise_as_the_instructions():
 def test_quantiles_are_lorentzian_independent_and_keep_the_tails_share_of_the_rate():
     drawn = draw_heterogeneity(4000, np.random.default_rng(0))
     assert np.quantile(drawn.eta, [0.25, 0.5, 0.75]) == pytest.approx([-1, 0, 1], abs=2e-3)
-    assert np.mean((drawn.eta > 1) & (drawn.coupling < 0)) == pytest.approx(1 / 8, abs=2e-3)
+    assert np.mean((drawn.eta > 1) & (drawn.couplings[0] < 0)) == pytest.approx(1 / 8, abs=2e-3)
     assert np.sqrt(np.maximum(drawn.eta, 0)).mean() == pytest.approx(np.sqrt(1j).real, rel=1e-4)
 
 
@@ -78,8 +78,8 @@ def matrix(wiring, neurons):
 
 
 def test_both_forms_hold_the_same_simple_graph_and_more_senders_only_add_to_it():
-    coupling = draw_heterogeneity(700, np.random.default_rng(0)).coupling
-    degrees = in_degrees(coupling, 100, 0.3)
+    coupling = draw_heterogeneity(700, np.random.default_rng(0)).couplings[0]
+    degrees = whole_degrees(coupling, 100, 0.3)
     graph = matrix(as_bits(degrees, KEY), 700)
     assert (degrees.min(), np.median(degrees), degrees.max()) == (0, 100, 699)
     assert np.array_equal(graph, matrix(as_lists(degrees, KEY), 700))
@@ -87,7 +87,7 @@ def test_both_forms_hold_the_same_simple_graph_and_more_senders_only_add_to_it()
     assert (graph.max(), graph.trace()) == (1, 0)
     chance = degrees / 699
     assert graph.sum(axis=1).var() == pytest.approx(np.sum(chance * (1 - chance)), rel=0.2)
-    assert (matrix(as_bits(in_degrees(coupling, 120, 0.3), KEY), 700) >= graph).all()
+    assert (matrix(as_bits(whole_degrees(coupling, 120, 0.3), KEY), 700) >= graph).all()
 
 
 @pytest.mark.parametrize("form", [as_bits, as_lists])

@@ -170,9 +170,9 @@ def recorded(amplitude, period=6.4):
     """A run of 800 time units in which r and v oscillate with the given amplitude, a function of time."""
     time = 0.4 * np.arange(1, 2001)
     wave = amplitude(time) * np.exp(2j * np.pi * time / period)
-    recorder = Recorder(10, len(time), 0.4, 0.1, traces=False, spikes=0)
-    recorder.add(np.column_stack([0.1 + 0.2 * wave.real, wave.imag, 0 * time]), np.zeros(0), np.zeros(0, int))
-    return recorder.measurement()
+    recorder = Recorder([10], len(time), 0.4, 0.1, traces=False, spikes=0)
+    recorder.add(np.column_stack([0.1 + 0.2 * wave.real, wave.imag, 0 * time])[:, None], np.zeros(0), np.zeros(0, int))
+    return recorder.measurements()[0]
 
 
 @pytest.mark.parametrize("period", [3.3, 6.1, 6.4, 13.7])

@@ -65,10 +65,9 @@ class Census:
     def _is_multistable(self) -> bool:
         """Where a cycle coexists with another attractor, there are often more, with smaller basins."""
         explorer, family = self._explorer, self._explorer.family
-        if explorer.model._guesser:
-            return (
-                False  # a population's loop of hysteresis is the usual case, and is scanned by the thousand
-            )
+        # A population's loop of hysteresis is the usual case, and is scanned by the thousand.
+        if explorer.model._guesses_all:
+            return False
         stable = stable_intervals(explorer.atlas.branches, explorer.name, family.low[0], family.high[0])
         return any(
             "cycle" in (a[0], b[0]) and max(a[1], b[1]) < min(a[2], b[2])

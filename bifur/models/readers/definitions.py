@@ -97,9 +97,13 @@ class Definitions:
         return key
 
     def evaluate(self) -> dict[Formula, Expression]:
-        """Expands every definition. Refuses rates that depend on time; other formulas may."""
+        """`expanded`, for a whole model."""
         if not self.rates:
             raise InputError("A model needs at least one differential equation, such as x' = a - x.")
+        return self.expanded()
+
+    def expanded(self) -> dict[Formula, Expression]:
+        """Expands every definition. Refuses rates that depend on time; other formulas may."""
         spellings: dict[str, list[str]] = {}
         for key in self._values:
             spellings.setdefault(spelled_out(key), []).append(key)

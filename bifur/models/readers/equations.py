@@ -26,10 +26,31 @@ def read_equations(
     name: str,
 ) -> Model:
     """See `Model.from_equations`."""
-    given = named_numbers("parameters", parameters)
-    definitions, start = Definitions(), {}
+    definitions, given = Definitions(), named_numbers("parameters", parameters)
+    start = add_statements(definitions, Span.whole(text), given)
+    measured = _observables(definitions, observables)
+    values = definitions.evaluate()
+    for formula in measured.values():
+        if formula.time and "t" in symbols_in([values[formula]]):
+            raise formula.time.error(EXPLICIT_TIME)
+    states = definitions.rates
+    guesses = [*start.items(), *named_numbers("guess", guess).items()]
+    return Model._from_expressions(
+        {state: values[rate] for state, rate in states.items()},
+        definitions.parameters,
+        observables={key: values[formula] for key, formula in measured.items()},
+        guess={match_name(key, states) or key: value for key, value in guesses},
+        name=name,
+        notes=definitions.notes,
+    )
+
+
+def add_statements(definitions: Definitions, text: Span, parameters: Mapping[str, float]) -> dict[str, float]:
+    """Adds the text and the parameters, which override its values. Returns the guesses in the text."""
+    given = dict(parameters)
+    start = {}
     defaults: list[tuple[Span, float]] = []
-    for statement in _statements(Span.whole(text)):
+    for statement in _statements(text):
         match = INITIAL.match(statement.text) or QUANTITY.match(statement.text)
         number = parse_number(statement.part(match.end())) if match else None
         if match and match.re is INITIAL:
@@ -48,21 +69,7 @@ def read_equations(
         )
     for key, number in given.items():
         definitions.add_parameter(_name(key, "The parameters"), number)
-    measured = _observables(definitions, observables)
-    values = definitions.evaluate()
-    for formula in measured.values():
-        if formula.time and "t" in symbols_in([values[formula]]):
-            raise formula.time.error(EXPLICIT_TIME)
-    states = definitions.rates
-    guesses = [*start.items(), *named_numbers("guess", guess).items()]
-    return Model._from_expressions(
-        {state: values[rate] for state, rate in states.items()},
-        definitions.parameters,
-        observables={key: values[formula] for key, formula in measured.items()},
-        guess={match_name(key, states) or key: value for key, value in guesses},
-        name=name,
-        notes=definitions.notes,
-    )
+    return start
 
 
 def add_definition(definitions: Definitions, statement: Span) -> bool:

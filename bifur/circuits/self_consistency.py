@@ -1,0 +1,155 @@
+"""Stationary states of a circuit: the rates that the populations' responses to their own drive reproduce.
+
+One population with an instantaneous connection has a scan over its rate, in `stationary`. Others have Newton's
+method from many starts. Its unknowns are each population's w = πτr and v, and the written shared states.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.circuits.description import Description, time_constants
+from bifur.circuits.dynamics import Dynamics, evaluate
+from bifur.circuits.population import QIFPopulation
+from bifur.circuits.stationary import Feedback, Response, stationary_responses
+from bifur.continuation.dense import solve_each
+from bifur.models.expression import substitute, symbol
+from bifur.models.tape import Tape
+
+_STARTS, _MOST_STARTS = 24, 384  # the first for each choice of active and quiet populations
+_LOWEST, _HIGHEST = 1e-3, 1.0  # of the bound on w: the range of the starts, on a logarithmic scale
+_ITERATIONS, _RELAXATIONS = 60, 12  # with w free, and with w held
+_DIFFERENCE, _CONVERGED, _SAME = 1e-7, 1e-9, 1e-5  # relative
+_SHORTEST = 1e-3  # of a Newton step: a start that needs more damping is given up
+
+
+class Stationary(NamedTuple):
+    """`r`, `v` and `shift` are (populations,). A leak G moves the potentials by `shift` = G/2, and so leaves each
+    population uncoupled neurons under a constant drive, in `drives`, with the response `W` = πτr − i(v − shift)."""
+
+    r: Array
+    v: Array
+    shared: dict[str, float]
+    drives: list[Feedback]
+    W: list[complex]
+    shift: Array
+
+
+@functools.lru_cache(maxsize=512)
+def stationary_states(description: Description, response: Response) -> list[Stationary]:
+    """By rising activity. For a circuit the search is not exhaustive."""
+    if isinstance(description, QIFPopulation):
+        feedback = Feedback.of(description.parameters)
+        return [
+            Stationary(np.array([W.real / math.pi]), np.array([-W.imag]), {}, [feedback], [W], np.zeros(1))
+            for W in stationary_responses(feedback, response)
+        ]
+    with np.errstate(all="ignore"):
+        balance = _Balance(description, response)
+        return [balance.state(y) for y in balance.roots()]
+
+
+@functools.lru_cache(maxsize=16)
+def _tape(dynamics: Dynamics) -> Tape:
+    """From the unknowns to H, D, G, Re 𝒩 and Im 𝒩 of each population, then the rates of the written states."""
+    populations = dynamics.populations
+    outputs = [part for p in range(len(populations)) for part in dynamics.drive(p).parts]
+    outputs = substitute([*outputs, *(dynamics.shared[name] for name in dynamics.written)], dynamics.at_rest)
+    outputs = substitute(outputs, {n.r: symbol(n.r) / (math.pi * n.tau) for n in populations})
+    unknowns = [*(n.r for n in populations), *(n.v for n in populations), *dynamics.written]
+    return Tape(dict(enumerate(outputs)), len(outputs), unknowns, dynamics.parameters)
+
+
+class _Balance:
+    def __init__(self, circuit: Description, response: Response) -> None:
+        self._circuit, self._response, self._count = circuit, response, len(circuit.dynamics.populations)
+        self._parameters = np.array([circuit.parameters[name] for name in circuit.dynamics.parameters])
+        self._guess = np.array([*[0.0] * (2 * self._count), *circuit.dynamics.guess.values()])
+        self._scale = np.where(self._guess == 0, 1, np.abs(self._guess))
+
+    def roots(self) -> list[Array]:
+        count, random = self._count, np.random.default_rng(0)
+        bound = self._bound()
+        self._scale[: 2 * count] = _LOWEST * bound
+        starts = np.tile(self._guess, (min(_STARTS * 2**count, _MOST_STARTS), 1))
+        starts[:, :count] = bound * _LOWEST ** random.random((len(starts), count)) * _HIGHEST
+        starts[::4, :count] = starts[::4, :1]  # alike populations are often equally active
+        written = starts[1::2, 2 * count :]
+        written += self._scale[2 * count :] * random.normal(size=written.shape)
+        found, converged = self._newton(self._newton(starts, _RELAXATIONS, held=count)[0], _ITERATIONS)
+        distinct: list[Array] = []
+        for y in sorted(found[converged], key=lambda y: (float(f"{y[:count].sum():.6g}"), *-y[:count])):
+            if all((np.abs(y - other) > _SAME * (self._scale + np.abs(y))).any() for other in distinct):
+                distinct.append(y)
+        return distinct
+
+    def state(self, y: Array) -> Stationary:
+        count, dynamics = self._count, self._circuit.dynamics
+        Z, noise, shift, _ = self._drives(y)
+        r, v = y[:count] / (math.pi * np.array(time_constants(self._circuit))), y[count : 2 * count]
+        known = self._circuit.parameters | {n.r: x for n, x in zip(dynamics.populations, r.tolist(), strict=True)}
+        shared = dict(zip(dynamics.at_rest, evaluate([*dynamics.at_rest.values()], known).tolist(), strict=True))
+        shared |= dict(zip(dynamics.written, y[2 * count :].tolist(), strict=True))
+        drives = [Feedback(complex(a), 0j, complex(b), 0j) for a, b in zip(Z, noise, strict=True)]
+        return Stationary(r, v, shared, drives, (y[:count] - 1j * (v - shift)).tolist(), shift)
+
+    def _bound(self) -> float:
+        """On stationary w, as in `Feedback.largest_rate`, from the drive at rest and with each w at 1."""
+        starts = np.tile(self._guess, (self._count + 1, 1))
+        starts[1:, : self._count] = np.eye(self._count)
+        Z, noise, _, _ = self._drives(self._newton(starts, _RELAXATIONS, held=self._count)[0])
+        slopes = np.abs(Z[1:] - Z[0]).sum(axis=0) + np.abs(noise[1:] - noise[0]).sum(axis=0) ** 0.5
+        bounds = 2 * (np.abs(Z[0]) ** 0.5 + np.abs(noise[0]) ** (1 / 3) + slopes)
+        return float(bounds[np.isfinite(bounds)].max(initial=0)) or 1.0
+
+    def _drives(self, y: Array) -> tuple[Array, Array, Array, Array]:
+        """y (…, n) → the current Z = H − G²/4 + iD, 𝒩 and G/2, each (…, populations), and the written rates."""
+        values = _tape(self._circuit.dynamics)(np.ascontiguousarray(y.reshape(-1, y.shape[-1])), self._parameters)
+        values = values.reshape(*y.shape[:-1], -1)
+        H, D, G, real, imag = (values[..., k : 5 * self._count : 5] for k in range(5))
+        return H - G * G / 4 + 1j * np.abs(D), real + 1j * imag, G / 2, values[..., 5 * self._count :]
+
+    def _linearised(self, y: Array) -> tuple[Array, Array]:
+        """The residuals (starts, n) and their Jacobians, by differences. The response, which is dear, is analytic
+        in Z and 𝒩, so three values of it serve all n directions."""
+        count, steps = self._count, _DIFFERENCE * (self._scale + np.abs(y))
+        moved = y[:, None] + steps[:, None] * np.eye(y.shape[1] + 1, y.shape[1], -1)
+        Z, noise, shift, rates = self._drives(moved)
+        Z0, noise0 = Z[:, :1], noise[:, :1]
+        size = np.abs(Z0) + np.abs(noise0) ** (2 / 3) + self._scale[0] ** 2
+        by_Z, by_noise = _DIFFERENCE * size, _DIFFERENCE * size**1.5
+        tried = np.ravel([Z0, Z0 + by_Z, Z0]), np.ravel([noise0, noise0, noise0 + by_noise])
+        W, W_Z, W_noise = self._response(*tried).reshape(3, *Z0.shape)
+        W = W + (W_Z - W) * (Z - Z0) / by_Z + (W_noise - W) * (noise - noise0) / by_noise
+        F = np.concatenate([W.real, shift - W.imag, rates], axis=2)
+        F[..., : 2 * count] -= moved[..., : 2 * count]
+        return F[:, 0].copy(), np.ascontiguousarray(((F[:, 1:] - F[:, :1]) / steps[..., None]).transpose(0, 2, 1))
+
+    def _newton(self, starts: Array, iterations: int, held: int = 0) -> tuple[Array, Array]:
+        """The last iterates, and which have converged. The first `held` unknowns stay.
+
+        A step is halved until the next correction, with the old Jacobian, is shorter than it (Deuflhard's natural
+        monotonicity test). That needs no scale for the residuals.
+        """
+        y, n = starts.copy(), starts.shape[1]
+        base, step, jacobian = y.copy(), np.full(y.shape, np.inf), np.tile(np.eye(n), (len(y), 1, 1))
+        damping, converged, alive = np.ones(len(y)), np.full(len(y), False), np.arange(len(y))
+        for iteration in range(iterations):
+            F, J = self._linearised(y[alive])
+            F[:, :held], J[:, :held] = 0, np.eye(held, n)
+            units = self._scale + np.abs(base[alive])
+            left, before = (np.abs(x / units).max(axis=1) for x in (solve_each(jacobian[alive], F), step[alive]))
+            better = (left < before) | (iteration == 0)
+            new = alive[better]
+            base[new], step[new], jacobian[new] = y[new], -solve_each(J, F)[better], J[better]
+            damping[alive] = np.where(better, np.minimum(1, 2 * damping[alive]), damping[alive] / 2)
+            size = np.abs(step[alive] / units).max(axis=1)
+            y[alive] = base[alive] + damping[alive, None] * np.nan_to_num(step[alive], posinf=0, neginf=0)
+            y[:, : self._count] = np.maximum(y[:, : self._count], 0)
+            converged[alive] = size < _CONVERGED
+            if not len(alive := alive[(size >= _CONVERGED) & (damping[alive] > _SHORTEST)]):
+                break
+        return y, converged
