@@ -48,9 +48,9 @@ if TYPE_CHECKING:
     from bifur.analysis.trajectory import integrate as integrate
     from bifur.circuits.chain import stationary_chain as stationary_chain
     from bifur.circuits.circuit import Circuit as Circuit
+    from bifur.circuits.fokker_planck import fokker_planck as fokker_planck
     from bifur.circuits.parts import Connection as Connection
     from bifur.circuits.parts import Population as Population
-    from bifur.circuits.fokker_planck import fokker_planck as fokker_planck
     from bifur.circuits.population import QIFPopulation as QIFPopulation
     from bifur.circuits.pseudo_cumulants import pseudo_cumulants as pseudo_cumulants
     from bifur.errors import BifurError as BifurError

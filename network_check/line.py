@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.description import Description, population_sizes
+from bifur.circuits.dynamics import named
 from bifur.errors import ComputationError
 from bifur.progress import Progress
 from bifur.results.diagram import Diagram
@@ -13,9 +14,10 @@ from network_check.experiments.boundaries import ROLES, Boundary, BoundaryJob, b
 from network_check.experiments.checkpoints import Checkpoints, Record
 from network_check.experiments.jobs import run_jobs, thread_count
 from network_check.experiments.plan import Plan, make_plan
-from network_check.experiments.portraits import RASTER_NEURONS, binned_density, orbit_rows
+from network_check.experiments.portraits import MEASURED, RASTER_NEURONS, binned_density, orbit_rows
 from network_check.experiments.sweeping import SweepJob, pooled_sweep
-from network_check.prediction import Prediction, Stretch, nearest, potentials_of, signature
+from network_check.prediction import Prediction, Stretch, nearest
+from network_check.readout import Readout
 from network_check.results import Basin, Portrait, Settings, Sweep, Validation
 from network_check.simulation.limits import MAX_BYTES, check_size
 from network_check.verdicts.evidence.activity import classified_roles
@@ -29,7 +31,7 @@ _MOST_BOUNDARIES = 4
 
 def validate_line(
     diagram: Diagram,
-    population: QIFPopulation,
+    population: Description,
     settings: Settings,
     checkpoints: Checkpoints,
     progress: Progress,
@@ -37,8 +39,8 @@ def validate_line(
 ) -> Validation:
     """`share` is the part of the usual budget to spend."""
     ((name, span),) = diagram.vary.items()
-    own = diagram.model.population
-    is_own = own is not None and own.parameters | {name: 0} == population.parameters | {name: 0}
+    own, there = diagram.model.population, population.with_parameters(**{name: span[0]})
+    is_own = own is not None and own.with_parameters(**{name: span[0]}) == there
     warnings, exact = [], None
     try:
         if is_own:
@@ -51,15 +53,15 @@ def validate_line(
         warnings.append(
             f"The exact mean field failed, so no discrepancy is put down to truncation. {failure}"
         )
-    claims = Prediction(judged)
+    claims = Prediction(judged, population=population)
     # The exact mean field's own diagram is compared with itself: solve its states once.
     same = exact is not None and exact.branches == diagram.branches
-    truth = claims if same else Prediction(exact, span) if exact else None
-    case = Case(claims, truth, [], "truncation" if is_own else "model")
+    truth = claims if same else Prediction(exact, span, population) if exact else None
+    case = Case(claims, truth, [], "truncation" if is_own else "model", population)
     plan = make_plan(case.claims, case.exact, population, settings, share)
     boundaries = _boundaries(case, plan)
 
-    sweep_jobs = list(_sweep_jobs(plan))
+    sweep_jobs = list(_sweep_jobs(plan, claims.readout))
     basin_jobs = [
         BoundaryJob(plan, variant, boundary, number)
         for number, boundary in enumerate(boundaries.values())
@@ -95,7 +97,9 @@ def validate_line(
         tuple(sweep for sweep in case.sweeps if not any(sweep is main for main in mains)),
         tuple(edges),
         tuple(basin for basin in unstable.values() if isinstance(basin, Basin)),
-        tuple(p for sweep, look in zip(mains, looks, strict=True) for p in _portraits(case, sweep, look)),
+        tuple(
+            p for sweep, look in zip(mains, looks, strict=True) for p in _portraits(case, there, sweep, look)
+        ),
         warnings=(*diagram.warnings, *warnings, *doubts(case, edges)),
         work=float(round(sum(steps))),
     )
@@ -113,10 +117,10 @@ def _boundaries(case: Case, plan: Plan) -> dict[Stretch, Boundary | str]:
     return found
 
 
-def _sweep_jobs(plan: Plan) -> Iterator[SweepJob]:
+def _sweep_jobs(plan: Plan, readout: Readout) -> Iterator[SweepJob]:
     for number, track in enumerate(plan.tracks):
         state = track.start and track.start.at(float(track.values[0]))
-        start = potentials_of(state) if state else None
+        start = readout.start(state) if state else None
         for variant in plan.variants:
             yield from (SweepJob(plan, variant, number, repeat, start) for repeat in range(variant.repeats))
 
@@ -141,17 +145,19 @@ def _sweeps(plan: Plan, records: dict[SweepJob, Record]) -> list[Sweep]:
     return sweeps
 
 
-def _portraits(case: Case, sweep: Sweep, record: Record) -> Iterator[Portrait]:
+def _portraits(case: Case, population: Description, sweep: Sweep, record: Record) -> Iterator[Portrait]:
+    readout, sizes = case.claims.readout, population_sizes(population, sweep.neurons)
     for i, value in enumerate(sweep.values.tolist()):
-        arrays = {key.partition(".")[2]: item for key, item in record.items() if key.startswith(f"{i}.")}
-        if not arrays:
+        if f"{i}.{named('time', readout.names[0])}" not in record:
             continue
-        seen = signature(sweep.mean_r[i], sweep.std_v[i])
+        states = {}
         for label, prediction in (("predicted", case.claims), ("exact", case.exact)):
-            stretch = prediction and nearest(prediction.attractors(value), value, seen)
-            state = stretch.at(value) if stretch else None
-            arrays[f"{label}_density"] = binned_density(state, arrays["bin_edges"])
-            arrays[f"{label}_orbit"] = orbit_rows(state)
-        yield Portrait(
-            value, sweep.direction, sweep.activity[i], min(RASTER_NEURONS, sweep.neurons), **arrays
-        )
+            stretch = prediction and nearest(prediction.attractors(value), value, sweep.signatures[i])
+            states[label] = stretch.at(value) if stretch else None
+        for name, size in zip(readout.names, sizes, strict=True):
+            arrays = {key: record[f"{i}.{named(key, name)}"] for key in MEASURED}
+            for label, state in states.items():
+                arrays[f"{label}_density"] = binned_density(state, arrays["bin_edges"], name)
+                arrays[f"{label}_orbit"] = orbit_rows(state, readout, name)
+            head = (value, sweep.direction, sweep.activity[i], min(RASTER_NEURONS, size))
+            yield Portrait(*head, **arrays, population=name)

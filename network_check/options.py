@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from bifur.circuits.population import QIFPopulation, require_population
+from bifur.circuits.description import Description, corners, in_degrees, require_description
 from bifur.errors import InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
 from network_check.results import Settings
@@ -13,19 +13,23 @@ from network_check.simulation.scales import default_time_step
 Ranges = Mapping[str, Sequence[float]]
 
 FEWEST_NEURONS = 256  # the smallest companion network has a sixteenth of them
+_FEWEST_IN_POPULATION = 64
 MAX_WIRINGS = 64
 
 
-def simulated_population(model: Model, ranges: Ranges, population: QIFPopulation | None) -> QIFPopulation:
-    """The population that stands against the model."""
+def simulated_population(model: Model, ranges: Ranges, population: Description | None) -> Description:
+    """The population or circuit that stands against the model."""
     if population is None and model.population is None:
         raise InputError(
-            "validate needs a QIF population to simulate: a study with [population], a model from "
-            "pseudo_cumulants or fokker_planck, or the argument population."
+            "validate needs a QIF population or circuit to simulate: a study with [population] or [circuit], a model "
+            "from pseudo_cumulants or fokker_planck, or the argument population."
         )
-    population = require_population(model.population if population is None else population)
-    if missing := [name for name in ("r", "v") if name not in model.observables]:
-        raise InputError(f"The model needs the observables r and v, but lacks {' and '.join(missing)}.")
+    population = require_description(model.population if population is None else population)
+    needed = [name for neurons in population.dynamics.populations for name in (neurons.r, neurons.v)]
+    if missing := [name for name in needed if name not in model.observables]:
+        raise InputError(
+            f"The model needs the observables {' and '.join(needed)}, but lacks {' and '.join(missing)}."
+        )
     for name in ranges:
         if name not in population.parameters:
             hint = suggestion(name, population.parameters)
@@ -33,17 +37,19 @@ def simulated_population(model: Model, ranges: Ranges, population: QIFPopulation
     return population
 
 
-def largest_degree(population: QIFPopulation, ranges: Ranges) -> float:
-    """The largest K in the ranges; 0 for a global population."""
-    return max(ranges.get("K", [population.K or 0]))
+def largest_degree(population: Description, ranges: Ranges) -> float:
+    """The size of network that the largest K in the ranges would just fit in; 0 if nothing is sparse."""
+    connections = population.dynamics.connections
+    each = (pair for corner in corners(population, ranges) for pair in in_degrees(corner).items())
+    return max((K / population.shares[connections[index].source] for index, (K, _) in each), default=0.0)
 
 
-def default_neurons(population: QIFPopulation, ranges: Ranges) -> int:
-    return max(16_000, math.ceil(3 * largest_degree(population, ranges))) if population.K else 32_000
+def default_neurons(population: Description, ranges: Ranges) -> int:
+    return max(16_000, math.ceil(3 * K)) if (K := largest_degree(population, ranges)) else 32_000
 
 
 def checked_settings(
-    population: QIFPopulation,
+    population: Description,
     ranges: Ranges,
     *,
     neurons: int | None = None,
@@ -58,19 +64,20 @@ def checked_settings(
         raise InputError(f"thorough must be True or False, not {thorough!r}.")
     if neurons is None:
         neurons = default_neurons(population, ranges)
-    neurons = whole_number("neurons", neurons, FEWEST_NEURONS, MAX_NEURONS)
-    ends = [population.with_parameters(**{name: span[k] for name, span in ranges.items()}) for k in (0, 1)]
+    fewest = max(FEWEST_NEURONS, math.ceil(_FEWEST_IN_POPULATION / min(population.shares)))
+    neurons, ends = whole_number("neurons", neurons, fewest, MAX_NEURONS), corners(population, ranges)
     for end in ends:
         check_size(end, neurons)
     if neurons < 1.5 * (K := largest_degree(population, ranges)):
+        most = max(own for end in ends for own, _ in in_degrees(end).values())
         raise InputError(
-            f"neurons must be at least {math.ceil(1.5 * K)} for K = {K:g}, not {neurons}: "
-            "the effect of size is measured in a smaller network, which also needs more than K neurons."
+            f"neurons must be at least {math.ceil(1.5 * K)} for K = {most:g}, not {neurons}: "
+            "the effect of size is measured in a smaller network, which also needs more than K senders."
         )
     if wirings is None:
-        wirings = 1 if population.K is None else 8 if thorough else 4
+        wirings = 1 if not K else 8 if thorough else 4
     wirings = whole_number("wirings", wirings, 1, MAX_WIRINGS)
-    if wirings > 1 and population.K is None:
+    if wirings > 1 and not K:
         raise InputError("wirings needs a sparse population; a global network has only one.")
     usual = default_time_step(*ends)
     if time_step is not None:

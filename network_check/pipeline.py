@@ -5,7 +5,7 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.description import Description, study_tables
 from bifur.errors import InputError
 from bifur.progress import Progress, silent
 from bifur.results.diagram import Diagram
@@ -22,7 +22,7 @@ def validate(
     neurons: int | None = None,
     seed: int = 0,
     thorough: bool = False,
-    population: QIFPopulation | None = None,
+    population: Description | None = None,
     dwell: float | None = None,
     time_step: float | None = None,
     wirings: int | None = None,
@@ -32,10 +32,11 @@ def validate(
     """Sweep spiking networks along a diagram, or along a few cuts of a plane, and judge each of its claims.
 
     Args:
-        neurons: 32000 by default; for a sparse population 16000, or three times K if that is more.
+        neurons: of all populations together. 32000 by default; if sparse 16000, or enough for 3 K senders.
         seed: of the wirings and the noise. It fixes the result, whatever the number of threads.
         thorough: more sweep values, longer dwells and more wirings, for about eight times the work.
-        population: what to simulate, if not the model's own; the model then needs observables r and v.
+        population: what to simulate, if not the model's own; the model then needs observables r and v,
+            or r_NAME and v_NAME for a circuit.
         dwell: the least time at each sweep value; by default it follows from the slowest relaxation.
         time_step: by default it follows from the population.
         wirings: how many wirings of a sparse population to average: 4, or 8 if thorough.
@@ -59,10 +60,10 @@ def validate(
     return replace(result, versions=json.loads(header("validation", None, None)["versions"]))
 
 
-def _identity(diagram: Diagram, population: QIFPopulation, settings: Settings) -> dict[str, Any]:
+def _identity(diagram: Diagram, population: Description, settings: Settings) -> dict[str, Any]:
     """What the networks' course depends on."""
     return {
-        "population": {"connectivity": population.connectivity, **population.parameters},
+        **study_tables(population),
         "model": {"name": diagram.model.name, **diagram.model.parameters},
         "diagram": {
             "vary": diagram.vary,

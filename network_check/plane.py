@@ -7,7 +7,7 @@ import numpy as np
 import bifur
 from bifur.analysis.sampling import straddling
 from bifur.arrays import Array
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.description import Description
 from bifur.errors import ComputationError
 from bifur.progress import Progress
 from bifur.results.diagram import Diagram
@@ -67,7 +67,7 @@ def cut_range(diagram: Diagram, swept: str, held: str, value: float) -> tuple[fl
 
 def validate_plane(
     diagram: Diagram,
-    population: QIFPopulation,
+    population: Description,
     settings: Settings,
     checkpoints: Checkpoints,
     progress: Progress,

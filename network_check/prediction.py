@@ -7,33 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.errors import ComputationError, InputError
+from bifur.circuits.description import Description
+from bifur.errors import ComputationError
 from bifur.mean_fields.convergence import converged
-from bifur.mean_fields.density import quantiles
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
 from bifur.results.point import SpecialPoint
 from bifur.results.records import positions
 from bifur.results.state import State
-
-
-def signature(mean_r: float, std_v: float) -> complex:
-    """What tells attractors apart, as a point in a plane. πr and v have the same unit."""
-    return complex(math.pi * mean_r, std_v)
-
-
-def signature_of(state: State) -> complex:
-    return signature(state.mean["r"], state.std["v"])
-
-
-def predicted_value(state: State | None, quantity: str) -> float:
-    """A key of `QUANTITIES` in a state; NaN if there is no state."""
-    if state is None:
-        return math.nan
-    if quantity == "period":
-        return state.period or math.nan
-    measure, observable = quantity.split("_")
-    return float(getattr(state, measure)[observable])
+from network_check.readout import Readout, distance
 
 
 def growth_rates(state: State) -> Array:
@@ -43,35 +25,20 @@ def growth_rates(state: State) -> Array:
     return np.log(np.maximum(abs(state.spectrum[1:]), 1e-300)) / state.period
 
 
-def peak_phase(state: State) -> float:
-    phases = np.arange(512) / 512
-    return float(phases[np.argmax(state.orbit(phases)["r"])])
-
-
-def potentials_of(state: State, count: int = 2**14) -> Array:
-    """V at `count` even quantiles, at the peak of r. Lorentzian for a model that has no density."""
-    levels, phase = (np.arange(count) + 0.5) / count, peak_phase(state)
-    try:
-        return quantiles(state, levels, phase)
-    except InputError:
-        orbit = state.orbit(phase)
-        return orbit["v"] + math.pi * max(orbit["r"][0], 0) * np.tan(math.pi * (levels - 0.5))
-
-
 class Stretch:
     """A part of a branch that is stable throughout, or unstable.
 
     `ends` maps "down" and "up" to the special point at which a sweep in that direction runs off it.
     """
 
-    def __init__(self, branch: Branch, part: slice, stable: bool, name: str) -> None:
+    def __init__(self, branch: Branch, part: slice, stable: bool, name: str, readout: Readout) -> None:
         self.branch, self.kind, self.stable = branch, branch.kind, stable
         self._part, self._solved = replace(branch, states=branch.states[part]), dict[float, State | None]()
         values = self._part.values(name)
         self.low, self.high = float(values.min()), float(values.max())
         order = np.argsort(values, kind="stable")
         self._values, self.states = values[order], [self._part.states[i] for i in order]
-        self._signatures = np.array([signature_of(state) for state in self.states])
+        self._signatures = np.array([readout.signature(state) for state in self.states])
         self.ends: dict[str, SpecialPoint] = {}
         for point in branch.points:
             for i in set(positions(branch, point)) & {part.start, part.stop - 1}:
@@ -90,29 +57,40 @@ class Stretch:
             self._solved[value] = found[0] if found else None
         return self._solved[value]
 
-    def signature(self, value: float) -> complex:
-        """Interpolated; outside the stretch, that of its nearer end."""
-        return complex(np.interp(value, self._values, self._signatures))
+    def signature(self, value: float) -> Array:
+        """See `Readout`. Interpolated; outside the stretch, that of its nearer end."""
+        return np.array([np.interp(value, self._values, column) for column in self._signatures.T])
+
+    def period(self, value: float) -> float:
+        """Interpolated; 0 for equilibria."""
+        return float(np.interp(value, self._values, [state.period or 0 for state in self.states]))
 
     def decay_rate(self, value: float) -> float:
         rates = [-growth_rates(state).max(initial=-math.inf) for state in self.states]
         return max(float(np.interp(value, self._values, rates)), 0.0)
 
 
-def nearest(stretches: Iterable[Stretch], value: float, target: complex) -> Stretch | None:
+def nearest(stretches: Iterable[Stretch], value: float, target: Array) -> Stretch | None:
     """Of equally near stretches, one that reaches `value`."""
-    return min(stretches, key=lambda s: (abs(s.signature(value) - target), value not in s), default=None)
+    return min(stretches, key=lambda s: (distance(s.signature(value), target), value not in s), default=None)
 
 
 class Prediction:
-    """The stretches of a diagram that lie within `span`, which is the diagram's own range by default."""
+    """The stretches of a diagram that lie within `span`, which is the diagram's own range by default.
 
-    def __init__(self, diagram: Diagram, span: tuple[float, float] | None = None) -> None:
-        self.diagram = diagram
+    They are read as states of `population`, by default the model's own.
+    """
+
+    def __init__(
+        self, diagram: Diagram, span: tuple[float, float] | None = None, population: Description | None = None
+    ) -> None:
+        self.diagram, self.readout = diagram, Readout(population or diagram.model.population)
         ((self.name, own),) = diagram.vary.items()
         self.low, self.high = span or own
         every = (
-            Stretch(b, part, stable, self.name) for b in diagram.branches for part, stable in b.stretches()
+            Stretch(b, part, stable, self.name, self.readout)
+            for b in diagram.branches
+            for part, stable in b.stretches()
         )
         self.stretches = [s for s in every if max(s.low, self.low) < min(s.high, self.high)]
         self.stable = [s for s in self.stretches if s.stable]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray
 
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.description import description_data, description_from
 from bifur.storage.diagrams import diagram_from, diagram_groups
 from bifur.storage.netcdf import ResultFile, write_result
 from network_check.results import (
@@ -29,7 +29,7 @@ from network_check.results import (
 _GROUPED: dict[str, type] = {"sweeps": Sweep, "other_sweeps": Sweep, "basins": Basin, "portraits": Portrait}
 _LISTED: dict[str, type] = {"verdicts": Verdict, "edges": Edge}
 _NESTED: dict[str, type] = {"transitions": Transition, "brackets": Bracket, "comparisons": Comparison}
-_PLAIN = ("population", "settings", "warnings", "work", "versions", *_LISTED)
+_PLAIN = ("settings", "warnings", "work", "versions", *_LISTED)
 # The arrays' dimensions, where they are not a sweep's values.
 _DIMENSIONS = {
     **dict.fromkeys(("time", "r", "v"), ("time",)),
@@ -59,7 +59,8 @@ def _json(data: Any) -> str:
 
 
 def _groups(validation: Validation, prefix: str) -> dict[str, xarray.Dataset]:
-    attributes = {"validation": _json({name: getattr(validation, name) for name in _PLAIN})}
+    described = {"population": description_data(validation.population)}
+    attributes = {"validation": _json(described | {name: getattr(validation, name) for name in _PLAIN})}
     groups = {prefix.rstrip("/") or "/": xarray.Dataset(attrs=attributes)}
     diagram, exact = validation.diagram, validation.exact
     groups |= diagram_groups(diagram, f"{prefix}diagram")
@@ -67,10 +68,12 @@ def _groups(validation: Validation, prefix: str) -> dict[str, xarray.Dataset]:
         groups |= diagram_groups(exact, f"{prefix}exact")
     for name in _GROUPED:
         for index, item in enumerate(getattr(validation, name)):
-            arrays = {key: x for key, x in vars(item).items() if isinstance(x, np.ndarray)}
+            fields = dict(vars(item))
+            fields |= fields.pop("by_population", {})
+            arrays = {key: x for key, x in fields.items() if isinstance(x, np.ndarray)}
             groups[f"{prefix}{name}_{index}"] = xarray.Dataset(
                 {key: (_DIMENSIONS.get(key, ("step",)), array) for key, array in arrays.items()},
-                attrs={"fields": _json({key: x for key, x in vars(item).items() if key not in arrays})},
+                attrs={"fields": _json({key: x for key, x in fields.items() if key not in arrays})},
             )
     for index, cut in enumerate(validation.cuts):
         groups |= _groups(cut, f"{prefix}cuts_{index}/")
@@ -97,6 +100,9 @@ def _validation(
 
     def member(kind: type, dataset: xarray.Dataset) -> Any:
         arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
+        if kind is Sweep:
+            further = [name for name in arrays if name not in Sweep.__dataclass_fields__]
+            arrays["by_population"] = {name: arrays.pop(name) for name in further}  # type: ignore[assignment]
         return _built(kind, json.loads(dataset.attrs["fields"]) | arrays)
 
     plain = json.loads(groups[prefix.rstrip("/") or "/"].attrs["validation"])
@@ -113,7 +119,7 @@ def _validation(
     }
     return Validation(
         diagram,
-        QIFPopulation(**plain["population"]),
+        description_from(plain["population"]),
         Settings(**plain["settings"]),
         exact,
         cuts=tuple(_validation(groups, f"{key}/", None) for key in numbered("cuts")),

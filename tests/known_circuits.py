@@ -5,7 +5,9 @@ from pathlib import Path
 
 from bifur import Circuit, Connection, Population
 
-PUBLISHED = json.loads(Path(__file__).with_name("published_circuits.json").read_text(encoding="utf-8"))["cases"]
+PUBLISHED = json.loads(Path(__file__).with_name("published_circuits.json").read_text(encoding="utf-8"))[
+    "cases"
+]
 
 
 def published(name, **parameters):
@@ -16,7 +18,9 @@ def everything(drive=3.0, unit=1.0, sigma=0.5):
     """Every ingredient with an exact mean field. Times are `unit` times as long. It oscillates at a drive of 9."""
     return Circuit(
         {
-            "E": Population(tau=2 * unit, eta0=-1, delta_eta=0.6, I0="drive - w", sigma="sigma", leak=0.3, share=0.6),
+            "E": Population(
+                tau=2 * unit, eta0=-1, delta_eta=0.6, I0="drive - w", sigma="sigma", leak=0.3, share=0.6
+            ),
             "I": Population(tau=1.5 * unit, eta0=-2, delta_eta=0.5, sigma="0.8*sigma", gap=0.4),
         },
         [

@@ -34,7 +34,9 @@ def checked_populations(given: object) -> dict[str, Population]:
             "A circuit needs populations by name: [circuit.populations.E], or {'E': bifur.Population(…)}."
         )
     if len(given) > MAX_POPULATIONS:
-        raise InputError(f"circuit.populations has {len(given)} entries, above the limit of {MAX_POPULATIONS}.")
+        raise InputError(
+            f"circuit.populations has {len(given)} entries, above the limit of {MAX_POPULATIONS}."
+        )
     populations = {}
     for name, value in given.items():
         plain = isinstance(name, str) and 0 < len(name) <= _LONGEST_NAME and name == normalised(name)
@@ -45,7 +47,9 @@ def checked_populations(given: object) -> dict[str, Population]:
             )
         populations[name] = population = _part(Population, population_key(name), value)
         if population.adaptation_jump != 0 and population.adaptation_decay is None:
-            raise InputError(f"{population_key(name)}.adaptation_jump needs adaptation_decay, a time constant.")
+            raise InputError(
+                f"{population_key(name)}.adaptation_jump needs adaptation_decay, a time constant."
+            )
     return populations
 
 
@@ -53,13 +57,17 @@ def checked_connections(given: object, names: Sequence[str]) -> tuple[Connection
     if isinstance(given, str) or not isinstance(given, Sequence):
         raise InputError("circuit.connections must be a list. In a study, write [[circuit.connections]].")
     if len(given) > MAX_CONNECTIONS:
-        raise InputError(f"circuit.connections has {len(given)} entries, above the limit of {MAX_CONNECTIONS}.")
+        raise InputError(
+            f"circuit.connections has {len(given)} entries, above the limit of {MAX_CONNECTIONS}."
+        )
     connections = tuple(_part(Connection, connection_key(i), value) for i, value in enumerate(given))
     for index, connection in enumerate(connections):
         key = connection_key(index)
         for end in ("source", "target"):
             if (name := getattr(connection, end)) not in names:
-                raise InputError(f"{key}.{end} is {name!r:.60}, which is no population. {suggestion(name, names)}")
+                raise InputError(
+                    f"{key}.{end} is {name!r:.60}, which is no population. {suggestion(name, names)}"
+                )
         sparse, spread = connection.K is not None, connection.delta_J != 0
         if connection.reversal is not None and (sparse or spread):
             raise InputError(
@@ -69,7 +77,9 @@ def checked_connections(given: object, names: Sequence[str]) -> tuple[Connection
         if sparse and spread:
             raise InputError(f"{key} has K and delta_J. A sparse connection takes delta_0 for its spread.")
         if not sparse and connection.delta_0 != 0:
-            raise InputError(f"{key}.delta_0 needs K, the median in-degree. A global connection takes delta_J.")
+            raise InputError(
+                f"{key}.delta_0 needs K, the median in-degree. A global connection takes delta_J."
+            )
     return connections
 
 
@@ -96,7 +106,9 @@ def _part(kind: type[Part], key: str, given: object) -> Part:
 
 def shares_of(populations: Mapping[str, Population]) -> tuple[float, ...]:
     """They sum to 1. If every population has one, only their ratios count."""
-    given = {name: population.share for name, population in populations.items() if population.share is not None}
+    given = {
+        name: population.share for name, population in populations.items() if population.share is not None
+    }
     for name, share in given.items():
         if share <= 0:
             raise InputError(f"{population_key(name)}.share must be positive, but is {share:g}.")

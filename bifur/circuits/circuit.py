@@ -127,7 +127,9 @@ class Circuit:
         return f"$${self.latex()}$$"
 
     def __repr__(self) -> str:
-        return f"<Circuit of {', '.join(self.populations)}; parameters {', '.join(self.parameters) or 'none'}>"
+        return (
+            f"<Circuit of {', '.join(self.populations)}; parameters {', '.join(self.parameters) or 'none'}>"
+        )
 
     def __eq__(self, other: object) -> bool:
         """The order of the populations counts, since it is that of the states."""

@@ -1,7 +1,7 @@
 """A `QIFPopulation` or a `Circuit`: either goes wherever neurons are described."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bifur.circuits.circuit import Circuit
@@ -44,6 +44,12 @@ def units_of(description: Description | None) -> Units:
     return Units(description.time_unit, {*(neurons.r for neurons in dynamics.populations), *filters})
 
 
+def corners(description: Description, ranges: Mapping[str, Sequence[float]]) -> list[Description]:
+    """At each combination of the ends of the ranges."""
+    ends = itertools.product(*ranges.values())
+    return [description.with_parameters(**dict(zip(ranges, corner, strict=True))) for corner in ends]
+
+
 def time_constants(description: Description, changes: Mapping[str, float] | None = None) -> list[float]:
     """Of the membranes, with some parameters changed."""
     if isinstance(description, QIFPopulation):
@@ -55,7 +61,9 @@ def time_constants(description: Description, changes: Mapping[str, float] | None
 def in_degrees(description: Description) -> dict[int, tuple[float, float]]:
     """The index of each sparse connection → its K and delta_0."""
     return {
-        index: (*evaluate([synapses.fields[key] for key in ("K", "delta_0")], description.parameters).tolist(),)
+        index: (
+            *evaluate([synapses.fields[key] for key in ("K", "delta_0")], description.parameters).tolist(),
+        )
         for index, synapses in enumerate(description.dynamics.connections)
         if synapses.is_sparse
     }
@@ -67,7 +75,7 @@ def population_sizes(description: Description, neurons: int) -> list[int]:
     sizes, dynamics = [b - a for a, b in itertools.pairwise(ends)], description.dynamics
     for index, (K, _) in in_degrees(description).items():
         source = dynamics.connections[index].source
-        if K < sizes[source]:
+        if sizes[source] > K:
             continue
         if isinstance(description, QIFPopulation):
             raise InputError(f"K = {K:g} must be less than the number of neurons, {neurons}. Raise neurons.")
@@ -77,5 +85,7 @@ def population_sizes(description: Description, neurons: int) -> list[int]:
         )
     if min(sizes) < 2:
         name = dynamics.names[sizes.index(min(sizes))]
-        raise InputError(f"circuit.populations.{name} gets {min(sizes)} of the {neurons} neurons. Raise neurons.")
+        raise InputError(
+            f"circuit.populations.{name} gets {min(sizes)} of the {neurons} neurons. Raise neurons."
+        )
     return sizes

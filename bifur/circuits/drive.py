@@ -48,7 +48,10 @@ class Drive:
 
     def __add__(self, other: "Drive") -> "Drive":
         return Drive(
-            self.median + other.median, self.width + other.width, self.leak + other.leak, self.noise + other.noise
+            self.median + other.median,
+            self.width + other.width,
+            self.leak + other.leak,
+            self.noise + other.noise,
         )
 
     @property

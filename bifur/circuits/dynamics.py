@@ -78,7 +78,7 @@ class Dynamics:
         self.guess = {name: guess.get(name, 0.0) for name in written}
         self.shared: dict[str, Expression] = {}
         self.at_rest: dict[str, Expression] = {}
-        self._filters: dict[tuple[str | Expression, ...], tuple[str, ...]] = {}
+        self._filters: dict[tuple[object, ...], tuple[str, ...]] = {}
         self.names = tuple(populations)
         self.populations = [self._neurons(name, fields) for name, fields in populations.items()]
         self.connections = [self._synapses(*connection) for connection in connections]

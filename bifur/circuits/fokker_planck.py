@@ -37,7 +37,10 @@ def fokker_planck(population: Description, order: int | Mapping[str, int] | None
 
 def with_modes(population: Description, modes: Sequence[int], *, automatic: bool) -> MeanField:
     each = tuple(modes) if isinstance(population, Circuit) else ()
-    dynamics, reduction = population.dynamics, Reduction(population, "fokker-planck", max(modes), automatic, each)
+    dynamics, reduction = (
+        population.dynamics,
+        Reduction(population, "fokker-planck", max(modes), automatic, each),
+    )
     densities = [_Density(dynamics, target, m) for target, m in enumerate(modes)]
     observables = {name: value for density in densities for name, value in density.observables.items()}
     rates = {name: rate for density in densities for name, rate in density.rates(observables).items()}
@@ -114,7 +117,9 @@ class _Density:
             rates += [rate.real, rate.imag]
         return rates
 
-    def _with_silent_states(self, rates: list[Operand], observables: Mapping[str, Expression]) -> list[Operand]:
+    def _with_silent_states(
+        self, rates: list[Operand], observables: Mapping[str, Expression]
+    ) -> list[Operand]:
         """With no external noise and no spread of η, all neurons can rest at one potential.
 
         Then a = 0, where the frame is singular. The Lorentzian's equations take over there, and the modes,

@@ -18,6 +18,7 @@ from bifur.circuits.stationary import exact_response
 from bifur.continuation.field import VectorField
 from bifur.errors import InputError
 from bifur.models.model import Model
+from bifur.models.symbolic_field import SymbolicField
 
 MAX_EQUATIONS = 1000
 
@@ -63,7 +64,9 @@ class Reduction:
 
     def _states(self, state: Stationary, taus: list[float]) -> Array | None:
         blocks = []
-        for drive, W, shift, tau, order in zip(state.drives, state.W, state.shift, taus, self.orders, strict=True):
+        for drive, W, shift, tau, order in zip(
+            state.drives, state.W, state.shift, taus, self.orders, strict=True
+        ):
             if self.method == "fokker-planck":
                 block = stationary_frame(drive, W, order)
             elif (chain := chain_near(drive, W, order)) is None:
@@ -91,6 +94,9 @@ class MeanField(Model):
             details.setdefault("notes", population.notes)
         super().__init__(field, states, *arguments, **details)
         self.reduction, self.population = reduction, population
+        if reduction.method == "fokker-planck" and reduction.order > 1 and isinstance(field, SymbolicField):
+            frames = [block.start + k for block in reduction.blocks for k in (0, 1)]
+            field.set_outline([*frames, *range(reduction.blocks[-1].stop, len(states))])
         self._guesser, self._guesses_all = reduction.equilibria, not isinstance(population, Circuit)
 
     def with_parameters(self, /, **values: float) -> Self:

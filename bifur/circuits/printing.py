@@ -34,7 +34,9 @@ def _neuron_rows(dynamics: Dynamics) -> Iterator[Row]:
             else:
                 spread = symbol(dynamics.state_name("zeta", str(index)))
                 rate += drive.median + drive.width * spread - drive.leak * V
-        rate += neurons.fields["sigma"] * apply("sqrt", neurons.tau) * xi - (own if neurons.adaptation else ZERO)
+        rate += neurons.fields["sigma"] * apply("sqrt", neurons.tau) * xi - (
+            own if neurons.adaptation else ZERO
+        )
         yield V.name, True, rate / neurons.tau
 
 
@@ -69,7 +71,9 @@ def circuit_text(dynamics: Dynamics, parameters: Mapping[str, float]) -> str:
     sections, names = _sections(dynamics)
     formulas, helpers = Notation({name: name for name in names}).formulas([r[2] for s in sections for r in s])
     texts = iter(formulas)
-    neurons, shared, drives = ([f"{name}{chr(39) * rate} = {next(texts)}" for name, rate, _ in s] for s in sections)
+    neurons, shared, drives = (
+        [f"{name}{chr(39) * rate} = {next(texts)}" for name, rate, _ in s] for s in sections
+    )
     assumed = (f"{'exact' if a.exact else 'not exact'}: {a.text}" for a in assumptions_of(dynamics))
     blocks = {
         "Neurons": [*neurons, *textwrap.wrap(_legend(dynamics), 108)],
@@ -77,7 +81,9 @@ def circuit_text(dynamics: Dynamics, parameters: Mapping[str, float]) -> str:
         "Mean field of each population, with W_1 = pi*tau*r - i*v": [_CHAIN, *drives],
         "Where": [f"{name} = {formula}" for name, formula in helpers.items()],
         "Parameters": [f"{name} = {number_text(value)}" for name, value in parameters.items()],
-        "Assumptions": [line for text in assumed for line in textwrap.wrap(text, 108, subsequent_indent="  ")],
+        "Assumptions": [
+            line for text in assumed for line in textwrap.wrap(text, 108, subsequent_indent="  ")
+        ],
     }
     return "\n\n".join("\n  ".join([heading, *lines]) for heading, lines in blocks.items() if lines)
 
@@ -88,8 +94,17 @@ def circuit_latex(dynamics: Dynamics) -> str:
     formulas, helpers = Latex(names).formulas([row[2] for section in sections for row in section])
     texts = iter(formulas)
     neurons, shared, drives = (
-        [(rf"\frac{{d{names[n]}}}{{dt}}" if rate else names[n]) + f" &= {next(texts)}" for n, rate, _ in section]
+        [
+            (rf"\frac{{d{names[n]}}}{{dt}}" if rate else names[n]) + f" &= {next(texts)}"
+            for n, rate, _ in section
+        ]
         for section in sections
     )
-    rows = [*neurons, *shared, _CHAIN_LATEX, *drives, *(f"{name} &= {text}" for name, text in helpers.items())]
+    rows = [
+        *neurons,
+        *shared,
+        _CHAIN_LATEX,
+        *drives,
+        *(f"{name} &= {text}" for name, text in helpers.items()),
+    ]
     return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"

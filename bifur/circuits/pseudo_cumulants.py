@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from bifur.circuits.description import Description, require_description
 from bifur.circuits.drive import Complex, Drive
 from bifur.circuits.mean_field import MeanField, Reduction
-from bifur.circuits.description import Description, require_description
 from bifur.errors import whole_number
 from bifur.models.expression import Expression, Operand, apply, constant, symbol
 
@@ -27,7 +27,10 @@ def pseudo_cumulants(population: Description, order: int = 2) -> MeanField:
         r, v, inputs = symbol(neurons.r), symbol(neurons.v), dynamics.drive(target)
         W = [Complex(math.pi * neurons.tau * r, -v), *(Complex(*map(symbol, names)) for names in higher)]
         first, *others = _chain(W, inputs)
-        rates |= {neurons.r: first.real / (math.pi * neurons.tau) / neurons.tau, neurons.v: -first.imag / neurons.tau}
+        rates |= {
+            neurons.r: first.real / (math.pi * neurons.tau) / neurons.tau,
+            neurons.v: -first.imag / neurons.tau,
+        }
         for (q, p), rate in zip(higher, others, strict=True):
             rates |= {q: rate.real / neurons.tau, p: rate.imag / neurons.tau}
         # A silent population has r = 0 but for rounding.
@@ -50,7 +53,9 @@ def _chain(terms: Sequence[Complex], inputs: Drive) -> Iterator[Complex]:
     forcing = {1: Complex(inputs.width, -inputs.median), 2: inputs.noise * 2}
     for m in range(1, len(terms) + 1):
         products = sum((W[min(n, m + 1 - n)] * W[max(n, m + 1 - n)] for n in range(1, m + 1)), Complex(0.0))
-        yield forcing.get(m, Complex(0.0)) + (products - W[m + 1] * m).times_i() * m - W[m] * (m * inputs.leak)
+        yield (
+            forcing.get(m, Complex(0.0)) + (products - W[m + 1] * m).times_i() * m - W[m] * (m * inputs.leak)
+        )
 
 
 def _hierarchy(W: Sequence[Complex]) -> Expression:

@@ -40,7 +40,9 @@ def read_circuit(
     for population in populations:
         for stem, meaning in (("r", "rate"), ("v", "mean potential")):
             if definitions.defines(name := named(stem, population)):
-                raise InputError(f"{name} is the {meaning} of {population}, so the circuit cannot define it too.")
+                raise InputError(
+                    f"{name} is the {meaning} of {population}, so the circuit cannot define it too."
+                )
             definitions.add_parameter(Span.whole(name), 0.0)
     parts: dict[str, Population | Connection] = {population_key(n): part for n, part in populations.items()}
     parts |= {connection_key(index): part for index, part in enumerate(connections)}
@@ -65,7 +67,9 @@ def read_circuit(
     _refuse_conserved_totals(written)
     for name, value in guess.items():
         if (state := match_name(name, written)) is None:
-            raise InputError(f"circuit.guess names {name!r}, which is no shared state. {suggestion(name, written)}")
+            raise InputError(
+                f"circuit.guess names {name!r}, which is no shared state. {suggestion(name, written)}"
+            )
         starts[state] = value
     dynamics = Dynamics(
         list(declared),
@@ -104,7 +108,9 @@ def _refuse_conserved_totals(rates: Mapping[str, Expression]) -> None:
     # Rates that merely saturate at these samples, as steep sigmoids do, must not pass for constants.
     _, singular, directions = np.linalg.svd(samples / sizes, full_matrices=False)
     if singular[-1] < _CONSERVED and np.ptp(samples, axis=0).all():
-        parts = [name for name, weight in zip(rates, directions[-1], strict=True) if abs(weight) > _CONSERVED**0.5]
+        parts = [
+            name for name, weight in zip(rates, directions[-1], strict=True) if abs(weight) > _CONSERVED**0.5
+        ]
         raise InputError(
             f"circuit.equations conserve a total of {', '.join(parts)}. Replace one of their equations by the "
             "total, as in z = 1 - x - y."

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bifur.circuits.description import Description
 from bifur.circuits.fokker_planck import MAX_MODES, fokker_planck, with_modes
 from bifur.circuits.mean_field import MeanField
-from bifur.circuits.description import Description
 from bifur.circuits.pseudo_cumulants import pseudo_cumulants
 from bifur.errors import InputError, suggestion, whole_number
 from bifur.models.model import Model

@@ -90,8 +90,12 @@ class _Balance:
         count, dynamics = self._count, self._circuit.dynamics
         Z, noise, shift, _ = self._drives(y)
         r, v = y[:count] / (math.pi * np.array(time_constants(self._circuit))), y[count : 2 * count]
-        known = self._circuit.parameters | {n.r: x for n, x in zip(dynamics.populations, r.tolist(), strict=True)}
-        shared = dict(zip(dynamics.at_rest, evaluate([*dynamics.at_rest.values()], known).tolist(), strict=True))
+        known = self._circuit.parameters | {
+            n.r: x for n, x in zip(dynamics.populations, r.tolist(), strict=True)
+        }
+        shared = dict(
+            zip(dynamics.at_rest, evaluate([*dynamics.at_rest.values()], known).tolist(), strict=True)
+        )
         shared |= dict(zip(dynamics.written, y[2 * count :].tolist(), strict=True))
         drives = [Feedback(complex(a), 0j, complex(b), 0j) for a, b in zip(Z, noise, strict=True)]
         return Stationary(r, v, shared, drives, (y[:count] - 1j * (v - shift)).tolist(), shift)
@@ -107,7 +111,9 @@ class _Balance:
 
     def _drives(self, y: Array) -> tuple[Array, Array, Array, Array]:
         """y (…, n) → the current Z = H − G²/4 + iD, 𝒩 and G/2, each (…, populations), and the written rates."""
-        values = _tape(self._circuit.dynamics)(np.ascontiguousarray(y.reshape(-1, y.shape[-1])), self._parameters)
+        values = _tape(self._circuit.dynamics)(
+            np.ascontiguousarray(y.reshape(-1, y.shape[-1])), self._parameters
+        )
         values = values.reshape(*y.shape[:-1], -1)
         H, D, G, real, imag = (values[..., k : 5 * self._count : 5] for k in range(5))
         return H - G * G / 4 + 1j * np.abs(D), real + 1j * imag, G / 2, values[..., 5 * self._count :]
@@ -126,7 +132,9 @@ class _Balance:
         W = W + (W_Z - W) * (Z - Z0) / by_Z + (W_noise - W) * (noise - noise0) / by_noise
         F = np.concatenate([W.real, shift - W.imag, rates], axis=2)
         F[..., : 2 * count] -= moved[..., : 2 * count]
-        return F[:, 0].copy(), np.ascontiguousarray(((F[:, 1:] - F[:, :1]) / steps[..., None]).transpose(0, 2, 1))
+        return F[:, 0].copy(), np.ascontiguousarray(
+            ((F[:, 1:] - F[:, :1]) / steps[..., None]).transpose(0, 2, 1)
+        )
 
     def _newton(self, starts: Array, iterations: int, held: int = 0) -> tuple[Array, Array]:
         """The last iterates, and which have converged. The first `held` unknowns stay.
@@ -141,7 +149,9 @@ class _Balance:
             F, J = self._linearised(y[alive])
             F[:, :held], J[:, :held] = 0, np.eye(held, n)
             units = self._scale + np.abs(base[alive])
-            left, before = (np.abs(x / units).max(axis=1) for x in (solve_each(jacobian[alive], F), step[alive]))
+            left, before = (
+                np.abs(x / units).max(axis=1) for x in (solve_each(jacobian[alive], F), step[alive])
+            )
             better = (left < before) | (iteration == 0)
             new = alive[better]
             base[new], step[new], jacobian[new] = y[new], -solve_each(J, F)[better], J[better]

@@ -12,6 +12,9 @@ class VectorField(Protocol):
 
     # The relative error of the first, second and third derivatives.
     accuracy: tuple[float, float, float]
+    # If all but a few states are pure numbers below 1, as Fourier modes are: the field of those few, and their
+    # places. Its scales hold. Fast modes would hide every nonlinearity of the whole.
+    outline: "tuple[VectorField, Array] | None"
 
     @property
     def smooth(self) -> bool:

@@ -10,6 +10,7 @@ from bifur.continuation.field import VectorField
 from bifur.continuation.rows import add_row, padded
 from bifur.kernels import kernel
 
+_PURE_NUMBER = 0.1  # the scale of a state outside the outline: a change that matters in a number below 1
 _DECADES = 14.0  # a nonlinearity is looked for between 1e-14 and 1e14
 # A rate that is zero but for rounding can be any number of decades too small.
 _TRIAL_FACTORS = 4.0 ** np.arange(250)
@@ -37,6 +38,11 @@ def state_scales(
 ) -> Array:
     """For each state, the change over which the dynamics near x (n,) stays much the same → (n,)."""
     n = len(x)
+    if field.outline:
+        outline, places = field.outline
+        scale = np.full(n, _PURE_NUMBER)
+        scale[places] = state_scales(outline, x[places], parameters, free, widths)
+        return scale
     derivatives = np.nan_to_num(field.jacobians(x[None].copy(), parameters, free)[0], posinf=0, neginf=0)
     coupling = np.abs(derivatives[:, :n])
     push = np.abs(derivatives[:, n:]) @ widths

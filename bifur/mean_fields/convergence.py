@@ -19,11 +19,11 @@ from bifur.analysis.settings import Settings
 from bifur.arrays import Array
 from bifur.circuits.fokker_planck import MAX_MODES, UNRESOLVED, fokker_planck
 from bifur.circuits.frames import stationary_frame
-from bifur.circuits.stationary import Feedback, exact_response, stationary_responses
 from bifur.circuits.population import QIFPopulation
 from bifur.circuits.self_consistency import stationary_states
-from bifur.mean_fields.ladder import RUNGS, Ladder, above, sketch_of
+from bifur.circuits.stationary import Feedback, exact_response, stationary_responses
 from bifur.errors import ComputationError
+from bifur.mean_fields.ladder import RUNGS, Ladder, above, sketch_of
 from bifur.mean_fields.resolution import (
     FAINT,
     difference,
@@ -49,7 +49,9 @@ MAX_MODES_FOR_CYCLES = 64
 MAX_MODES_FOR_PLANES = 40
 # The same for all populations of a circuit together.
 _MOST_EQUATIONS, _MOST_EQUATIONS_FOR_CYCLES, _MOST_EQUATIONS_FOR_PLANES = 512, 224, 128
-_FAINTEST = 1e-8  # of the rate that its width would give: below, an equilibrium's rate is judged on that scale
+_FAINTEST = (
+    1e-8  # of the rate that its width would give: below, an equilibrium's rate is judged on that scale
+)
 # Points that can be located by themselves.
 _CROSSINGS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
@@ -115,7 +117,9 @@ def converged_state(model: Model, compute: Callable[[Model], State]) -> State:
 
     If there are never enough, the `notes` of the state's model say so.
     """
-    state, left = (_by_closed_form if _has_closed_form(model) else _by_climbing)(fokker_planck(model.population), compute)
+    state, left = (_by_closed_form if _has_closed_form(model) else _by_climbing)(
+        fokker_planck(model.population), compute
+    )
     if left > 1e-6:
         state.model.notes = (f"{_unconverged(state.kind)} at {modes_of(state.model)} modes: {_words(left)}.",)
         logger.warning(state.model.notes[0])
@@ -149,7 +153,9 @@ def _by_climbing(model: Model, compute: Callable[[Model], State]) -> tuple[State
         misses = (np.abs(other - rates) / np.maximum(other, floors) for other in exact)
         error = min((float(miss.max()) for miss in misses), default=expected_error(state))
         ladder = Ladder(model, [state])
-        if error <= (1e-8 if modes < 32 else 1e-6) or not 1 < modes < ladder.highest(MAX_MODES, _MOST_EQUATIONS):
+        if error <= (1e-8 if modes < 32 else 1e-6) or not 1 < modes < ladder.highest(
+            MAX_MODES, _MOST_EQUATIONS
+        ):
             return state, error
         model = ladder(above(modes))
 

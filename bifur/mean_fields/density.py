@@ -34,7 +34,9 @@ def density(state: State, V: ArrayLike, phase: float = 0, population: str | None
     return shape / (math.pi * a * (1 + u * u))
 
 
-def quantiles(state: State, probabilities: ArrayLike, phase: float = 0, population: str | None = None) -> Array:
+def quantiles(
+    state: State, probabilities: ArrayLike, phase: float = 0, population: str | None = None
+) -> Array:
     """The potentials below which the given fractions of the neurons lie, in the shape of `probabilities`."""
     fractions = _numbers("probabilities", probabilities)
     if not np.all((fractions > 0) & (fractions < 1)):

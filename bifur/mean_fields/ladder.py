@@ -16,7 +16,9 @@ RUNGS = (FIRST_MODES, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, MAX_MODES)
 # Of a plane's modes, for its cuts. Errors fall geometrically, so this leaves under a per cent: enough to count by.
 _SKETCH = 0.6
 _GAIN = 1e-3  # of the largest tail: the size at which the populations' last modes are to meet
-_SLOWEST = 0.15  # of the fastest climb. None stands still, so that a comparison of two rungs sees every error.
+_SLOWEST = (
+    0.15  # of the fastest climb. None stands still, so that a comparison of two rungs sees every error.
+)
 _TAILS = (1e-30, 0.3)  # beyond these a tail says nothing more about how fast the modes fall
 
 
@@ -42,10 +44,15 @@ class Ladder:
 
     def highest(self, modes: int, equations: int) -> int:
         """The rung that keeps within both limits, but at least the second."""
-        return max(m for m in RUNGS if m <= RUNGS[1] or (m <= modes and 2 * sum(self._orders_at(m)) <= equations))
+        return max(
+            m for m in RUNGS if m <= RUNGS[1] or (m <= modes and 2 * sum(self._orders_at(m)) <= equations)
+        )
 
     def _orders_at(self, modes: int) -> list[int]:
-        return [int(m + math.ceil(pace * (modes - self._orders.max()))) for m, pace in zip(self._orders, self._paces, strict=True)]
+        return [
+            int(m + math.ceil(pace * (modes - self._orders.max())))
+            for m, pace in zip(self._orders, self._paces, strict=True)
+        ]
 
 
 def sketch_of(model: Model) -> Sketch | None:

@@ -149,7 +149,9 @@ def _reach(model: Model, vary: Ranges, points: Sequence[SpecialPoint]) -> Ranges
         # A width must not pass zero, nor K reach it.
         floor = -float("inf") if _accepts(model, name, -abs(low) - (high - low)) else (1 - _REACH) * low
         wanted = (min(low, max(min([low, *ends]), floor)), max([high, *ends]))
-        first, last = (x if _accepts(model, name, x) else end for x, end in zip(wanted, (low, high), strict=True))
+        first, last = (
+            x if _accepts(model, name, x) else end for x, end in zip(wanted, (low, high), strict=True)
+        )
         wider[name] = (first, last)
     return wider
 

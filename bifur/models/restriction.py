@@ -66,6 +66,7 @@ class _RestrictedField:
             order,
         )
         self.accuracy, self.smooth, self.may_repeat = whole.accuracy, whole.smooth, whole.may_repeat
+        self.outline: tuple[VectorField, Array] | None = None
         self.step_cost, self.cost = whole.step_cost, whole.cost
 
     def _full(self, states: Array) -> Array:

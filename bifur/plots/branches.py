@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 
 from bifur.arrays import Array
 from bifur.circuits.description import units_of
-from bifur.results.attractor import Attractor
 from bifur.errors import InputError, suggestion
 from bifur.models.model import Model
 from bifur.models.names import match_name
@@ -20,6 +19,7 @@ from bifur.plots.layers import Layer, layers
 from bifur.plots.limits import MARGIN, view, widen
 from bifur.plots.placement import legend
 from bifur.plots.points import legend_entry, mark_point
+from bifur.results.attractor import Attractor
 from bifur.results.branch import Branch
 from bifur.results.diagram import Diagram
 from bifur.results.point import SpecialPoint
@@ -58,7 +58,11 @@ class Quantity:
     def shown(self, attractors: Sequence[Attractor]) -> list[Attractor]:
         name = self.observable
         return [
-            replace(a, min=a.min | {name: self.factor * a.min[name]}, max=a.max | {name: self.factor * a.max[name]})
+            replace(
+                a,
+                min=a.min | {name: self.factor * a.min[name]},
+                max=a.max | {name: self.factor * a.max[name]},
+            )
             if name in a.min
             else a
             for a in attractors
@@ -82,7 +86,9 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
     ((name, span),) = diagram.vary.items()
     _set_view(ax, [layer.diagram for layer in shown], quantity, span)
     style.label_parameter(ax.xaxis, name, bool(diagram.model.reduction))
-    ax.set_ylabel(style.quantity_label(quantity.observable, quantity.measure, units_of(diagram.model.population)))
+    ax.set_ylabel(
+        style.quantity_label(quantity.observable, quantity.measure, units_of(diagram.model.population))
+    )
 
     def colour(layer: Layer, kind: str) -> str:
         return layer.colour or (style.CYCLE if kind == "cycle" else style.EQUILIBRIUM)

@@ -73,7 +73,10 @@ class Diagram(EqualByValue):
         """Plain data, as `--json` prints it."""
         from bifur.results.comparison import comparison_rows
 
-        optional = {"comparison": comparison_rows(self), "assumptions": [a._asdict() for a in self.assumptions]}
+        optional = {
+            "comparison": comparison_rows(self),
+            "assumptions": [a._asdict() for a in self.assumptions],
+        }
         return {
             "points": [point.to_dict() for point in self.points],
             "branches": [branch.to_dict() for branch in self.branches],

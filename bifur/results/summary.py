@@ -132,7 +132,9 @@ def _rhythm_text(state: State, period: float | None) -> str:
     if not period:
         return ""
     units = _units(state)
-    return f"period {cell_text(period)}" + f" {units.time}, {cell_text(units.hertz / period)} Hz" * bool(units.time)
+    return f"period {cell_text(period)}" + f" {units.time}, {cell_text(units.hertz / period)} Hz" * bool(
+        units.time
+    )
 
 
 def point_rows(points: Sequence[SpecialPoint]) -> Rows:
@@ -143,7 +145,10 @@ def point_rows(points: Sequence[SpecialPoint]) -> Rows:
             | _place({name: Estimate(value, point.error) for name, value in point.parameters.items()})
             | _rhythm(point.state, point.period)
             | {"criticality": point.criticality, "artefact": point.artefact}
-            | {_heading(point.state, "mean", n): _tidy(point.state, "mean", n) for n in _leading(point.state.model)}
+            | {
+                _heading(point.state, "mean", n): _tidy(point.state, "mean", n)
+                for n in _leading(point.state.model)
+            }
             for point in points
         ]
     )
@@ -200,7 +205,9 @@ def _attractor_rows(diagram: Diagram) -> Rows:
                 "Lyapunov exponent": _rounded(found.lyapunov, 2) if found.kind == "chaotic" else None,
             }
             | {
-                units.label(f"{m} {name}", name): None if found.kind == "unbounded" else _rounded(getattr(found, m)[name] * units.factor(name))
+                units.label(f"{m} {name}", name): None
+                if found.kind == "unbounded"
+                else _rounded(getattr(found, m)[name] * units.factor(name))
                 for m in ("min", "max")
             }
             for found in diagram.attractors
@@ -270,7 +277,9 @@ def diagram_sections(diagram: Diagram) -> list[Section]:
         Section("Regimes", sentences=_regime_sentences(diagram)),
         Section("States", _state_rows(diagram.states)),
         Section("Truncation error", truncation_rows(diagram)),
-        Section("Assumptions that are not exact", sentences=[a.text for a in diagram.assumptions if not a.exact]),
+        Section(
+            "Assumptions that are not exact", sentences=[a.text for a in diagram.assumptions if not a.exact]
+        ),
         Section("Warnings", sentences=diagram.warnings),
     ]
     title = Section(
@@ -303,7 +312,12 @@ def point_text(point: SpecialPoint) -> str:
 def state_sections(state: State) -> list[Section]:
     place = ", ".join(f"{name} = {cell_text(value)}" for name, value in state.parameters.items())
     title = f"{state.kind} ({'stable' if state.stable else 'not stable'})"
-    title += (f" at {place}" if place else "") + (f", {_rhythm_text(state, state.period)}" if state.period else "")
+    title += (f" at {place}" if place else "") + (
+        f", {_rhythm_text(state, state.period)}" if state.period else ""
+    )
     columns = {measure: measure for measure in MEASURES} if state.kind == "cycle" else {"value": "mean"}
-    rows = [{"": _heading(state, "", name)} | {key: _tidy(state, m, name) for key, m in columns.items()} for name in state.mean]
+    rows = [
+        {"": _heading(state, "", name)} | {key: _tidy(state, m, name) for key, m in columns.items()}
+        for name in state.mean
+    ]
     return [Section(title, rows)]

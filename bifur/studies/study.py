@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import itertools
 import logging
 import os
 from collections.abc import Mapping
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from bifur.analysis.conversion import checked_ranges
 from bifur.analysis.diagram import Interrupted
 from bifur.circuits.circuit import Circuit
-from bifur.circuits.description import population_sizes, study_tables
+from bifur.circuits.description import corners, population_sizes, study_tables
 from bifur.circuits.population import QIFPopulation
 from bifur.circuits.reductions import reduce
 from bifur.errors import InputError, suggestion
@@ -49,9 +48,13 @@ class Study:
         self._replaced: list[str] = []  # the names that the caller gave new values
         tables.setdefault("title", name)
         if "model" in tables and tables.keys() & {"population", "circuit", "reduction"}:
-            raise InputError("A study with [model] takes no [population], [circuit], [reduction], --method or --order.")
+            raise InputError(
+                "A study with [model] takes no [population], [circuit], [reduction], --method or --order."
+            )
         if len(tables.keys() & {"population", "circuit", "model"}) != 1:
-            raise InputError("A study needs a [population] or a [model] table, or a [circuit]; and only one of them.")
+            raise InputError(
+                "A study needs a [population] or a [model] table, or a [circuit]; and only one of them."
+            )
         self.model = self._own_model(parameters) if "model" in tables else self._mean_field(parameters)
         self.network: dict[str, Any] = dict(tables.get("network", {}))
         diagram = tables.get("diagram", {})
@@ -63,9 +66,8 @@ class Study:
         ranges = checked_ranges(self.model, self._by_parameter(diagram["vary"]), (1, 2))
         diagram["vary"] = {key: list(ends) for key, ends in ranges.items()}
         if self.model.population and "neurons" in self.network:
-            for corner in itertools.product(*ranges.values()):
-                there = self.model.population.with_parameters(**dict(zip(ranges, corner, strict=True)))
-                population_sizes(there, self.network["neurons"])
+            for corner in corners(self.model.population, ranges):
+                population_sizes(corner, self.network["neurons"])
 
     def diagram(self, *, progress: Progress = silent) -> Diagram:
         """Compute the diagram that the [diagram] table describes."""
@@ -207,7 +209,9 @@ def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
     if changes.get("model", {}).keys() - {"guess"} or "title" in changes:
         raise InputError("Of [model], only the guess can be replaced. Set a parameter by its plain name.")
     if changes.get("circuit", {}).keys() - {"guess", "time_unit"}:
-        raise InputError("Of [circuit], only guess and time_unit can be replaced. Set a parameter by its plain name.")
+        raise InputError(
+            "Of [circuit], only guess and time_unit can be replaced. Set a parameter by its plain name."
+        )
     reduction, diagram = tables.get("reduction", {}), tables.get("diagram", {})
     method = reduction.get("method", "pseudo-cumulants")
     if changes.get("reduction", {}).get("method", method) != method:

@@ -183,7 +183,9 @@ class CircuitMeasurement:
         for estimate in ESTIMATES:
             if key.startswith(f"{estimate}_") and (name := key[len(estimate) + 1 :]) in self.populations:
                 return getattr(self.populations[name], estimate)
-        raise AttributeError(f"A circuit's measurement has no {key!r}. It has period, mean_r_NAME, std_v_NAME, …")
+        raise AttributeError(
+            f"A circuit's measurement has no {key!r}. It has period, mean_r_NAME, std_v_NAME, …"
+        )
 
     def __repr__(self) -> str:
         rates = ", ".join(f"r_{name} {run.mean_r}" for name, run in self.populations.items())

@@ -69,9 +69,13 @@ class Recorder:
         spikes: int,
         taus: Array | None = None,
     ) -> None:
-        self._parts = [_Population(size, total, interval, time_step, traces, min(spikes, size)) for size in sizes]
+        self._parts = [
+            _Population(size, total, interval, time_step, traces, min(spikes, size)) for size in sizes
+        ]
         firsts = np.cumsum([0, *sizes])
-        self.watched = np.concatenate([p.watched + first for p, first in zip(self._parts, firsts, strict=False)])
+        self.watched = np.concatenate(
+            [p.watched + first for p, first in zip(self._parts, firsts, strict=False)]
+        )
         self._ends, self._total, self._taus = np.searchsorted(self.watched, firsts), total, taus
         self._stretch = -(-total // -(-total // _LONGEST_STRETCH))  # equal stretches, so that none is short
         self._waiting: list[Array] = []
@@ -103,7 +107,9 @@ class Recorder:
 
 
 class _Population:
-    def __init__(self, neurons: int, total: int, interval: float, time_step: float, traces: bool, spikes: int) -> None:
+    def __init__(
+        self, neurons: int, total: int, interval: float, time_step: float, traces: bool, spikes: int
+    ) -> None:
         for_cv, for_raster = _spread(min(_CV_NEURONS, neurons), neurons), _spread(spikes, neurons)
         self.watched = np.union1d(for_cv, for_raster)
         self._cv_number, self._raster_number = self._numbering(for_cv), self._numbering(for_raster)

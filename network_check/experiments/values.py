@@ -8,10 +8,12 @@ import numpy as np
 
 from bifur.arrays import Array
 from network_check.prediction import Prediction, Stretch, nearest
+from network_check.readout import distance
 
 _FINEST, _COARSEST = 0.012, 0.08  # relative spacings, at an edge and far from any, as fractions of the range
 _WIDENING = 0.22  # of the spacing, with the distance from the nearest edge
-_MOST_EXTRA_STRETCHES = 2
+_MOST_EXTRA_STRETCHES = 2  # for each population
+_TIE = 1.05  # a ratio of distances at which chance picks the attractor, as between mirror images
 _OVERRUN = 4  # values that a track on a stretch of its own goes past the stretch's end
 
 
@@ -56,18 +58,26 @@ def tracks(guide: Prediction, values: Array) -> list[Track]:
     for direction, order in (("up", values), ("down", values[::-1])):
         start = stretch = min(
             guide.attractors(order[0]),
-            key=lambda s: (len(visited[s]), s.kind == "cycle", s.signature(order[0]).real),
+            key=lambda s: (len(visited[s]), s.kind == "cycle", s.signature(order[0]).real.sum()),
             default=None,
         )
         found.append(Track(direction, order, start))
+        by_chance = False
         for value in order:
             if stretch is None or value not in stretch:
-                stretch = nearest(guide.attractors(value), value, stretch.signature(value) if stretch else 0)
-            if stretch:
+                left = stretch.signature(value) if stretch else np.zeros(1)
+                stretch = nearest(guide.attractors(value), value, left)
+                gaps = sorted(distance(s.signature(value), left) for s in guide.attractors(value))
+                by_chance = len(gaps) > 1 and (
+                    by_chance or (guide.readout.is_circuit and gaps[1] <= _TIE * gaps[0])
+                )
+            if stretch and not by_chance:
                 visited[stretch].add(value)
     inside = {stretch: [i for i, value in enumerate(values) if value in stretch] for stretch in guide.stable}
     missed = [s for s in guide.stable if len(inside[s]) >= 2 and len(visited[s]) < 0.7 * len(inside[s])]
-    for stretch in sorted(missed, key=lambda s: s.low - s.high)[:_MOST_EXTRA_STRETCHES]:
+    for stretch in sorted(missed, key=lambda s: s.low - s.high)[
+        : _MOST_EXTRA_STRETCHES * len(guide.readout.names)
+    ]:
         first, middle, last = (
             inside[stretch][0],
             inside[stretch][len(inside[stretch]) // 2],

@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
+from bifur.circuits.description import in_degrees
 from bifur.plots.figures import default_settings, figure_bytes
 from bifur.results.summary import counted, point_rows, truncation_rows
 from network_check.report import evidence, marks, overlay, portraits, tables
+from network_check.report.circuit_portraits import circuit_figure
 from network_check.results import Validation, Verdict
-from network_check.results.evidence import QUANTITIES
+from network_check.results.quantities import QUANTITIES
 
 _MOST_PANELS, _MOST_ROWS = 12, 60
 _COUNTERPARTS = "Each special point beside its exact counterpart. An artefact has none."
@@ -22,6 +24,7 @@ _BLAME = {
     "finite size": "the finite size of the network",
     "time step": "the time step of the simulation",
     "Poisson assumption": "the mean field's assumption of independent Poisson input",
+    "shared adaptation": "the mean field's assumption that the neurons share one adaptation",
 }
 
 
@@ -63,6 +66,11 @@ class Part:
     @property
     def parameter(self) -> str:
         return marks.parameter_of(self.validation)
+
+    @property
+    def shown(self) -> dict[int, Verdict]:
+        """The verdicts for a table."""
+        return {n: tables.as_shown(v, marks.units(self.validation)) for n, v in self.verdicts.items()}
 
     def picture(self, name: str, fig: Figure, caption: str) -> Picture:
         return _picture(self.prefix + name, fig, caption)
@@ -161,7 +169,10 @@ def _plane(validation: Validation) -> Section:
 
 def _diagram(part: Part) -> Blocks:
     validation = part.validation
-    control = " Small triangles are the unwired control." if validation.population.K else ""
+    control = f" Small triangles are the {name} control." if (name := marks.control_name(validation)) else ""
+    lags = " A lag is that of a population's rate behind the first one's." * (
+        len(marks.populations(validation)) > 1
+    )
     yield part.picture(
         "diagram",
         overlay.main_figure(validation),
@@ -175,7 +186,7 @@ def _diagram(part: Part) -> Blocks:
             "quantities",
             overlay.other_quantities_figure(validation),
             "The means of r and v and the period, drawn likewise. A network has a period only where it "
-            "oscillates."
+            f"oscillates.{lags}"
             if overlay.main_quantity(validation) == "std_v"
             else "The mean potential, drawn likewise.",
         )
@@ -194,8 +205,8 @@ def _truncation(part: Part) -> Blocks:
         yield part.picture(
             "truncation",
             overlay.truncation_figure(diagram),
-            "The truncation and the exact mean field: equilibria, and the extremes of cycles, in (a) the "
-            "firing rate and (b) the mean potential.",
+            "The truncation and the exact mean field: equilibria, and the extremes of cycles, in the "
+            "firing rate r and the mean potential v.",
         )
     yield from _table(_COUNTERPARTS, truncation_rows(diagram))
 
@@ -204,12 +215,12 @@ def _discrepancies(part: Part) -> Blocks:
     yield from _table(
         "The numbers behind the verdicts; for a branch, at the value that decides. The margin of a "
         "measurement covers statistics, finite size and time step.",
-        tables.number_rows(part.verdicts, part.parameter),
+        tables.number_rows(part.shown, part.parameter),
     )
     yield from _table(
         "The discrepancy, predicted less measured, as a sum of causes with their standard errors. "
         "The methods define each cause; an empty cell was not measured.",
-        tables.split_rows(part.verdicts),
+        tables.split_rows(part.shown),
     )
     along = [(number, v) for number, v in part.verdicts.items() if len(v.comparisons) > 1]
     chosen = dict(sorted(sorted(along, key=lambda pair: pair[1].verdict != "refuted")[:_MOST_PANELS]))
@@ -230,6 +241,7 @@ def _scaling(part: Part) -> Blocks:
     if not part.held:
         quantity = overlay.main_quantity(validation)
         caption = f"The sweeps of {QUANTITIES[quantity]} in networks of several sizes."
+        caption += " It is averaged over the populations." * (len(marks.populations(validation)) > 1)
         if quantity == "std_v":
             caption += (
                 " Finite-size ringing falls as 1/√N, so there the curves part. A collective oscillation does "
@@ -251,6 +263,7 @@ def _scaling(part: Part) -> Blocks:
 
 
 def _basins(part: Part) -> Blocks:
+    units = marks.units(part.validation)
     for number, basin in enumerate(part.validation.basins, 1):
         yield part.picture(
             f"basin-{number}",
@@ -260,36 +273,41 @@ def _basins(part: Part) -> Blocks:
             f"the outcome changes, against the predicted {'peak ' * (basin.kind == 'cycle')}rate.",
         )
     yield from _table(
-        "The starting rates between which each network's basin boundary lies.",
-        tables.bracket_rows(part.validation.basins, part.parameter),
+        f"The {units.label('starting rates', 'frequency')} between which each network's basin boundary lies.",
+        tables.bracket_rows([basin.scaled(units.hertz) for basin in part.validation.basins], part.parameter),
     )
 
 
 def _portraits(part: Part) -> Blocks:
-    for number, portrait in enumerate(portraits.distinct(part.validation.portraits), 1):
-        state = "neither clearly asynchronous nor oscillating"
+    for number, run in enumerate(portraits.distinct(part.validation.portraits), 1):
+        portrait, state = run[0], "neither clearly asynchronous nor oscillating"
         state = portrait.activity if portrait.activity in ("asynchronous", "oscillating") else state
         cycles = max(portrait.predicted_orbit.shape[1], portrait.exact_orbit.shape[1]) > 1
         phase = " A predicted cycle is shifted in time to fit the first period." * cycles
+        each, last = (" of each population", "(d)") if portrait.population else ("", "(d) The r–v plane. (e)")
         yield part.picture(
             f"portrait-{number}",
-            portraits.portrait_figure(part.validation, portrait),
+            circuit_figure(part.validation, run)
+            if portrait.population
+            else portraits.portrait_figure(part.validation, portrait),
             f"The network at {part.parameter} = {portrait.value:g} on the sweep {portrait.direction}, where "
-            f"it is {state}. (a) Spikes of {portrait.raster_neurons} neurons. (b) Firing rate and (c) mean "
-            f"potential.{phase} (d) The r–v plane. (e) The predicted density of V over the network's "
+            f"it is {state}. (a) Spikes of {portrait.raster_neurons} neurons{each}. (b) Firing rate and (c) mean "
+            f"potential.{phase} {last} The predicted density of V over the network's "
             "histogram, both averaged over time.",
         )
 
 
 def _regularity(part: Part) -> Blocks:
-    values = np.concatenate([[], *(sweep.cv for sweep in marks.sweeps_of(part.validation, "main"))])
+    values = np.concatenate(
+        [[], *(sweep.each("cv").ravel() for sweep in marks.sweeps_of(part.validation, "main"))]
+    )
     if part.held or not (values := values[np.isfinite(values)]).size:
         return
     text = (
         f"The coefficient of variation (CV) of a neuron's interspike intervals lies between "
         f"{values.min():.2g} and {values.max():.2g}. It is 0 for a clock and 1 for a Poisson process."
     )
-    if part.validation.population.K:
+    if in_degrees(part.validation.population):
         text += " The mean field of a sparse network assumes Poisson input, so a low CV speaks against it."
     yield text
     yield part.picture(

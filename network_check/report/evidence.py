@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from bifur.circuits.dynamics import named
 from bifur.plots import style
 from bifur.plots.points import legend_entry
 from bifur.results.summary import kind_name
 from network_check.report import marks
 from network_check.results import Basin, Bracket, Edge, Validation, Verdict
-from network_check.results.evidence import QUANTITIES
+from network_check.results.quantities import QUANTITIES, quantity_factor, split, with_unit
 
 # Each cause has a marker too, for print in grey.
 _CAUSES = {
@@ -23,6 +24,7 @@ _CAUSES = {
     "finite size": (style.GREEN, "^"),
     "time step": (style.ORANGE, "v"),
     "Poisson assumption": (style.PURPLE, "D"),
+    "shared adaptation": (style.SKY, "P"),
     "unexplained": (style.VERMILION, "x"),
 }
 _SIZES = {"main": style.BLACK, "half size": style.GREEN, "smaller": style.BLUE, "smallest": style.SKY}
@@ -34,7 +36,8 @@ def discrepancy_figure(validation: Validation, verdicts: dict[int, Verdict]) -> 
     """A panel for each claim about a whole branch. `verdicts` are keyed by their numbers in the report."""
     fig, axes = marks.panels(len(verdicts), 4, 1.8)
     for ax, (number, verdict) in zip(axes, verdicts.items(), strict=True):
-        rows = sorted(verdict.comparisons, key=lambda row: row.value)
+        factor = quantity_factor(verdict.quantity, marks.units(validation))
+        rows = sorted((row.scaled(factor) for row in verdict.comparisons), key=lambda row: row.value)
         x, margin = np.array([(row.value, row.uncertainty) for row in rows]).T
         ax.fill_between(x, -margin, margin, color="#E2E2E2", linewidth=0, label="margin")
         for cause, (colour, marker) in _CAUSES.items():
@@ -47,28 +50,31 @@ def discrepancy_figure(validation: Validation, verdicts: dict[int, Verdict]) -> 
         ax.plot(x, total, "o", label="predicted − measured", **look)
         marks.caption(ax, text=f"claim {number}")
         marks.label_parameter(ax, validation)
-        known = verdict.quantity in QUANTITIES
-        ax.set_ylabel(marks.quantity_label(verdict.quantity) if known else style.plain(verdict.quantity))
+        known = split(verdict.quantity)[0] in QUANTITIES
+        ax.set_ylabel(
+            marks.quantity_label(validation, verdict.quantity) if known else style.plain(verdict.quantity)
+        )
     marks.shared_legend(fig)
     return fig
 
 
 def size_figure(validation: Validation, quantity: str) -> Figure:
     """The sweeps at each size. std v gets a logarithmic axis, on which 1/√N is a constant gap."""
-    groups = [("", _SIZES), (", unwired", _CONTROL_SIZES)][: 2 if validation.population.K else 1]
+    control = marks.control_name(validation)
+    groups = [("", _SIZES), (f", {control}", _CONTROL_SIZES)][: 2 if control else 1]
     fig, axes = marks.panels(2 * len(groups), 2, 2.2)
     cases = [(*group, direction) for group in groups for direction in marks.TRIANGLES]
     for ax, (remark, colours, direction) in zip(axes, cases, strict=True):
         for role, colour in colours.items():
             for sweep in marks.sweeps_of(validation, role):
                 if sweep.direction == direction:
-                    heights = getattr(sweep, quantity)
-                    marks.draw_sweep(ax, sweep, quantity, colour, "", 3.0)
+                    heights = marks.heights(validation, sweep, quantity)[0]
+                    marks.draw_sweep(ax, validation, sweep, quantity, colour, "", 3.0)
                     ax.plot(sweep.values, np.where(heights > 0, heights, np.nan), color=colour, linewidth=0.5)
                     legend_entry(ax, f"$N$ = {sweep.neurons}{remark}", color=colour, linewidth=2)
         marks.caption(ax, text=f"sweep {direction}{remark}")
         marks.label_parameter(ax, validation)
-        ax.set_ylabel(marks.quantity_label(quantity))
+        ax.set_ylabel(marks.quantity_label(validation, quantity))
     heights = np.concatenate([[], *(s.std_v for s in (*validation.sweeps, *validation.other_sweeps))])
     if quantity == "std_v" and (heights := heights[heights > 0]).size:
         for ax in axes:
@@ -81,13 +87,14 @@ def size_figure(validation: Validation, quantity: str) -> Figure:
     return fig
 
 
-def network_name(bracket: Bracket, main: Bracket) -> str:
+def network_name(bracket: Bracket, main: Bracket, control: str) -> str:
     """What sets this network apart from the main one."""
     if bracket.dwell != main.dwell:
         return f"dwell {bracket.dwell:g}"
     if bracket.time_step != main.time_step:
         return f"step {bracket.time_step:g}"
-    return f"{'unwired, ' if 'control' in bracket.role else ''}N = {bracket.neurons}"
+    kind = {"control": f"{control}, ", "unwired control": "unwired, "}.get(bracket.role, "")
+    return f"{kind}N = {bracket.neurons}"
 
 
 def _draw_brackets(ax: Axes, validation: Validation, item: Edge | Basin) -> None:
@@ -106,7 +113,10 @@ def _draw_brackets(ax: Axes, validation: Validation, item: Edge | Basin) -> None
     for name, look in marks.mean_fields(validation):
         if math.isfinite(place := getattr(item, name)):
             ax.axvline(place, **look)
-    ax.set_yticks(range(len(brackets)), [network_name(bracket, brackets[0]) for bracket in brackets])
+    ax.set_yticks(
+        range(len(brackets)),
+        [network_name(bracket, brackets[0], marks.control_name(validation)) for bracket in brackets],
+    )
     ax.set(xlim=(left, right), ylim=(max(len(brackets), 1) - 0.4, -0.6))
 
 
@@ -124,26 +134,32 @@ def edges_figure(validation: Validation, edges: Sequence[Edge]) -> Figure:
 
 def basin_figure(validation: Validation, basin: Basin) -> Figure:
     fig, (left, right) = marks.panels(2, row_height=2.3)
-    for course, outcome in zip(basin.courses, basin.outcomes, strict=True):
+    units = marks.units(validation)
+    factor = quantity_factor(basin.quantity, units)
+    for course, outcome in zip(factor * basin.courses, basin.outcomes, strict=True):
         colour, label = _OUTCOMES.get(int(outcome), (style.GREY, "undecided"))
         left.plot(basin.time, course, color=colour, linewidth=0.8, label=label)
-    left.axhline(basin.level, label=f"unstable {basin.kind}", **style.line_style(False, style.BLACK))
-    left.set(xlabel="time", ylabel=marks.quantity_label(basin.quantity))
+    left.axhline(factor * basin.level, label=f"unstable {basin.kind}", **style.line_style(False, style.BLACK))
+    left.set(xlabel=units.label("time", "time"), ylabel=marks.quantity_label(validation, basin.quantity))
     left.set_xlim(left=0)
-    _draw_brackets(right, validation, basin)
-    right.set_xlabel("starting $r$")
+    _draw_brackets(right, validation, basin.scaled(units.hertz))
+    right.set_xlabel(with_unit(f"starting {style.symbol(named('r', basin.population))}", "starting r", units))
     marks.shared_legend(fig)
     return fig
 
 
 def cv_figure(validation: Validation) -> Figure:
-    fig, (ax,) = marks.panels(1)
-    for sweep in marks.sweeps_of(validation, "control"):
-        marks.draw_sweep(ax, sweep, "cv", style.PURPLE, "unwired control" * (sweep.track == 0), 3.0)
-    for sweep in marks.sweeps_of(validation, "main"):
-        marks.draw_sweep(ax, sweep, "cv", marks.sweep_colour(sweep.direction), f"network, {sweep.direction}")
-    marks.label_parameter(ax, validation)
-    ax.set_ylabel("CV of interspike intervals")
-    ax.set_ylim(bottom=0)
+    """A panel for each population."""
+    fig, axes = marks.panels(len(marks.populations(validation)))
+    for ax, name in zip(axes, marks.populations(validation), strict=True):
+        for sweep in marks.sweeps_of(validation, "control"):
+            label = f"{marks.control_name(validation)} control" * (sweep.track == 0)
+            marks.draw_sweep(ax, validation, sweep, named("cv", name), style.PURPLE, label, 3.0)
+        for sweep in marks.sweeps_of(validation, "main"):
+            colour = marks.sweep_colour(sweep.direction)
+            marks.draw_sweep(ax, validation, sweep, named("cv", name), colour, f"network, {sweep.direction}")
+        marks.label_parameter(ax, validation)
+        ax.set_ylabel(f"CV in {style.plain(name)}" if name else "CV of interspike intervals")
+        ax.set_ylim(bottom=0)
     marks.shared_legend(fig)
     return fig

@@ -9,9 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bifur.arrays import Array
+from bifur.circuits.description import units_of
+from bifur.circuits.dynamics import named
+from bifur.circuits.units import Units
 from bifur.plots import figure, style
 from bifur.plots.points import legend_entry
 from network_check.results import Sweep, Validation
+from network_check.results.quantities import quantity_factor, quantity_name, split, with_unit
 
 # A triangle points the way that its sweep goes.
 TRIANGLES = {"up": ">", "down": "<"}
@@ -33,10 +37,31 @@ def label_parameter(ax: Axes, validation: Validation) -> None:
     style.label_parameter(ax.xaxis, parameter_of(validation), True)
 
 
-def quantity_label(quantity: str) -> str:
-    """The axis label for a key of `QUANTITIES`."""
-    measure, _, observable = quantity.partition("_")
-    return style.quantity_label(observable, measure)
+def units(validation: Validation) -> Units:
+    return units_of(validation.population)
+
+
+def populations(validation: Validation) -> tuple[str, ...]:
+    return validation.population.dynamics.names
+
+
+def control_name(validation: Validation) -> str:
+    """How the control differs from the main network; empty if there is none."""
+    dynamics = validation.population.dynamics
+    sparse, adapts = (
+        any(c.is_sparse for c in dynamics.connections),
+        any(n.adaptation for n in dynamics.populations),
+    )
+    return ", ".join(["unwired"] * sparse + ["shared adaptation"] * adapts)
+
+
+def quantity_label(validation: Validation, quantity: str) -> str:
+    """The axis label for the key of a quantity."""
+    base, population = split(quantity)
+    if base == "lag":
+        return style.plain(quantity_name(quantity))
+    measure, _, stem = base.partition("_")
+    return with_unit(style.quantity_label(named(stem, population), measure), quantity, units(validation))
 
 
 def sweeps_of(validation: Validation, role: str) -> list[Sweep]:
@@ -63,16 +88,24 @@ def mean_fields(validation: Validation) -> Iterator[tuple[str, dict[str, Any]]]:
 def shown(sweep: Sweep, quantity: str) -> Array:
     """Where a sweep has the quantity. Finite-size ringing has a period too, which is no cycle's."""
     known = np.isfinite(getattr(sweep, quantity))
-    if quantity == "period":
+    if split(quantity)[0] in ("period", "lag"):
         return known & (np.array(sweep.activity or "") == "oscillating")
     return known
 
 
-def draw_sweep(ax: Axes, sweep: Sweep, quantity: str, colour: str, label: str, size: float = 4.0) -> None:
+def heights(validation: Validation, sweep: Sweep, quantity: str) -> Array:
+    """The values and their errors, in the unit shown: (2, values)."""
+    errors = np.nan_to_num(getattr(sweep, f"{quantity}_error"), posinf=0)
+    return quantity_factor(quantity, units(validation)) * np.array([getattr(sweep, quantity), errors])
+
+
+def draw_sweep(
+    ax: Axes, validation: Validation, sweep: Sweep, quantity: str, colour: str, label: str, size: float = 4.0
+) -> None:
     """Triangles with one standard error, hollow where the network had not settled."""
     look: dict[str, Any] = {"linestyle": "none", "markersize": size, "markeredgewidth": 0.6, "color": colour}
     look["marker"] = TRIANGLES[sweep.direction]
-    values, errors = getattr(sweep, quantity), np.nan_to_num(getattr(sweep, f"{quantity}_error"), posinf=0)
+    values, errors = heights(validation, sweep, quantity)
     settled = np.asarray(sweep.settled, dtype=bool)
     for kept, face in ((settled, colour), (~settled, "white")):
         if (kept := kept & shown(sweep, quantity)).any():

@@ -8,14 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bifur.circuits.dynamics import named
 from bifur.errors import InputError
 from bifur.plots import legend, style
+from bifur.plots.figures import axes_or_new
 from bifur.plots.limits import widen
 from bifur.plots.points import legend_entry
 from bifur.results.diagram import Diagram
+from bifur.results.summary import main_observables
+from network_check.prediction import Prediction
 from network_check.report import marks
 from network_check.results import Validation
-from network_check.results.evidence import QUANTITIES
+from network_check.results.quantities import compared_on, split
 
 _USUAL_MEASURE = {"r": "mean", "v": "std"}
 
@@ -30,12 +34,16 @@ def plot_validation(
         if observable != "v" or measure not in (None, "std"):
             raise InputError("A plane takes no observable or measure. Plot one of `validation.cuts`.")
         return _plot_plane(validation, ax)
-    quantity = f"{measure or _USUAL_MEASURE.get(observable, 'mean')}_{observable}"
-    quantity = "period" if "period" in (observable, measure) else quantity
-    if quantity not in QUANTITIES:
+    names, (stem, _, name) = marks.populations(validation), observable.partition("_")
+    quantity = named(f"{measure or _USUAL_MEASURE.get(stem, 'mean')}_{stem}", name or names[0])
+    quantity = "period" if "period" in (observable, measure) else observable if stem == "lag" else quantity
+    if quantity not in compared_on("cycle", names):
+        of_circuit = f" Name a population as in r_{names[-1]}, v_{names[-1]} or lag_{names[-1]}." * (
+            len(names) > 1
+        )
         raise InputError(
             f"The network does not measure {quantity.replace('_', ' ', 1)!r}. "
-            'Plot ("r", "mean"), ("v", "mean"), ("v", "std") or "period".'
+            f'Plot ("r", "mean"), ("v", "mean"), ("v", "std") or "period".{of_circuit}'
         )
     ax = _plot_sweeps(validation, quantity, ax)
     legend(ax)
@@ -50,29 +58,49 @@ def _with_exact(validation: Validation) -> Diagram:
 
 
 def _plot_sweeps(validation: Validation, quantity: str, ax: Axes | None) -> Axes:
-    measure, _, observable = quantity.partition("_")
-    ax = _with_exact(validation).plot(observable or "v", measure, ax)
+    base, population = split(quantity)
+    if base == "lag":
+        ax = _plot_lag(validation, quantity, axes_or_new(ax))
+    else:
+        measure, _, stem = base.partition("_")
+        ax = _with_exact(validation).plot(
+            named(stem or "v", population or marks.populations(validation)[0]), measure, ax
+        )
     view = ax.get_xlim(), ax.get_ylim()
     main, control = marks.sweeps_of(validation, "main"), marks.sweeps_of(validation, "control")
     for sweep in control:
-        marks.draw_sweep(ax, sweep, quantity, style.PURPLE, "unwired control" * (sweep.track == 0), 3.0)
+        label = f"{marks.control_name(validation)} control" * (sweep.track == 0)
+        marks.draw_sweep(ax, validation, sweep, quantity, style.PURPLE, label, 3.0)
     for sweep in main:
         colour = marks.sweep_colour(sweep.direction)
-        marks.draw_sweep(ax, sweep, quantity, colour, f"network, {sweep.direction}")
+        marks.draw_sweep(ax, validation, sweep, quantity, colour, f"network, {sweep.direction}")
     ax.set(xlim=view[0], ylim=view[1])
-    heights, errors = (
-        np.concatenate([[], *(getattr(s, name)[marks.shown(s, quantity)] for s in main + control)])
-        for name in (quantity, f"{quantity}_error")
-    )
+    seen = (marks.heights(validation, s, quantity)[:, marks.shown(s, quantity)] for s in main + control)
+    heights, errors = np.hstack([np.zeros((2, 0)), *seen])
     if heights.size:
         for note in [text for text in ax.texts if text.get_text().startswith("no ")]:
             note.remove()  # "no cycles found" would stand across the network's points
         (left, right), margin = (
             view[0],
-            max(0.06 * np.ptp(heights), np.median(np.nan_to_num(errors, posinf=0))),
+            max(0.06 * np.ptp(heights), np.median(errors)),
         )
         span = (left - 0.02 * (right - left), right + 0.02 * (right - left))
         widen(ax, span, (heights.min() - margin, heights.max() + margin), True)
+    return ax
+
+
+def _plot_lag(validation: Validation, quantity: str, ax: Axes) -> Axes:
+    """Along the stable cycles. A diagram does not know of lags."""
+    ((name, span),) = validation.diagram.vary.items()
+    for side, look in marks.mean_fields(validation):
+        diagram = validation.exact if side == "exact" and validation.exact else validation.diagram
+        prediction = Prediction(diagram, span, validation.population)
+        for stretch in (s for s in prediction.stable if s.kind == "cycle"):
+            lags = np.array([prediction.readout.value(state, quantity) for state in stretch.states])
+            lags[1:][abs(np.diff(lags)) > 0.5] = np.nan  # where it passes half a period
+            ax.plot([state.parameters[name] for state in stretch.states], lags, **look)
+    marks.label_parameter(ax, validation)
+    ax.set(xlim=span, ylabel=marks.quantity_label(validation, quantity))
     return ax
 
 
@@ -83,18 +111,26 @@ def main_quantity(validation: Validation) -> str:
 
 
 def main_figure(validation: Validation) -> Figure:
+    """In one parameter, a panel for each population."""
+    plane, names = len(validation.diagram.vary) > 1, marks.populations(validation)
+    if not plane and len(names) > 1:
+        return _panels(validation, [named(main_quantity(validation), name) for name in names])
     fig, (ax,) = marks.panels(1)
     fig.set_figheight(3.1)
-    if len(validation.diagram.vary) > 1:
+    if plane:
         _plot_plane(validation, ax)
     else:
-        legend(_plot_sweeps(validation, main_quantity(validation), ax))
+        legend(_plot_sweeps(validation, named(main_quantity(validation), names[0]), ax))
     return fig
 
 
 def other_quantities_figure(validation: Validation) -> Figure:
-    oscillates = main_quantity(validation) == "std_v"
-    quantities = ("mean_r", "mean_v", "period") if oscillates else ("mean_v",)
+    main, names = main_quantity(validation), marks.populations(validation)
+    quantities = compared_on("cycle" if main == "std_v" else "equilibrium", names)
+    return _panels(validation, [q for q in quantities if split(q)[0] not in (main, "std_v")])
+
+
+def _panels(validation: Validation, quantities: list[str]) -> Figure:
     fig, axes = marks.panels(len(quantities), row_height=2.5)
     for ax, quantity in zip(axes, quantities, strict=True):
         _plot_sweeps(validation, quantity, ax)
@@ -103,8 +139,9 @@ def other_quantities_figure(validation: Validation) -> Figure:
 
 
 def truncation_figure(diagram: Diagram) -> Figure:
-    fig, axes = marks.panels(2, row_height=2.7)
-    for ax, observable in zip(axes, "rv", strict=True):
+    observables = main_observables(diagram.model)
+    fig, axes = marks.panels(len(observables), 2, row_height=2.7)
+    for ax, observable in zip(axes, observables, strict=True):
         diagram.plot(observable, None, ax)
     marks.shared_legend(fig)
     return fig

@@ -6,6 +6,7 @@ import itertools
 import jinja2
 from markupsafe import Markup
 
+from bifur.circuits.circuit import Circuit
 from bifur.results.cells import cell_text
 from bifur.results.summary import span_text
 from bifur.results.tables import html_table, latex_table
@@ -51,6 +52,7 @@ def html_text(validation: Validation, parts: list[Part], sections: list[Section]
         roles={role: text for role, text in ROLES.items() if role in used},
         causes={cause: text for cause, text in CAUSES.items() if any(cause in v.split for v in verdicts)},
         rules=list(dict.fromkeys(verdict.rule for verdict in verdicts)),
+        circuit=str(validation.population) if isinstance(validation.population, Circuit) else "",
         equations=_equations(validation),
         study=study,
         study_file=recipe.STUDY_FILE,
@@ -74,7 +76,7 @@ def latex_text(validation: Validation, parts: list[Part]) -> str:
     found = []
     for part in parts:
         pages: list[tables.Rows] = [[]]
-        for row in tables.claim_rows(part.verdicts):
+        for row in tables.claim_rows(part.shown):
             if pages[-1] and sum(len(r["claim"]) + 15 for r in (*pages[-1], row)) > _CLAIM_CHARACTERS:
                 pages.append([])
             pages[-1].append(row)

@@ -1,9 +1,11 @@
 """A close look at one network: its raster, its traces, its r–v plane and its density of V."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bifur.arrays import Array
@@ -15,12 +17,13 @@ _PERIODS = 5
 _MOST_VECTOR_SPIKES = 3000  # more would swell the files, and are drawn as an image
 
 
-def distinct(portraits: Sequence[Portrait]) -> list[Portrait]:
-    """By rising value. Where both sweeps are in the same predicted state, the first stands for both."""
-    kept: dict[tuple, Portrait] = {}
-    for p in sorted(portraits, key=lambda p: p.value):
-        orbits = p.predicted_orbit.tobytes() + p.exact_orbit.tobytes()
-        kept.setdefault((p.value, p.activity, orbits or p.direction), p)
+def distinct(portraits: Sequence[Portrait]) -> list[list[Portrait]]:
+    """Those of each run, by rising value. Of two sweeps in the same predicted state, the first stands for both."""
+    kept: dict[tuple, list[Portrait]] = {}
+    runs = (list(run) for _, run in itertools.groupby(portraits, lambda p: (p.value, p.direction)))
+    for run in sorted(runs, key=lambda run: run[0].value):
+        orbits = run[0].predicted_orbit.tobytes() + run[0].exact_orbit.tobytes()
+        kept.setdefault((run[0].value, run[0].activity, orbits or run[0].direction), run)
     return list(kept.values())
 
 
@@ -43,12 +46,31 @@ def simultaneous(time: Array, r: Array, v: Array) -> tuple[Array, Array]:
     return r[1:], np.interp(rate_times(time), time, v)[1:]
 
 
-def _aligned(orbit: Array, portrait: Portrait, time: Array) -> Array:
-    """r and v (2, times) of an `orbit` (3, phases), in step with the network."""
+def aligned(orbit: Array, time: Array) -> Array:
+    """r and v (2, times) of an `orbit` (3, phases)."""
     if orbit.shape[1] == 1:
         return np.repeat(orbit[1:], len(time), axis=1)
-    phase = (time + best_shift(orbit[0], orbit[2], portrait.time, portrait.v)) % orbit[0, -1]
-    return np.array([np.interp(phase, orbit[0], row) for row in orbit[1:]])
+    return np.array([np.interp(time % orbit[0, -1], orbit[0], row) for row in orbit[1:]])
+
+
+def time_shown(portrait: Portrait) -> float:
+    periods = [
+        orbit[0, -1] for orbit in (portrait.predicted_orbit, portrait.exact_orbit) if orbit.shape[1] > 1
+    ]
+    return float(min(portrait.time[-1], _PERIODS * max(periods, default=np.inf)))
+
+
+def draw_raster(ax: Axes, portrait: Portrait, end: float, colour: str, first: int = 0) -> None:
+    early = portrait.spike_time <= end
+    ax.plot(
+        portrait.spike_time[early],
+        first + portrait.spike_neuron[early],
+        "|",
+        color=colour,
+        markersize=1.5,
+        markeredgewidth=0.6,
+        rasterized=early.sum() > _MOST_VECTOR_SPIKES,
+    )
 
 
 def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
@@ -64,31 +86,20 @@ def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
 
     orbits = [(getattr(portrait, f"{name}_orbit"), look) for name, look in marks.mean_fields(validation)]
     orbits = [(orbit, look) for orbit, look in orbits if orbit.size]
-    periods = [orbit[0, -1] for orbit, _ in orbits if orbit.shape[1] > 1]
-    end = min(portrait.time[-1], _PERIODS * max(periods, default=np.inf))
-    early = portrait.spike_time <= end
-    raster.plot(
-        portrait.spike_time[early],
-        portrait.spike_neuron[early],
-        "|",
-        color=style.BLACK,
-        markersize=1.5,
-        markeredgewidth=0.6,
-        rasterized=early.sum() > _MOST_VECTOR_SPIKES,
-    )
+    end, oscillates = time_shown(portrait), any(orbit.shape[1] > 1 for orbit, _ in orbits)
+    draw_raster(raster, portrait, end, style.BLACK)
     raster.set(ylabel="neuron", xlim=(0, end), ylim=(-1, portrait.raster_neurons))
 
     seen, fine = portrait.time <= end, np.linspace(0, end, 600)
     traces = ((rate, "r", rate_times(portrait.time)), (potential, "v", portrait.time))
     for row, (ax, name, time) in enumerate(traces):
-        width = 1.4 if periods else 0.5
+        width = 1.4 if oscillates else 0.5
         ax.plot(
             time[seen], getattr(portrait, name)[seen], color=marks.NETWORK, linewidth=width, label="network"
         )
         for orbit, look in orbits:
-            ax.plot(
-                fine, _aligned(orbit, portrait, fine)[row], **look | {"linewidth": 0.7 * look["linewidth"]}
-            )
+            shift = best_shift(orbit[0], orbit[2], portrait.time, portrait.v) if orbit.shape[1] > 1 else 0
+            ax.plot(fine, aligned(orbit, fine + shift)[row], **look | {"linewidth": 0.7 * look["linewidth"]})
         ax.set_ylabel(style.symbol(name))
     potential.set_xlabel("time")
 

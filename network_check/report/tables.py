@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from bifur.circuits.units import Units
 from bifur.results.cells import Estimate, cell_text
 from bifur.results.summary import kind_name
 from network_check.results import Basin, Edge, Validation, Verdict
-from network_check.results.evidence import QUANTITIES
+from network_check.results.quantities import quantity_factor, quantity_name
 from network_check.results.verdict import CAUSES
 
 Rows = list[dict[str, Any]]
@@ -27,13 +29,17 @@ def _filled(rows: Rows) -> Rows:
     return [{key: value for key, value in row.items() if key in used} for row in rows]
 
 
-def _quantity(verdict: Verdict) -> str:
-    return QUANTITIES.get(verdict.quantity, verdict.quantity)
+def as_shown(verdict: Verdict, units: Units) -> Verdict:
+    """In the unit that people see, with its quantity in words."""
+    if verdict.subject == "point":
+        return verdict
+    scaled = verdict.scaled(quantity_factor(verdict.quantity, units))
+    return replace(scaled, quantity=quantity_name(verdict.quantity, units))
 
 
 def _claim_with_quantity(verdict: Verdict) -> str:
     """A claim of stability, for one, does not say that its numbers are those of std v."""
-    quantity = _quantity(verdict)
+    quantity = verdict.quantity
     return verdict.claim if quantity.lower() in verdict.claim.lower() else f"{verdict.claim} ({quantity})"
 
 
@@ -49,7 +55,7 @@ def claim_rows(verdicts: Mapping[int, Verdict]) -> Rows:
 def number_rows(verdicts: Mapping[int, Verdict], parameter: str) -> Rows:
     return _filled(
         [
-            {"claim": number, "quantity": _quantity(v), f"at {parameter}": _rounded(v.value)}
+            {"claim": number, "quantity": v.quantity, f"at {parameter}": _rounded(v.value)}
             | {"predicted": _rounded(v.predicted), "exact": _rounded(v.exact)}
             | {"measured": _estimate(v.measured, v.uncertainty), "verdict": v.verdict}
             for number, v in verdicts.items()
@@ -61,7 +67,7 @@ def number_rows(verdicts: Mapping[int, Verdict], parameter: str) -> Rows:
 def split_rows(verdicts: Mapping[int, Verdict]) -> Rows:
     return _filled(
         [
-            {"claim": number, "quantity": _quantity(v)}
+            {"claim": number, "quantity": v.quantity}
             | {"discrepancy": _rounded(v.predicted - v.measured, 3)}
             | {cause: _share(v, cause) for cause in CAUSES}
             for number, v in verdicts.items()

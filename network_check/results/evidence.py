@@ -1,13 +1,14 @@
 """What the networks did."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bifur.arrays import Array
-from bifur.results.state import EqualByValue
+import numpy as np
 
-# The quantities that are compared with a prediction → their names in sentences.
-QUANTITIES = {"mean_r": "mean r", "mean_v": "mean v", "std_v": "std v", "period": "period"}
+from bifur.arrays import Array
+from bifur.circuits.dynamics import named
+from bifur.results.state import EqualByValue
 
 # The role of a network → how it differs from the one asked for.
 ROLES = {
@@ -17,8 +18,9 @@ ROLES = {
     "smallest": "fewer neurons still",
     "short dwell": "a quarter of the dwell time",
     "double step": "twice the time step",
-    "control": "unwired, with the Gaussian noise that the mean field assumes",
-    "smaller control": "unwired, with fewer neurons",
+    "control": "as the mean field assumes: any wires give way to Gaussian white noise, and any adaptation is shared",
+    "smaller control": "the control with fewer neurons",
+    "unwired control": "the control, but each neuron keeps its own adaptation",
 }
 
 
@@ -54,6 +56,9 @@ class Sweep(EqualByValue):
         settled: False where the state still drifted at the longest dwell, or the repeats disagree.
         activity: "asynchronous", "oscillating" or "unclear" at each value, by the scaling of `std_v` with
             the number of neurons. Empty unless the role is "main" or "control"; so is `transitions`.
+        taus: in a circuit, each population → its membrane time constant.
+        by_population: in a circuit, mean_r_E, mean_v_E, std_v_E, cv_E, lag_E and their errors, which are attributes
+            too. The fields without a name are then the means over the populations, for std v in squares.
     """
 
     direction: str
@@ -78,10 +83,30 @@ class Sweep(EqualByValue):
     settled: Array = field(repr=False)
     activity: tuple[str, ...] = field(default=(), repr=False)
     transitions: tuple[Transition, ...] = ()
+    taus: dict[str, float] = field(default_factory=dict, repr=False)
+    by_population: dict[str, Array] = field(default_factory=dict, repr=False)
+
+    def __getattr__(self, key: str) -> Array:
+        if key not in vars(self).get("by_population", ()):
+            raise AttributeError(f"A sweep has no {key!r}.")
+        return self.by_population[key]
+
+    def each(self, quantity: str, suffix: str = "") -> Array:
+        """Of each population: (populations, values). The suffix may be "_error"."""
+        return np.array([getattr(self, named(quantity, name) + suffix) for name in self.taus or [""]])
+
+    @property
+    def signatures(self) -> Array:
+        """πτr + i std v, which tells attractors apart: (values, populations)."""
+        return math.pi * self.each("mean_r").T * ([*self.taus.values()] or 1) + 1j * self.each("std_v").T
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
-        data = {name: v.tolist() if hasattr(v, "tolist") else v for name, v in vars(self).items()}
+        fields = {name: v for name, v in vars(self).items() if name not in ("taus", "by_population")}
+        data = {
+            name: v.tolist() if hasattr(v, "tolist") else v
+            for name, v in (fields | self.by_population).items()
+        }
         return data | {
             "activity": list(self.activity),
             "transitions": [dict(vars(t)) for t in self.transitions],
@@ -140,6 +165,7 @@ class Basin(EqualByValue):
         level: the unstable state's value of that quantity.
         time, courses: the quantity in the main network against time: (times,) and (starts, times).
         brackets: of the boundary in the starting rate, one for each role, "main" first.
+        population: in a circuit, the one whose r and v these are.
     """
 
     value: float
@@ -154,6 +180,12 @@ class Basin(EqualByValue):
     time: Array = field(repr=False)
     courses: Array = field(repr=False)
     brackets: tuple[Bracket, ...]
+    population: str = ""
+
+    def scaled(self, factor: float) -> "Basin":
+        """With the boundary in another unit of rate."""
+        brackets = tuple(replace(b, low=factor * b.low, high=factor * b.high) for b in self.brackets)
+        return replace(self, predicted=factor * self.predicted, exact=factor * self.exact, brackets=brackets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +202,7 @@ class Portrait(EqualByValue):
             mean field, averaged over each bin and over a period: (bins,), or empty if there is none.
         predicted_orbit, exact_orbit: rows of time, r and v over one period of that state from the peak of r:
             (3, phases); (3, 1) for an equilibrium; (3, 0) if there is none.
+        population: in a circuit each has a portrait of the same run, and orbits start at the peak of the first's r.
     """
 
     value: float
@@ -187,3 +220,4 @@ class Portrait(EqualByValue):
     exact_density: Array = field(repr=False)
     predicted_orbit: Array = field(repr=False)
     exact_orbit: Array = field(repr=False)
+    population: str = ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.description import Description
 from bifur.results.diagram import Diagram
 from bifur.results.state import EqualByValue
 from network_check.results.evidence import Basin, Edge, Portrait, Sweep
@@ -39,7 +39,7 @@ class Validation(EqualByValue):
     Attributes:
         diagram: what was tested. If it is a mean field of `population` in one parameter, it is compared
             with the exact one. `diagram.study` is the study, if there was one.
-        population: what was simulated.
+        population: the `QIFPopulation` or `Circuit` that was simulated.
         exact: the exact mean field's diagram; None in a plane, or if it could not be computed.
         verdicts: special points and loops first, then stable branches, states and unstable branches.
         sweeps: the main network's sweep up and its sweep down, over the whole range.
@@ -54,7 +54,7 @@ class Validation(EqualByValue):
     """
 
     diagram: Diagram
-    population: QIFPopulation
+    population: Description
     settings: Settings
     exact: Diagram | None = None
     verdicts: tuple[Verdict, ...] = ()
@@ -82,7 +82,8 @@ class Validation(EqualByValue):
     def plot(self, observable: str = "v", measure: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draw the diagram with the network's sweeps, or a plane with the brackets along its cuts.
 
-        `measure` is "mean", "std" or "period"; by default "std" for v and "mean" for r.
+        `measure` is "mean", "std" or "period"; by default "std" for v and "mean" for r. A circuit takes
+        r_NAME and v_NAME, where r and v are the first population's, and lag_NAME.
         """
         from network_check.report import plot_validation
 

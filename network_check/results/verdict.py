@@ -1,8 +1,8 @@
 """A claim of a diagram, and what the network says to it."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from bifur.results.state import EqualByValue
 
@@ -15,8 +15,10 @@ CAUSES = {
     "finite size": "an infinite network less the one simulated",
     "time step": "a vanishing time step less the one used",
     "Poisson assumption": "the unwired control less the wired network, both infinite",
+    "shared adaptation": "the control whose neurons share one adaptation less the network where each has its own",
     "unexplained": "the rest; it should vanish within its error",
 }
+ASSUMED = ("Poisson assumption", "shared adaptation")  # the causes that a control network isolates
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,16 @@ class Comparison(EqualByValue):
     split: dict[str, float] = field(default_factory=dict)
     split_error: dict[str, float] = field(default_factory=dict)
 
+    def scaled(self, factor: float) -> Self:
+        """In another unit."""
+        numbers: dict[str, Any] = {
+            n: factor * getattr(self, n) for n in ("predicted", "exact", "measured", "uncertainty")
+        }
+        numbers |= {
+            n: {cause: factor * x for cause, x in getattr(self, n).items()} for n in ("split", "split_error")
+        }
+        return replace(self, **numbers)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Verdict(Comparison):
@@ -49,9 +61,9 @@ class Verdict(Comparison):
         claim: a sentence.
         verdict: one of `VERDICTS`.
         subject: "point", "criticality", "loop", "branch" (a stable stretch), "state" (a stable state at a
-            value of `at`), "assumption" (of Poisson input) or "unstable branch".
-        quantity: what the numbers are: a key of `QUANTITIES`, the varied parameter's name, "loop width",
-            "starting r", or "" if there are none.
+            value of `at`), "assumption" (of the mean field) or "unstable branch".
+        quantity: what the numbers are: a key such as "mean_r", "std_v_E" or "period", the varied parameter's
+            name, "loop width", "starting r", or "" if there are none.
         reason: why, in plain sentences.
         rule: how claims of this kind are decided. Many verdicts share one rule.
         cause: of a refutation, the key of `CAUSES` with the largest share; otherwise "".

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from bifur.circuits.description import in_degrees
 from bifur.errors import InputError, suggestion
 from bifur.results.summary import Section, counted, span_text
 from network_check.results.evidence import Sweep
@@ -85,7 +86,7 @@ def _sweep_rows(sweep: Sweep) -> list[Record]:
 
 def sections(validation: Validation) -> list[Section]:
     diagram, settings = validation.diagram, validation.settings
-    wirings = f", {counted(settings.wirings, 'wiring')}" if validation.population.K else ""
+    wirings = f", {counted(settings.wirings, 'wiring')}" if in_degrees(validation.population) else ""
     counts = ", ".join(f"{count} {word}" for word, count in validation.counts.items())
     title = Section(
         f"{diagram.model.name}: {span_text(diagram.vary)}",

@@ -19,7 +19,9 @@ class Heterogeneity:
     """Arrays over the neurons, in an order that is random except that the far tails come first."""
 
     eta: Array  # (neurons,) quantiles of the standard Lorentzian
-    couplings: Array  # (connections, neurons) the same quantiles, paired evenly with `eta` and with each other
+    couplings: (
+        Array  # (connections, neurons) the same quantiles, paired evenly with `eta` and with each other
+    )
     start_rank: Array  # (neurons,) the rank of each neuron's potential in a starting density
 
 

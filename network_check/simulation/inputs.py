@@ -26,7 +26,9 @@ _STEP = symbol("time step")  # the space keeps it apart from a user's names
 
 def terms_of(dynamics: Dynamics) -> list[tuple[int, Synapses]]:
     """Each with its index among the connections, sorted by target."""
-    spread = ((i, c) for i, c in enumerate(dynamics.connections) if c.is_sparse or c.drive.parts[1] is not ZERO)
+    spread = (
+        (i, c) for i, c in enumerate(dynamics.connections) if c.is_sparse or c.drive.parts[1] is not ZERO
+    )
     return sorted(spread, key=lambda pair: pair[1].target)
 
 
@@ -56,7 +58,9 @@ def input_tape(dynamics: Dynamics, wired: bool, own_adaptation: bool) -> Tape:
     for _, synapses in terms_of(dynamics):
         outputs += _term(dynamics, synapses, wired)
     inputs = [*dynamics.shared, *(n.r for n in dynamics.populations), *(n.v for n in dynamics.populations)]
-    return Tape(dict(enumerate(map(as_expression, outputs))), len(outputs), inputs, [*dynamics.parameters, _STEP.name])
+    return Tape(
+        dict(enumerate(map(as_expression, outputs))), len(outputs), inputs, [*dynamics.parameters, _STEP.name]
+    )
 
 
 def _term(dynamics: Dynamics, synapses: Synapses, wired: bool) -> list[Operand]:

@@ -5,8 +5,8 @@ import math
 from bifur.circuits.checks import connection_key
 from bifur.circuits.circuit import Circuit
 from bifur.circuits.description import Description, in_degrees, population_sizes, require_description
-from network_check.simulation.inputs import refuse_nonlinear_rates, terms_of
 from bifur.errors import InputError, whole_number
+from network_check.simulation.inputs import refuse_nonlinear_rates, terms_of
 
 MAX_BYTES = 8 * 10**9
 MAX_NEURONS = 10**8
@@ -29,7 +29,10 @@ def _mean_in_degree(K: float, delta_0: float, neurons: int) -> float:
 
 def check_size(population: Description, neurons: int, *, wired: bool = True) -> int:
     """The bytes that a network needs at its peak, or an InputError if it is impossible or too large."""
-    neurons, dynamics = whole_number("neurons", neurons, 2, MAX_NEURONS), require_description(population).dynamics
+    neurons, dynamics = (
+        whole_number("neurons", neurons, 2, MAX_NEURONS),
+        require_description(population).dynamics,
+    )
     refuse_nonlinear_rates(dynamics)
     sizes, sparse, wirings = population_sizes(population, neurons), in_degrees(population), []
     for index, (K, delta_0) in sparse.items():
@@ -38,7 +41,9 @@ def check_size(population: Description, neurons: int, *, wired: bool = True) -> 
             key = f"{connection_key(index)}." * isinstance(population, Circuit)
             raise InputError(f"{key}K must be at least 1 in a network, but is {K:g}.")
         senders = sizes[synapses.source]
-        wirings.append(wired * sizes[synapses.target] * min(senders / 8, 4 * _mean_in_degree(K, delta_0, senders)))
+        wirings.append(
+            wired * sizes[synapses.target] * min(senders / 8, 4 * _mean_in_degree(K, delta_0, senders))
+        )
     needed = _BYTES_PER_NEURON * neurons + _BYTES_PER_TERM * max(sizes) * max(len(terms_of(dynamics)) - 1, 0)
     needed += round(sum(wirings)) * min(len(wirings), 2)  # several are copied once, to lie end to end
     if needed > MAX_BYTES:

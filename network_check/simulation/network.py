@@ -63,12 +63,15 @@ class Network:
         self.wired, self.shared_adaptation = bool(wired and in_degrees(population)), bool(shared_adaptation)
         self._automatic_step, self._stream = time_step is None, 0
         step = default_time_step(population) if time_step is None else _positive("time_step", time_step)
-        self._structure = Structure(population, self.neurons, np.random.default_rng([_HETEROGENEITY, self.seed]))
+        self._structure = Structure(
+            population, self.neurons, np.random.default_rng([_HETEROGENEITY, self.seed])
+        )
         self._population, self._graph = population, self._connect(population)
         self._program = self._program_at(population, step)
         self._phase = phases.empty_phase(self._program, self._graph, len(population.dynamics.shared))
         state, names = lowest_state(population), population.dynamics.names
-        self.start(*(dict(zip(names, x.tolist(), strict=True)) for x in (state.r, state.v)), state.shared)
+        r, v = (dict(zip(names, x.tolist(), strict=True)) for x in (state.r, state.v))
+        self.start(r, v, state.shared)
 
     def __repr__(self) -> str:
         kind = "wired" if self.wired else "unwired" if in_degrees(self._population) else "global"
@@ -104,7 +107,10 @@ class Network:
         self._move(population, min(self.time_step, shortest))
 
     def start(
-        self, r: float | Mapping[str, float], v: float | Mapping[str, float], shared: Mapping[str, float] | None = None
+        self,
+        r: float | Mapping[str, float],
+        v: float | Mapping[str, float],
+        shared: Mapping[str, float] | None = None,
     ) -> None:
         """Spread the potentials as a Lorentzian of centre v and half-width πτr. See `start_from`."""
 
@@ -119,7 +125,9 @@ class Network:
             densities[name] = functools.partial(lorentzian, width=math.pi * tau * rate, centre=centre)
         self.start_from(densities, shared)
 
-    def start_from(self, density: Density | Mapping[str, Density], shared: Mapping[str, float] | None = None) -> None:
+    def start_from(
+        self, density: Density | Mapping[str, Density], shared: Mapping[str, float] | None = None
+    ) -> None:
         """Spread the potentials by a quantile function on (0, 1), or like a sample of any size.
 
         A circuit takes one for each population by name, or the same for all. `shared` sets some of its shared states,
@@ -131,7 +139,9 @@ class Network:
         states = self.shared
         for name, value in (shared or {}).items():
             if name not in states:
-                raise InputError(f"shared names {name!r}, which is no shared state. {suggestion(name, states)}")
+                raise InputError(
+                    f"shared names {name!r}, which is no shared state. {suggestion(name, states)}"
+                )
             states[name] = finite_number(name, value)
         each = zip(self._for_each("The density", density).values(), self._structure.start_ranks, strict=True)
         potentials = np.concatenate([_quantiles(own, len(ranks))[ranks] for own, ranks in each])
@@ -139,7 +149,9 @@ class Network:
         phases.share_out(self._phase, states, self._population.dynamics, self._structure, self._graph, sparse)
         phases.place(self._phase, potentials, self._program, self._graph)
 
-    def run(self, duration: float, *, traces: bool = False, spikes: int = 0, progress: Progress = silent) -> Any:
+    def run(
+        self, duration: float, *, traces: bool = False, spikes: int = 0, progress: Progress = silent
+    ) -> Any:
         """Simulate for `duration`, rounded to whole samples of four steps. Returns a `Measurement`, or for a circuit a
         `CircuitMeasurement`.
 
@@ -159,15 +171,23 @@ class Network:
         steps = min(_UPDATES_PER_CALL // self.neurons, _SPIKES_PER_CALL // watched.size, 2**14)
         per_call = min(max(steps // STEPS_PER_SAMPLE, 1), total)
         events = np.empty((per_call * STEPS_PER_SAMPLE * watched.size, 2))
-        scratch, key = new_scratch(self._program, self._graph, len(self.shared)), self._key(_NOISE, self._stream)
-        first_step, units = self._phase.counters["steps"][0], np.c_[np.array(sizes) * interval, scales, scales]
+        scratch, key = (
+            new_scratch(self._program, self._graph, len(self.shared)),
+            self._key(_NOISE, self._stream),
+        )
+        first_step, units = (
+            self._phase.counters["steps"][0],
+            np.c_[np.array(sizes) * interval, scales, scales],
+        )
         for done in range(0, total, per_call):
             samples = np.empty((min(per_call, total - done), len(sizes), 3))
             count = advance(self._program, self._graph, self._phase, key, scratch, watched, samples, events)
             if not (np.isfinite(samples).all() and np.isfinite(scratch.inputs).all()):
                 cause = "The potentials overflowed" + ", or a formula of the circuit is undefined" * circuit
                 raise ComputationError(f"{cause}. Try a time step below {step:g}.")
-            recorder.add(samples / units, (events[:count, 0] - first_step) * step, events[:count, 1].astype(int))
+            recorder.add(
+                samples / units, (events[:count, 0] - first_step) * step, events[:count, 1].astype(int)
+            )
             progress("network", (done + len(samples)) * interval, total * interval)
         found = recorder.measurements()
         return CircuitMeasurement(dict(zip(self.slices, found, strict=True))) if circuit else found[0]
@@ -215,7 +235,11 @@ class Network:
         return f"parameter {parameter}" if isinstance(self._population, Circuit) else parameter
 
     def _identity(self) -> dict[str, int]:
-        own = {"own_adaptation": int(self._phase.adaptation.size > 0)} if isinstance(self._population, Circuit) else {}
+        own = (
+            {"own_adaptation": int(self._phase.adaptation.size > 0)}
+            if isinstance(self._population, Circuit)
+            else {}
+        )
         return {"neurons": self.neurons, "seed": self.seed, "wired": int(self.wired), **own}
 
     def _key(self, purpose: int, stream: int) -> np.uint64:
@@ -228,7 +252,9 @@ class Network:
         return {name: given[name] if isinstance(given, Mapping) else given for name in names}
 
     def _connect(self, population: Description) -> Graph:
-        return self._structure.graph(population, functools.partial(self._key, _WIRING) if self.wired else None)
+        return self._structure.graph(
+            population, functools.partial(self._key, _WIRING) if self.wired else None
+        )
 
     def _program_at(self, population: Description, step: float) -> Program:
         return program_of(population, self._structure, step, self.wired, not self.shared_adaptation)

@@ -59,7 +59,9 @@ def time_since_spike(u: float, z: float) -> float:
 
 
 @kernel(fastmath={"contract"})
-def step_moderate(u: Array, z: Array, fired: Array, threshold: float32, shift: float32) -> tuple[int32, int32]:
+def step_moderate(
+    u: Array, z: Array, fired: Array, threshold: float32, shift: float32
+) -> tuple[int32, int32]:
     """`step_neurons` for |z| ≤ MODERATE. The casts keep the sums 32 bits wide, eight to a vector."""
     spikes, above = int32(0), int32(0)
     for i in range(u.size):

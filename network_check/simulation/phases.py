@@ -15,7 +15,10 @@ from network_check.simulation.stepping import COUNTERS, Phase, new_scratch, thre
 from network_check.simulation.structure import Graph, Structure
 
 _LARGEST = 1e15  # of u; its products must fit single precision
-_ALWAYS = {"u": "scaled_potentials", "sent": "sent"}  # their names in a snapshot; others are left out if empty
+_ALWAYS = {
+    "u": "scaled_potentials",
+    "sent": "sent",
+}  # their names in a snapshot; others are left out if empty
 
 
 def empty_phase(program: Program, graph: Graph, shared: int) -> Phase:
@@ -27,12 +30,18 @@ def empty_phase(program: Program, graph: Graph, shared: int) -> Phase:
         np.zeros(shared),
         np.zeros((len(populations) * populations["feeds_v"].any(), 2)),
         np.zeros(neurons * populations["loss"].any(), np.float32),
-        np.zeros((len(program.terms) * program.terms["filtered"].any(), 2, graph.weights.shape[1]), np.float32),
+        np.zeros(
+            (len(program.terms) * program.terms["filtered"].any(), 2, graph.weights.shape[1]), np.float32
+        ),
     )
 
 
 def share_out(
-    phase: Phase, shared: Mapping[str, float], dynamics: Dynamics, structure: Structure, graph: Graph,
+    phase: Phase,
+    shared: Mapping[str, float],
+    dynamics: Dynamics,
+    structure: Structure,
+    graph: Graph,
     sparse: Mapping[int, tuple[float, float]],
 ) -> None:
     """Set the shared states, and each neuron's own versions of them. `sparse` is that of `in_degrees`."""
@@ -51,8 +60,12 @@ def place(phase: Phase, potentials: Array, program: Program, graph: Graph) -> No
     scratch, shared = new_scratch(program, graph, len(phase.shared)), len(phase.shared)
     point = scratch.point[0]
     point[:shared] = phase.shared
-    for p, (part, record, counters) in enumerate(zip(parts, program.populations, phase.counters, strict=True)):
-        u = phase.u[part] = np.clip(potentials[part] * record["scale"], -_LARGEST, _LARGEST).astype(np.float32)
+    for p, (part, record, counters) in enumerate(
+        zip(parts, program.populations, phase.counters, strict=True)
+    ):
+        u = phase.u[part] = np.clip(potentials[part] * record["scale"], -_LARGEST, _LARGEST).astype(
+            np.float32
+        )
         low, centre, high = np.quantile(u, [0.25, 0.5, 0.75]).tolist()
         counters["centre"], counters["width"] = centre, (high - low) / 2
         point[shared + p] = np.mean(u > 1) / program.time_step
@@ -60,7 +73,9 @@ def place(phase: Phase, potentials: Array, program: Program, graph: Graph) -> No
             v = mean_potential(u, centre, (high - low) / 2)[0] / record["scale"]
             phase.recent_v[p] = point[shared + len(parts) + p] = v
     run(program.code, program.constants, scratch.work, scratch.point, program.parameters, scratch.values)
-    for p, (part, record, counters) in enumerate(zip(parts, program.populations, phase.counters, strict=True)):
+    for p, (part, record, counters) in enumerate(
+        zip(parts, program.populations, phase.counters, strict=True)
+    ):
         counters["threshold"] = threshold = threshold_of(scratch.values[0, shared + PER_POPULATION * p :])
         above = phase.u[part] > np.float32(threshold)
         counters["due"] = counters["above"] = above.sum()

@@ -45,18 +45,28 @@ class Program(NamedTuple):
     substeps: int
 
 
-def program_of(description: Description, structure: Structure, dt: float, wired: bool, adapts: bool) -> Program:
+def program_of(
+    description: Description, structure: Structure, dt: float, wired: bool, adapts: bool
+) -> Program:
     dynamics, values = description.dynamics, description.parameters
     terms = np.zeros(len(structure.terms), TERM)
     for term, (_, synapses) in zip(terms, structure.terms, strict=True):
         term["source"] = synapses.source if wired and synapses.is_sparse else -1
         if term["source"] >= 0 and synapses.filters:
-            term["filtered"], term["filter"] = True, filter_matrix(evaluate(synapses.time_constants, values), dt)
+            term["filtered"], term["filter"] = (
+                True,
+                filter_matrix(evaluate(synapses.time_constants, values), dt),
+            )
     populations = np.zeros(len(dynamics.names), POPULATION)
     targets, indices = [synapses.target for _, synapses in structure.terms], np.arange(len(populations))
-    populations["first"], populations["stop"] = zip(*((s.start, s.stop) for s in structure.slices), strict=True)
+    populations["first"], populations["stop"] = zip(
+        *((s.start, s.stop) for s in structure.slices), strict=True
+    )
     populations["first_term"], populations["stop_term"] = np.searchsorted(targets, [indices, indices + 1])
-    populations["sends"], populations["feeds_v"] = np.isin(indices, terms["source"]), potentials_used(dynamics)
+    populations["sends"], populations["feeds_v"] = (
+        np.isin(indices, terms["source"]),
+        potentials_used(dynamics),
+    )
     populations["scale"] = dt / np.array(time_constants(description))
     for record, neurons in zip(populations, dynamics.populations, strict=True):
         if adapts and neurons.adaptation:
@@ -72,7 +82,9 @@ def program_of(description: Description, structure: Structure, dt: float, wired:
         )
     tape = input_tape(dynamics, wired, adapts)
     parameters = np.array([*(values[name] for name in dynamics.parameters), dt])
-    return Program(populations, terms, tape.code, tape.constants, parameters, tape.registers, tape.width, dt, substeps)
+    return Program(
+        populations, terms, tape.code, tape.constants, parameters, tape.registers, tape.width, dt, substeps
+    )
 
 
 def filter_matrix(times: Array, dt: float) -> Array:

@@ -26,7 +26,9 @@ def _widened_response(Z: Array, noise: Array) -> Array:
 
 def _or_quiet(description: Description, states: list[Stationary]) -> list[Stationary]:
     dynamics, zeros = description.dynamics, np.zeros(len(description.shares))
-    return states or [Stationary(zeros, zeros, dict.fromkeys(dynamics.shared, 0.0) | dynamics.guess, [], [], zeros)]
+    return states or [
+        Stationary(zeros, zeros, dict.fromkeys(dynamics.shared, 0.0) | dynamics.guess, [], [], zeros)
+    ]
 
 
 def lowest_state(description: Description) -> Stationary:
@@ -35,12 +37,14 @@ def lowest_state(description: Description) -> Stationary:
     return next((state for state in states if state.r.any()), states[0])
 
 
-def _symbols(description: Description, state: Stationary, r: Array) -> dict[str, float]:
+def symbol_values(description: Description, state: Stationary, r: Array) -> dict[str, float]:
     """The value of every symbol in a state whose rates are raised to r."""
     dynamics, values = description.dynamics, description.parameters | state.shared
     for neurons, rate, potential in zip(dynamics.populations, r.tolist(), state.v.tolist(), strict=True):
         values |= {neurons.r: rate, neurons.v: potential}
-    return values | dict(zip(dynamics.at_rest, evaluate([*dynamics.at_rest.values()], values).tolist(), strict=True))
+    return values | dict(
+        zip(dynamics.at_rest, evaluate([*dynamics.at_rest.values()], values).tolist(), strict=True)
+    )
 
 
 def _active_states(description: Description) -> list[Stationary]:
@@ -53,8 +57,10 @@ def shared_rates(description: Description) -> Array:
     shared, found = description.dynamics.shared, [np.zeros(0, complex)]
     for state in _active_states(description) if shared else ():
         for r in (state.r, _BURST * state.r):
-            values = _symbols(description, state, r)
-            jacobian = Jacobian([*shared.values()], [*shared], [*values], ())(np.array([[*values.values()]]), np.empty(0))
+            values = symbol_values(description, state, r)
+            jacobian = Jacobian([*shared.values()], [*shared], [*values], ())(
+                np.array([[*values.values()]]), np.empty(0)
+            )
             found.append(np.linalg.eigvals(np.nan_to_num(jacobian[0], posinf=0, neginf=0)))
     return np.concatenate(found)
 
@@ -80,7 +86,7 @@ def _shortest_time(description: Description, peak_rates: Array) -> float:
     times = [
         tau / math.sqrt(_largest_current(description, target, tau, values))
         for state in _active_states(description)
-        for values in [_symbols(description, state, np.maximum(state.r, peak_rates / 4))]
+        for values in [symbol_values(description, state, np.maximum(state.r, peak_rates / 4))]
         for target, tau in enumerate(time_constants(description))
     ]
     turning = np.abs(shared_rates(description).imag).max(initial=0)

@@ -95,7 +95,12 @@ def new_scratch(program: Program, graph: Graph, shared: int) -> Scratch:
 @kernel()
 def step_shared(program: Program, counters: Array, recent_v: Array, shared: Array, scratch: Scratch) -> None:
     """Advance `shared` by the explicit midpoint rule, and average the tape's outputs over the step."""
-    point, values, inputs, count = scratch.point[0], scratch.values[0], scratch.inputs, len(program.populations)
+    point, values, inputs, count = (
+        scratch.point[0],
+        scratch.values[0],
+        scratch.inputs,
+        len(program.populations),
+    )
     for p in range(count):
         size = program.populations[p].stop - program.populations[p].first
         point[shared.size + p] = counters[p].due / (size * program.time_step)
@@ -108,7 +113,14 @@ def step_shared(program: Program, counters: Array, recent_v: Array, shared: Arra
         for stage in range(2 if shared.size else 1):
             for i in range(shared.size):
                 point[i] = shared[i] + 0.5 * h * values[i] if stage else shared[i]
-            run(program.code, program.constants, scratch.work, scratch.point, program.parameters, scratch.values)
+            run(
+                program.code,
+                program.constants,
+                scratch.work,
+                scratch.point,
+                program.parameters,
+                scratch.values,
+            )
         for i in range(shared.size):
             shared[i] += h * values[i]
         for i in range(inputs.size):
@@ -123,7 +135,14 @@ def threshold_of(own: Array) -> float32:
 
 @kernel(fastmath={"contract"})
 def fill_inputs(
-    z: Array, eta: Array, w: Array, shots: Array, noise_bytes: Array, own: Array, weight: float32, shot: float32
+    z: Array,
+    eta: Array,
+    w: Array,
+    shots: Array,
+    noise_bytes: Array,
+    own: Array,
+    weight: float32,
+    shot: float32,
 ) -> None:
     bias, spread = float32(own[BIAS] - own[SHIFT] ** 2), float32(own[SPREAD])
     variance = float32(max(own[VARIANCE], 0.0))
@@ -170,7 +189,9 @@ def _deliver_all(program: Program, graph: Graph, phase: Phase, scratch: Scratch)
             if term.source < 0:
                 continue
             sent = phase.sent[program.populations[term.source].first : program.populations[term.source].stop]
-            bits = graph.bits[place.bits : place.bits + sent.size * place.width].reshape(sent.size, place.width)
+            bits = graph.bits[place.bits : place.bits + sent.size * place.width].reshape(
+                sent.size, place.width
+            )
             wiring = Wiring(bits, graph.starts[place.starts :], graph.targets[place.targets :])
             deliver(wiring, sent, scratch.received[t, :size], scratch.tally)
             if term.filtered:
@@ -179,7 +200,15 @@ def _deliver_all(program: Program, graph: Graph, phase: Phase, scratch: Scratch)
 
 @kernel()
 def _tile_inputs(
-    program: Program, graph: Graph, scratch: Scratch, p: int, own: Array, of_terms: Array, first: int, z: Array, key: uint64
+    program: Program,
+    graph: Graph,
+    scratch: Scratch,
+    p: int,
+    own: Array,
+    of_terms: Array,
+    first: int,
+    z: Array,
+    key: uint64,
 ) -> None:
     """Set z for the neurons of population p from the index `first` on. One term, the usual case, takes one pass."""
     population, eta = program.populations[p], graph.eta[first : first + z.size]
@@ -187,7 +216,10 @@ def _tile_inputs(
     w, shots, weight, shot = eta, eta, float32(0), float32(0)
     for t in range(population.first_term, population.stop_term):
         row = (graph.weights if program.terms[t].source < 0 else scratch.received)[t, start : start + z.size]
-        its_weight, its_shot = float32(of_terms[PER_TERM * t + WEIGHT]), float32(of_terms[PER_TERM * t + SHOT])
+        its_weight, its_shot = (
+            float32(of_terms[PER_TERM * t + WEIGHT]),
+            float32(of_terms[PER_TERM * t + SHOT]),
+        )
         if lone:
             w, shots, weight, shot = row, row, its_weight, its_shot
             continue
@@ -248,7 +280,12 @@ def advance(
                 for i in range(sending.size):
                     sending[i] += fired[i] + int32(tile[i] > threshold)
                 if population.loss:
-                    _adapt(phase.adaptation[first:last], fired, float32(population.loss), float32(population.jump))
+                    _adapt(
+                        phase.adaptation[first:last],
+                        fired,
+                        float32(population.loss),
+                        float32(population.jump),
+                    )
                 while watching < watched.size and watched[watching] < last:
                     i = watched[watching] - first
                     if fired[i]:
@@ -263,5 +300,8 @@ def advance(
                 u = phase.u[population.first : population.stop]
                 sample[1], sample[2], state.centre, state.width = mean_potential(u, state.centre, state.width)
             if population.feeds_v:
-                phase.recent_v[p, 0], phase.recent_v[p, 1] = sample[1] / population.scale, phase.recent_v[p, 0]
+                phase.recent_v[p, 0], phase.recent_v[p, 1] = (
+                    sample[1] / population.scale,
+                    phase.recent_v[p, 0],
+                )
     return recorded

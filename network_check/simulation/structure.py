@@ -35,7 +35,9 @@ class Structure:
 
     def __init__(self, description: Description, neurons: int, random: np.random.Generator) -> None:
         self.sizes = population_sizes(description, neurons)
-        self.slices = list(itertools.starmap(slice, itertools.pairwise([0, *itertools.accumulate(self.sizes)])))
+        self.slices = list(
+            itertools.starmap(slice, itertools.pairwise([0, *itertools.accumulate(self.sizes)]))
+        )
         self.terms = terms_of(description.dynamics)
         self._drawn = [
             draw_heterogeneity(size, random, sum(synapses.target == target for _, synapses in self.terms))

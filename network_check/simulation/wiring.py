@@ -44,7 +44,9 @@ def as_bits(degrees: Array, key: uint64, senders: int | None = None) -> Wiring:
     width = -(-degrees.size // (8 * _CACHE_LINE)) * _CACHE_LINE
     bits = np.empty((senders or degrees.size, width), uint8)
     for first in range(0, width, _CACHE_LINE):
-        bits[:, first : first + _CACHE_LINE] = _bit_columns(degrees, key, len(bits), not senders, first, width).T
+        bits[:, first : first + _CACHE_LINE] = _bit_columns(
+            degrees, key, len(bits), not senders, first, width
+        ).T
     return Wiring(bits=bits)
 
 
@@ -64,7 +66,9 @@ def as_lists(degrees: Array, key: uint64, senders: int | None = None) -> Wiring:
 
 
 @kernel()
-def _draw_senders(target: int, key: uint64, recurrent: bool, marks: Array, mark: uint8, senders: Array) -> None:
+def _draw_senders(
+    target: int, key: uint64, recurrent: bool, marks: Array, mark: uint8, senders: Array
+) -> None:
     """Fill `senders` with the first distinct values of the target's own sequence, and set their `mark`.
 
     So a larger in-degree only adds senders, and graphs at neighbouring K stay alike.
@@ -89,7 +93,9 @@ def _bit_columns(degrees: Array, key: uint64, count: int, recurrent: bool, first
         for bit in range(8):
             target = bit * width + first + column
             if target < degrees.size:
-                _draw_senders(target, key, recurrent, columns[column], uint8(1 << bit), senders[: degrees[target]])
+                _draw_senders(
+                    target, key, recurrent, columns[column], uint8(1 << bit), senders[: degrees[target]]
+                )
     return columns
 
 

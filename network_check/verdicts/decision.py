@@ -66,7 +66,7 @@ AverageDecision = Decision[
     findings.AverageFinding,
     Literal["agrees", "off", "unmeasured", "imprecise", "mostly imprecise", "partly absent", Gap],
 ]
-PoissonDecision = Decision[findings.PoissonFinding, Literal["agrees", "off", "unmeasured", Gap]]
+AssumptionDecision = Decision[findings.AssumptionFinding, Literal["agrees", "off", "unmeasured", Gap]]
 UnstableDecision = Decision[
     findings.UnstableFinding,
     Literal["agrees", "off", "absent", "imprecise", "artefact", "untried", "no bracket"],

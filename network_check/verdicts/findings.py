@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bifur.circuits.units import NO_UNITS, Units
 from network_check.results import Basin, Comparison, Transition
 
 Values = tuple[float, ...]  # of the varied parameter, rising
@@ -19,6 +20,7 @@ class Scope:
     low: float
     high: float
     shortfall: str
+    units: Units = NO_UNITS
 
     @property
     def width(self) -> float:
@@ -95,7 +97,7 @@ class StableFinding:
     """A stable stretch, or its state at `value`."""
 
     kind: str
-    rank: str  # "low" or "high" by its rate, if another of its kind coexists with it
+    ranks: dict[str, str]  # population → "low" or "high", where its rate tells it from others of its kind
     survey: Survey  # of the whole stretch
     value: float | None
     visited: Values  # at which a network settled on it
@@ -121,7 +123,7 @@ class AverageFinding:
 
 
 class ExactAverage(NamedTuple):
-    """An average of the wired network, with the exact mean field as the prediction."""
+    """An average of the main network, with the exact mean field as the prediction."""
 
     kind: str
     quantity: str
@@ -129,10 +131,11 @@ class ExactAverage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PoissonFinding:
+class AssumptionFinding:
     averages: tuple[ExactAverage, ...]  # those that the control has too
-    survey: Survey  # contrary where the wired network is on another kind of state
+    survey: Survey  # contrary where the main network is on another kind of state
     cv: float  # of the interspike intervals
+    assumed: tuple[str, ...]  # keys of `CAUSES`
 
 
 @dataclass(frozen=True)

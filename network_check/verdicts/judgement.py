@@ -2,33 +2,33 @@
 
 from collections.abc import Iterator, Mapping
 
-from bifur.circuits.population import QIFPopulation
+from bifur.circuits.description import Description
 from network_check.prediction import Stretch
 from network_check.results import Basin, Edge, Verdict
 from network_check.verdicts.decision import PointDecision
+from network_check.verdicts.decisions.assumptions import decide_assumptions
 from network_check.verdicts.decisions.basins import decide_unstable, is_artefact
 from network_check.verdicts.decisions.branches import decide_average, decide_stability
 from network_check.verdicts.decisions.criticality import decide_criticality
 from network_check.verdicts.decisions.loops import decide_loop
 from network_check.verdicts.decisions.points import decide_point
-from network_check.verdicts.decisions.poisson import decide_poisson
+from network_check.verdicts.evidence.assumptions import assumption_finding
 from network_check.verdicts.evidence.basins import unstable_finding
 from network_check.verdicts.evidence.branches import stable_findings
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import edge_of, find_exits, stray_transitions
 from network_check.verdicts.evidence.loops import criticality_finding, loop_finding
 from network_check.verdicts.evidence.points import point_finding
-from network_check.verdicts.evidence.poisson import poisson_finding
+from network_check.verdicts.wording.assumptions import word_assumptions
 from network_check.verdicts.wording.basins import word_unstable
 from network_check.verdicts.wording.branches import word_average, word_stability
 from network_check.verdicts.wording.doubts import word_doubts
 from network_check.verdicts.wording.loops import word_criticality, word_loop
 from network_check.verdicts.wording.points import word_point
-from network_check.verdicts.wording.poisson import word_poisson
 
 
 def judge(
-    case: Case, population: QIFPopulation, unstable: Mapping[Stretch, Basin | str]
+    case: Case, population: Description, unstable: Mapping[Stretch, Basin | str]
 ) -> tuple[list[Verdict], list[Edge]]:
     """`unstable` holds the experiment on each unstable stretch, or the reason why there is none."""
     scope, exits = case.scope, find_exits(case)
@@ -58,9 +58,7 @@ def doubts(case: Case, edges: list[Edge]) -> Iterator[str]:
     return word_doubts(case.scope, unsettled, stray_transitions(case, edges))
 
 
-def _on_stable_states(
-    case: Case, population: QIFPopulation, points: list[PointDecision]
-) -> Iterator[Verdict]:
+def _on_stable_states(case: Case, population: Description, points: list[PointDecision]) -> Iterator[Verdict]:
     scope, found = case.scope, stable_findings(case, population)
     for state, quantities in found:
         ringing = next((q for q in quantities if (state.kind, q.quantity) == ("equilibrium", "std_v")), None)
@@ -74,6 +72,6 @@ def _on_stable_states(
                 yield word_average(scope, decide_average(scope, finding, points))
             elif stability and not missing:
                 yield word_stability(scope, stability)
-    if case.wired:
+    if case.assumed:
         branches = [q for state, quantities in found if state.value is None for q in quantities]
-        yield word_poisson(scope, decide_poisson(poisson_finding(case, branches)))
+        yield word_assumptions(scope, decide_assumptions(assumption_finding(case, branches)))

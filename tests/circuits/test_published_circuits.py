@@ -32,5 +32,7 @@ def test_the_diagram_has_the_reference_values(name, result):
         assert approx(wanted["period"], rel=rtol) in periods
     for wanted in result.get("equilibria", []):
         means = {key: value for key, value in wanted.items() if key != "at"}
-        assert approx(means, rel=rtol) in [{key: state.mean[key] for key in means} for state in diagram.states]
+        assert approx(means, rel=rtol) in [
+            {key: state.mean[key] for key in means} for state in diagram.states
+        ]
     assert not [warning for warning in diagram.warnings if warning.kind in ("unconverged", "fault")]

@@ -171,7 +171,9 @@ def recorded(amplitude, period=6.4):
     time = 0.4 * np.arange(1, 2001)
     wave = amplitude(time) * np.exp(2j * np.pi * time / period)
     recorder = Recorder([10], len(time), 0.4, 0.1, traces=False, spikes=0)
-    recorder.add(np.column_stack([0.1 + 0.2 * wave.real, wave.imag, 0 * time])[:, None], np.zeros(0), np.zeros(0, int))
+    recorder.add(
+        np.column_stack([0.1 + 0.2 * wave.real, wave.imag, 0 * time])[:, None], np.zeros(0), np.zeros(0, int)
+    )
     return recorder.measurements()[0]
 
 

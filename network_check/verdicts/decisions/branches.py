@@ -8,10 +8,10 @@ from network_check.results import Comparison
 from network_check.verdicts.decision import AverageDecision, Decision, Gap, PointDecision, StabilityDecision
 from network_check.verdicts.decisions.coverage import confirmed_ends, enough_precise, gap_in
 from network_check.verdicts.decisions.discrepancy import (
+    assumption_at_fault,
     can_decide,
     exact_is_off,
     excess,
-    poisson_explains,
     refutation,
 )
 from network_check.verdicts.findings import Average, AverageFinding, Scope, StableFinding, Values
@@ -80,10 +80,10 @@ def _gap(
     return gap_in(state.survey, seen, confirmed_ends(scope, state.survey, points))
 
 
-def _luck(agreeing: Sequence[Comparison]) -> dict[str, Comparison | bool]:
+def _luck(agreeing: Sequence[Comparison]) -> dict[str, Comparison | str]:
     """The plainest value at which the prediction holds though the exact mean field does not, if any."""
     lucky = [c for c in agreeing if exact_is_off(c)]
     if not lucky:
         return {}
     example = max(lucky, key=lambda c: excess(replace(c, predicted=c.exact)))
-    return {"lucky": example, "poisson_explains": poisson_explains(example)}
+    return {"lucky": example, "assumption_at_fault": assumption_at_fault(example)}

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from network_check.results import Comparison
+from network_check.results.verdict import ASSUMED
 from network_check.verdicts.decision import Decision, Finding, Grounds
 from network_check.verdicts.findings import Average
 
@@ -26,7 +27,7 @@ def main_cause(comparison: Comparison) -> str:
 
 def can_decide(average: Average, quantity: str) -> bool:
     """Whether a time average is off, or precise enough to confirm."""
-    widest = average.scale * (_PRECISION_OF_AMPLITUDE if quantity == "std_v" else _PRECISION)
+    widest = average.scale * (_PRECISION_OF_AMPLITUDE if quantity.startswith("std_v") else _PRECISION)
     return average.comparison.uncertainty <= widest or excess(average.comparison) > 1
 
 
@@ -34,15 +35,15 @@ def exact_is_off(comparison: Comparison) -> bool:
     return abs(comparison.exact - comparison.measured) > comparison.uncertainty
 
 
-def poisson_explains(comparison: Comparison) -> bool:
-    """Whether the control accounts for most of the exact mean field's distance from the network."""
-    poisson, rest = (abs(comparison.split.get(cause, 0)) for cause in ("Poisson assumption", "unexplained"))
-    return poisson > rest
+def assumption_at_fault(comparison: Comparison) -> str:
+    """The assumption by which a control accounts for most of the exact mean field's distance from the network."""
+    cause = max(("unexplained", *ASSUMED), key=lambda cause: abs(comparison.split.get(cause, 0)))
+    return cause if cause in ASSUMED else ""
 
 
 def refutation(
     finding: Finding, grounds: Grounds, numbers: Comparison, **facts: Any
 ) -> Decision[Finding, Grounds]:
     """By numbers that are off. Their split gives the cause."""
-    facts |= {"exact_is_off": exact_is_off(numbers), "poisson_explains": poisson_explains(numbers)}
+    facts |= {"exact_is_off": exact_is_off(numbers), "assumption_at_fault": assumption_at_fault(numbers)}
     return Decision(finding, "refuted", grounds, numbers, main_cause(numbers), facts=facts)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.circuits.dynamics import named
 from network_check.results import Bracket, Sweep, Transition
 
 # Ringing falls as N^(−1/2) and an oscillation does not fall. At a Hopf point itself it falls as N^(−1/4).
@@ -18,8 +19,10 @@ def classified_roles(roles: dict[str, Sweep]) -> dict[str, Sweep]:
     if "control" not in roles:
         return roles | {"main": classified(roles["main"], roles["smaller"])}
     control = classified(roles["control"], roles["smaller control"])
-    # Wires blur the scaling unless N is far above K. The control of the same size shows what ringing is.
-    ringing = 1.25 * roles["smaller control"].std_v * (np.array(control.activity) == "asynchronous")
+    # Wires blur the scaling unless N is far above K. The control shows what ringing is.
+    smaller = roles["smaller control"]
+    ringing = 1.25 * smaller.std_v * (smaller.neurons / roles["main"].neurons) ** 0.5
+    ringing = ringing * (np.array(control.activity) == "asynchronous")
     return roles | {"main": classified(roles["main"], roles["smaller"], ringing), "control": control}
 
 
@@ -32,7 +35,8 @@ def classified(sweep: Sweep, smaller: Sweep, ringing: Array | float = 0.0) -> Sw
     excess = factor * sweep.std_v - smaller.std_v
     error = np.hypot(factor * sweep.std_v_error, smaller.std_v_error)
     oscillating = (excess > 3 * error) & (sweep.std_v > 8 * sweep.std_v_error) & sweep.settled
-    faint = sweep.std_v <= np.hypot(math.pi * sweep.mean_r, sweep.mean_v) / math.sqrt(sweep.neurons)
+    spreads = np.hypot(sweep.signatures.real.T, sweep.each("mean_v"))
+    faint = sweep.std_v <= np.sqrt((spreads**2).mean(axis=0) / sweep.neurons)
     signs = np.where(faint | (excess < -error), -1, oscillating.astype(int))
     # Ringing passes for an oscillation now and then, but hardly at two values in a row.
     for i in np.flatnonzero(signs > 0).tolist():
@@ -83,12 +87,23 @@ def _narrowed(amplitude: Array, i: int, j: int) -> tuple[int, int]:
 
 
 def _jumps(sweep: Sweep) -> list[tuple[str, int, int]]:
-    """Changes of the rate that its slope on either side does not account for.
+    """Those of the populations. Of several at one place, the largest in τr stands for all."""
+    widths, found = sweep.signatures.real, list[tuple[str, int, int]]()
+    each = enumerate(zip(sweep.each("mean_r"), sweep.each("mean_r", "_error"), strict=True))
+    jumps = [(p, *jump) for p, (rates, errors) in each for jump in _jumps_in(sweep, rates, errors)]
+    for _, change, i, j in sorted(jumps, key=lambda x: -abs(widths[x[3], x[0]] - widths[x[2], x[0]])):
+        if not any(i < b and a < j for _, a, b in found):
+            found.append((change, i, j))
+    return found
+
+
+def _jumps_in(sweep: Sweep, rates: Array, errors: Array) -> list[tuple[str, int, int]]:
+    """Changes of a rate that its slope on either side does not account for.
 
     One takes a step between settled values, or two if the network was on its way at the value between.
     """
     settled = np.flatnonzero(sweep.settled)
-    x, r, error = sweep.values[settled], sweep.mean_r[settled], sweep.mean_r_error[settled]
+    x, r, error = sweep.values[settled], rates[settled], errors[settled]
     slopes, found = np.r_[0, abs(np.diff(r) / np.diff(x)), 0], list[tuple[str, int, int]]()
     for length in (1, 2):
         for i in range(len(r) - length):
@@ -116,10 +131,12 @@ def best_split(beyond: Array) -> tuple[int, int]:
 
 def crossing(sweep: Sweep, main: Sweep, transition: Transition) -> Bracket:
     """Where a sweep passes the level halfway through a transition of the main sweep."""
-    quantity = "std_v" if transition.change in ("onset", "offset") else "mean_r"
     i, j = np.flatnonzero(np.isin(main.values, [transition.low, transition.high]))
+    sign, quantity = 1 if transition.change in ("onset", "rise") else -1, "std_v"
+    if transition.change in ("rise", "fall"):
+        leader = np.argmax(sign * (main.signatures[j] - main.signatures[i]).real)
+        quantity = named("mean_r", [*main.taus, ""][leader])
     level = getattr(main, quantity)[[i, j]].mean()
-    sign = 1 if transition.change in ("onset", "rise") else -1
     own, beyond = (sign * (getattr(s, quantity) - level) > 0 for s in (main, sweep))
     # Further off, the main sweep itself passes the level again, for other reasons.
     start = max(np.flatnonzero(own[:i]), default=-1) + 1
@@ -146,5 +163,7 @@ def coexisting(a: Sweep, b: Sweep) -> list[float]:
 
     first, second = np.array(a.activity)[i], np.array(b.activity)[j]
     oscillates = (first == "oscillating") | (second == "oscillating")
-    different = (oscillates & apart("std_v", 2)) | apart("mean_r", 1.2)
+    different = (oscillates & apart("std_v", 2)) | np.any(
+        [apart(named("mean_r", name), 1.2) for name in a.taus or [""]], axis=0
+    )
     return values[different & a.settled[i] & b.settled[j]].tolist()

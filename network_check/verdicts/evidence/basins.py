@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.arrays import Array
-from network_check.experiments.boundaries import Boundary
+from bifur.circuits.dynamics import named
+from network_check.experiments.boundaries import Boundary, outcomes
 from network_check.experiments.checkpoints import Record
 from network_check.experiments.plan import Variant
 from network_check.prediction import Stretch
@@ -26,37 +27,39 @@ def _outcomes(case: Case, boundary: Boundary, record: Record) -> Array:
             for stretch in (boundary.attractors[0], boundary.stretch, boundary.attractors[1])
         ]
     )
-    ends = (math.pi * record["mean_r"] + 1j * record["std_v"])[:, -len(record["time"]) // 8 :].mean(axis=1)
-    # A network that is a third of the way to an attractor has left the unstable state.
-    return np.argmin(abs(ends[:, None] - marks) * [1, 2, 1], axis=1) - 1
+    readout = case.claims.readout
+    r, std = (np.array([record[named(base, name)] for name in readout.names]) for base in ("mean_r", "std_v"))
+    courses = math.pi * readout.taus[:, None, None] * r + 1j * std
+    return outcomes(courses[..., -len(record["time"]) // 8 :].mean(axis=2).T, marks)
 
 
 def basin_of(case: Case, boundary: Boundary, records: Mapping[Variant, Record]) -> Basin:
     brackets, starts = [], np.r_[-math.inf, boundary.starts, math.inf]
     for variant, record in records.items():
         # The bracket holds every start that is undecided or out of order.
-        outcomes = np.r_[-1, _outcomes(case, boundary, record), 1]
-        low, high = starts[np.argmax(outcomes != -1) - 1], starts[np.flatnonzero(outcomes != 1)[-1] + 1]
+        sides = np.r_[-1, _outcomes(case, boundary, record), 1]
+        low, high = starts[np.argmax(sides != -1) - 1], starts[np.flatnonzero(sides != 1)[-1] + 1]
         brackets.append(
             Bracket(variant.role, variant.neurons, variant.dwell, variant.time_step, float(low), float(high))
         )
     main, state = next(iter(records.values())), boundary.state
     version = case.exact_version(boundary.stretch, boundary.value)
     exact = version and version.at(boundary.value)
-    quantity, level = ("std_v", state.std["v"]) if state.period else ("mean_r", state.mean["r"])
+    r, quantity = (named(stem, boundary.population) for stem in ("r", "std_v" if state.period else "mean_r"))
     return Basin(
         boundary.value,
         state.kind,
-        state.max["r"],
-        exact.max["r"] if exact else math.nan,
+        state.max[r],
+        exact.max[r] if exact else math.nan,
         tuple(stretch.kind for stretch in boundary.attractors),
         boundary.starts,
         _outcomes(case, boundary, main),
         quantity,
-        level,
+        case.claims.readout.value(state, quantity),
         main["time"],
         main[quantity],
         tuple(brackets),
+        boundary.population,
     )
 
 
@@ -78,9 +81,9 @@ def unstable_finding(case: Case, stretch: Stretch, basin: Basin | str) -> Unstab
 
 
 def _rested_on(case: Case, stretch: Stretch) -> bool:
-    if case.exact is None or not case.sweeps:
+    if case.exact is None or not case.sweeps or not case.exact_testifies:
         return False
-    as_exact = replace(case, claims=case.exact)
+    as_exact = replace(case, claims=case.exact, population=case.simulated)
     visited = {s: {visit.value for visit in visits_to(as_exact, s)} for s in case.exact.stable}
     swept = [x for x in case.mains[0].values.tolist() if x in stretch]
     rests = [
@@ -101,5 +104,12 @@ def _boundary(case: Case, basin: Basin) -> Comparison | None:
         smaller = bracket.role == "smaller"
         margin += abs(shift) * (size_factor(readings["main"], readings["smaller"]) if smaller else 1 / 3)
     return compared(
-        basin.value, basin.predicted, basin.exact, readings, margin, shortfall=case.shortfall, exponent=0.5
+        basin.value,
+        basin.predicted,
+        basin.exact,
+        readings,
+        margin,
+        shortfall=case.shortfall,
+        assumed=case.assumed,
+        exponent=0.5,
     )

@@ -5,32 +5,34 @@ import math
 
 import numpy as np
 
-from bifur.circuits.population import QIFPopulation
-from network_check.prediction import Stretch, predicted_value
-from network_check.results.evidence import QUANTITIES
+from bifur.circuits.description import Description
+from network_check.prediction import Stretch
+from network_check.readout import distance
+from network_check.results.quantities import compared_on
 from network_check.verdicts.evidence.averages import Visit, averages_on, visits_to
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.findings import AverageFinding, StableFinding
 
+_TELLING = 0.25  # of the largest difference in τr: a population that differs less goes unnamed
 _PROBES = 40  # evenly spaced, since sweep values crowd round the edges
 
 Findings = tuple[StableFinding, list[AverageFinding]]
 
 
-def stable_findings(case: Case, population: QIFPopulation) -> list[Findings]:
+def stable_findings(case: Case, population: Description) -> list[Findings]:
     """Whole stretches first, then their states at the values of `at`."""
     branches, states = list[Findings](), list[Findings]()
     at = dict.fromkeys(state.parameters[case.name] for state in case.claims.diagram.states)
     for stretch in case.claims.stable:
         visits = visits_to(case, stretch)
-        quantities = [q for q in QUANTITIES if q != "period" or stretch.kind == "cycle"]
+        quantities = compared_on(stretch.kind, case.claims.readout.names)
         found = {q: tuple(averages_on(case, population, stretch, visits, q)) for q in quantities}
         whole = _stable_finding(case, stretch, visits, None)
         branches.append((whole, [AverageFinding(whole, q, math.nan, found[q]) for q in quantities]))
         for value in (x for x in at if x in stretch):
             state = _stable_finding(case, stretch, [v for v in visits if v.value == value], value)
             here = {q: tuple(a for a in found[q] if a.comparison.value == value) for q in quantities}
-            claimed = {q: predicted_value(stretch.at(value), q) for q in quantities}
+            claimed = {q: case.claims.readout.value(stretch.at(value), q) for q in quantities}
             states.append((state, [AverageFinding(state, q, claimed[q], here[q]) for q in quantities]))
     return branches + states
 
@@ -45,7 +47,7 @@ def _stable_finding(case: Case, stretch: Stretch, visits: list[Visit], value: fl
     missed = [x for x in probes if not seen or min(survey.swept, key=lambda y: abs(x - y)) not in seen]
     return StableFinding(
         stretch.kind,
-        _rank(case, stretch),
+        _ranks(case, stretch),
         survey,
         value,
         visited=tuple(sorted(seen)),
@@ -63,17 +65,28 @@ def _jumps(stretch: Stretch, visits: list[Visit]) -> set[float]:
     for a, b in itertools.pairwise(visits):
         jumps = [{t.low, t.high} for t in a.sweep.transitions if t.change in ("rise", "fall")]
         if a.sweep is b.sweep and {a.value, b.value} in jumps:
-            predicted = (stretch.signature(b.value) - stretch.signature(a.value)).real / math.pi
-            if abs(predicted) < abs(a.sweep.mean_r[b.step] - a.sweep.mean_r[a.step]) / 2:
+            predicted = distance(stretch.signature(b.value).real, stretch.signature(a.value).real)
+            if predicted < distance(*a.sweep.signatures[[a.step, b.step]].real) / 2:
                 found |= {a.value, b.value}
     return found
 
 
-def _rank(case: Case, stretch: Stretch) -> str:
-    """Tells a stretch from one of its kind that coexists with it."""
-    for other in case.claims.stable:
-        low, high = max(stretch.low, other.low), min(stretch.high, other.high)
-        if other is not stretch and other.kind == stretch.kind and low < high:
-            lower = stretch.signature((low + high) / 2).real < other.signature((low + high) / 2).real
-            return "low" if lower else "high"
-    return ""
+def _ranks(case: Case, stretch: Stretch) -> dict[str, str]:
+    """Tells a stretch from the one of its kind that it coexists with longest."""
+
+    def shared(other: Stretch) -> tuple[float, float]:
+        return max(stretch.low, other.low), min(stretch.high, other.high)
+
+    others = [
+        s
+        for s in case.claims.stable
+        if s is not stretch and s.kind == stretch.kind and np.diff(shared(s)) > 0
+    ]
+    if not others:
+        return {}
+    other = max(others, key=lambda s: np.ptp(shared(s)))
+    gaps = (stretch.signature(middle := sum(shared(other)) / 2) - other.signature(middle)).real
+    each = zip(case.claims.readout.names, gaps.tolist(), strict=True)
+    return {
+        name: "low" if gap < 0 else "high" for name, gap in each if abs(gap) >= _TELLING * abs(gaps).max()
+    }

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from bifur.circuits.assumptions import assumptions_of
+from bifur.circuits.description import Description, units_of
 from bifur.results.branch import Branch
 from bifur.results.comparison import counterparts
 from bifur.results.point import SpecialPoint
@@ -15,16 +17,36 @@ from network_check.verdicts.evidence.activity import clear_values
 from network_check.verdicts.findings import Scope, Survey
 
 _PROBES = 20
+_CAUSES = {"Poisson input": "Poisson assumption", "shared adaptation": "shared adaptation"}
 
 
 @dataclass(frozen=True)
 class Case:
-    """`shortfall` is the cause of a difference between the two predictions: "truncation" or "model"."""
+    """`shortfall` is the cause of a difference between the two predictions: "truncation" or "model".
+
+    `population` is what was simulated, if that is not the model's own.
+    """
 
     claims: Prediction
     exact: Prediction | None
     sweeps: list[Sweep]
     shortfall: str
+    population: Description | None = None
+
+    @property
+    def simulated(self) -> Description | None:
+        return self.population or self.claims.diagram.model.population
+
+    @cached_property
+    def assumed(self) -> tuple[str, ...]:
+        """The causes that the control networks isolate."""
+        kinds = [a.kind for a in assumptions_of(self.simulated.dynamics)] if self.simulated else []
+        return tuple(cause for kind, cause in _CAUSES.items() if kind in kinds)
+
+    @property
+    def exact_testifies(self) -> bool:
+        """Where no mean field of a circuit is exact, its verdicts stand on the network alone."""
+        return self.exact is not None and not (self.assumed and self.claims.readout.is_circuit)
 
     @property
     def name(self) -> str:
@@ -32,15 +54,11 @@ class Case:
 
     @property
     def scope(self) -> Scope:
-        return Scope(self.name, self.claims.low, self.claims.high, self.shortfall)
+        return Scope(self.name, self.claims.low, self.claims.high, self.shortfall, units_of(self.simulated))
 
     @property
     def mains(self) -> list[Sweep]:
         return [sweep for sweep in self.sweeps if sweep.role == "main"]
-
-    @property
-    def wired(self) -> bool:
-        return any(sweep.role == "control" for sweep in self.sweeps)
 
     def roles(self, track: int) -> dict[str, Sweep]:
         return {sweep.role: sweep for sweep in self.sweeps if sweep.track == track}
@@ -67,17 +85,22 @@ class Case:
 
     def exact_lacks(self, stretch: Stretch, value: float) -> bool:
         """Whether the exact mean field surely has no such state, or has it with the other stability."""
-        version = self.exact_version(stretch, value)
-        return version.stable != stretch.stable if version else self.exact_would_have(stretch)
+        if version := self.exact_version(stretch, value):
+            return self.exact_testifies and version.stable != stretch.stable
+        return self.exact_would_have(stretch)
+
+    @property
+    def exact_is_whole(self) -> bool:
+        return self.exact is not None and self.exact_testifies and self.exact.whole()
 
     def exact_would_have(self, stretch: Stretch) -> bool:
         """Whether the exact diagram would show this stretch's counterpart, if there were one."""
-        whole = self.exact is not None and self.exact.whole()
-        return whole and any(branch is stretch.branch for branch in self._traceable)
+        return self.exact_is_whole and any(branch is stretch.branch for branch in self._traceable)
 
     def is_artefact(self, point: SpecialPoint) -> bool:
         """Whether the exact mean field surely has no such point, in the range or near it."""
-        return bool(point.artefact) and any(p is point for branch in self._traceable for p in branch.points)
+        traced = (p is point for branch in self._traceable for p in branch.points)
+        return bool(point.artefact) and self.exact_testifies and any(traced)
 
     def probes(self, stretch: Stretch) -> list[float]:
         """Evenly spaced inside the stretch and the range."""

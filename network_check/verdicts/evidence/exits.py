@@ -31,11 +31,14 @@ def _ways_off(prediction: Prediction, point: SpecialPoint) -> list[tuple[Stretch
             leave = "onset" if stretch.kind == "equilibrium" else "offset"
             landings = prediction.landings(stretch, direction)
             for other in landings:
-                gap = other.signature(value).real - stretch.signature(value).real
+                gaps = (other.signature(value) - stretch.signature(value)).real
                 if other.kind != stretch.kind:
                     changes.append(leave)
                 elif point not in other.ends.values():
-                    changes.append("rise" if gap > 0 else "fall")
+                    # Where one population takes over from another, a sweep may name either's jump.
+                    changes += [
+                        "rise" if gap > 0 else "fall" for gap in gaps if 2 * abs(gap) >= abs(gaps).max()
+                    ]
             ways.append((stretch, direction, changes if landings else [leave, "rise", "fall"]))
     return ways
 

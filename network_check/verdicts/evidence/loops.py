@@ -35,7 +35,11 @@ def criticality_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> C
         in_loop = any(low <= just_before <= high for low, high in case.claims.diagram.bistable)
         hysteresis = _hysteresis(case, way.sweep, way.transition)
     return CriticalityFinding(
-        value, point.criticality, twin.criticality if twin else None, in_loop, hysteresis
+        value,
+        point.criticality,
+        twin.criticality if twin and case.exact_testifies else None,
+        in_loop,
+        hysteresis,
     )
 
 

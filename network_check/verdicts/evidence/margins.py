@@ -1,7 +1,7 @@
 """The margin about a measured number, and the split of its distance from the prediction."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from network_check.results import Bracket, Comparison
@@ -52,8 +52,12 @@ def compared(
     *,
     shortfall: str,
     exponent: float,
+    assumed: Sequence[str] = ("Poisson assumption",),
 ) -> Comparison:
-    """With the split, for a bias of size that falls as N^(−exponent). `shortfall` names predicted − exact."""
+    """With the split, for a bias of size that falls as N^(−exponent). `shortfall` names predicted − exact.
+
+    `assumed` names the control less the main network; with two causes, the unwired control lies between them.
+    """
     known, main = finite(readings), readings["main"]
 
     def to_limit(reading: Reading, other: Reading | None, ratio: float | None = None) -> tuple[float, float]:
@@ -73,10 +77,11 @@ def compared(
             x if math.isfinite(x) else 0.0 for x in to_limit(control, known.get("smaller control"))
         )
         limit = main.value + (size[0] if math.isfinite(size[0]) else 0)
-        parts["Poisson assumption"] = (
-            control.value + shift - limit,
-            math.hypot(control.error + shift_error, error),
-        )
+        between = known.get("unwired control") if len(assumed) > 1 else control
+        if between:
+            parts[assumed[0]] = between.value + shift - limit, math.hypot(between.error + shift_error, error)
+        if between and len(assumed) > 1:
+            parts[assumed[1]] = control.value - between.value, math.hypot(control.error, between.error)
         error = math.hypot(control.error + shift_error, step[1] if math.isfinite(step[1]) else 0)
     parts = {cause: part for cause, part in parts.items() if all(map(math.isfinite, part))}
     if math.isfinite(predicted - main.value + error):

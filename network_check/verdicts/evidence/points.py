@@ -19,7 +19,7 @@ def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFi
         point.parameters[case.name],
         exact=twin.parameters[case.name] if twin else math.nan,
         artefact=case.is_artefact(point),
-        exact_whole=bool(case.exact and case.exact.whole()),
+        exact_whole=case.exact_is_whole,
         ends_attractor=bool(ways),
         expected=next((_expectation(case, way) for way in ways if way.changes), None),
         sighting=next((_sighting(case, way) for way in ways if way.transition), None),
@@ -65,6 +65,13 @@ def _sighting(case: Case, way: Exit) -> Sighting:
     spacing = np.interp(main.value, values, np.gradient(values))
     margin = (way.transition.high - way.transition.low + spacing) / 2 + math.hypot(*allowances.values())
     comparison = compared(
-        math.nan, way.value, edge.exact, readings, margin, shortfall=case.shortfall, exponent=0.5
+        math.nan,
+        way.value,
+        edge.exact,
+        readings,
+        margin,
+        shortfall=case.shortfall,
+        assumed=case.assumed,
+        exponent=0.5,
     )
     return Sighting(way.direction, way.transition, comparison, hidden)

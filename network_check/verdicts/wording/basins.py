@@ -2,11 +2,13 @@
 
 from typing import assert_never
 
-from network_check.results import Verdict
+from bifur.circuits.dynamics import named
+from network_check.results import Basin, Verdict
 from network_check.verdicts.decision import UnstableDecision
 from network_check.verdicts.findings import Scope
 from network_check.verdicts.wording.phrases import (
     ARTEFACT_RULE,
+    as_shown,
     attribution,
     distinct,
     fault,
@@ -31,14 +33,16 @@ def word_unstable(scope: Scope, decision: UnstableDecision) -> Verdict:
     states = f"unstable {_PLURAL[finding.kind]} {span(scope, finding.low, finding.high)}"
     claim = f"There are {states}."
     if basin:  # only one state is tested, so only that is claimed
-        rate = f"{'a peak of ' * (basin.kind == 'cycle')}r = {number(basin.predicted)}"
+        rate = "a peak of " * (basin.kind == "cycle") + _rate(
+            scope, basin, number(scope.units.hertz * basin.predicted)
+        )
         claim = f"Of the {states}, the one at {number(basin.value)} parts two basins, with {rate}."
     return verdict_of(
         decision,
         claim=claim,
         subject="unstable branch",
         quantity="starting r" if basin else "",
-        reason=_reason(scope, decision),
+        reason=_reason(scope, as_shown(scope, decision, "starting r")),
         rule=ARTEFACT_RULE if artefact else BASIN_RULE,
     )
 
@@ -50,13 +54,13 @@ def too_many_branches(most: int) -> str:
 def _reason(scope: Scope, decision: UnstableDecision) -> str:
     match decision.grounds:
         case "agrees":
-            return _bracket(decision)
+            return _bracket(scope, decision)
         case "off":
-            return f"{_bracket(decision)} {attribution(decision)}"
+            return f"{_bracket(scope, decision)} {attribution(decision)}"
         case "absent":
-            return f"{_bracket(decision)} The exact mean field has no such state there: it is {fault(scope)}."
+            return f"{_bracket(scope, decision)} The exact mean field has no such state there: it is {fault(scope)}."
         case "imprecise":
-            return f"{_bracket(decision)} That is too wide; more neurons may decide."
+            return f"{_bracket(scope, decision)} That is too wide; more neurons may decide."
         case "artefact":
             return f"The exact mean field has no such unstable states there: they are {fault(scope)}."
         case "untried":
@@ -66,11 +70,15 @@ def _reason(scope: Scope, decision: UnstableDecision) -> str:
     assert_never(decision.grounds)
 
 
-def _bracket(decision: UnstableDecision) -> str:
+def _rate(scope: Scope, basin: Basin, value: str) -> str:
+    return f"{named('r', basin.population)} = {value} {scope.units.unit('frequency')}".rstrip()
+
+
+def _bracket(scope: Scope, decision: UnstableDecision) -> str:
     assert decision.finding.basin
     main = decision.finding.basin.brackets[0]
-    low, high = distinct(main.low, main.high)
+    low, high = distinct(scope.units.hertz * main.low, scope.units.hertz * main.high)
     return (
-        f"Networks started at r = {low} or below go to one attractor, and at {high} or above to the other; "
-        f"allowing for size and time step, the boundary is at {measured(decision.numbers)}."
+        f"Networks started at {_rate(scope, decision.finding.basin, low)} or below go to one attractor, and at "
+        f"{high} or above to the other; allowing for size and time step, the boundary is at {measured(decision.numbers)}."
     )

@@ -3,18 +3,20 @@
 from typing import assert_never
 
 from network_check.results import Verdict
-from network_check.results.evidence import QUANTITIES
+from network_check.results.quantities import quantity_factor, quantity_name, split
 from network_check.verdicts.decision import AverageDecision, StabilityDecision
 from network_check.verdicts.findings import Scope, StableFinding, Values
 from network_check.verdicts.wording.phrases import (
     ARTEFACT_RULE,
     COVERAGE_RULE,
+    as_shown,
+    assumption_clause,
     attribution,
     extent,
     fault,
     measured,
     number,
-    poisson_clause,
+    sentence,
     span,
     too_few,
     verdict_of,
@@ -25,7 +27,8 @@ VALUE_RULE = (
     "uncertainty: three standard errors, plus the changes with a smaller network and a doubled time step, "
     "the lag of the sweep, the estimator's bias and, if sparse, the clipping of in-degrees at zero. "
     "Otherwise it is confirmed where that uncertainty is "
-    "below 10% of its size (20% for std v; for mean v, the width of the density counts in)."
+    "below 10% of its size (20% for std v; for mean v, the width of the density counts in; a lag needs a fortieth "
+    "of a period)."
 ) + COVERAGE_RULE
 STABILITY_RULE = (
     "An equilibrium is confirmed as stable where the network settles on it and std v falls faster than "
@@ -38,7 +41,7 @@ def word_stability(scope: Scope, decision: StabilityDecision) -> Verdict:
     state = decision.finding
     return verdict_of(
         decision,
-        claim=f"{_name(state).capitalize()} is stable {_place(scope, state)}.",
+        claim=f"{sentence(_name(state))} is stable {_place(scope, state)}.",
         subject=_subject(state),
         quantity="std_v" if decision.comparisons else "",
         reason=_stability_reason(scope, decision),
@@ -48,19 +51,21 @@ def word_stability(scope: Scope, decision: StabilityDecision) -> Verdict:
 
 
 def word_average(scope: Scope, decision: AverageDecision) -> Verdict:
-    state, quantity = decision.finding.state, QUANTITIES[decision.finding.quantity]
+    state, key = decision.finding.state, decision.finding.quantity
+    quantity, predicted = (
+        quantity_name(key, scope.units),
+        quantity_factor(key, scope.units) * decision.finding.predicted,
+    )
     if state.value is None:
-        claim = f"{quantity.capitalize()} follows {_name(state)} {_place(scope, state)}."
+        claim = f"{sentence(quantity)} follows {_name(state)} {_place(scope, state)}."
     else:
-        claim = (
-            f"On {_name(state)} {_place(scope, state)}, {quantity} is {number(decision.finding.predicted)}."
-        )
+        claim = f"On {_name(state)} {_place(scope, state)}, {quantity} is {number(predicted) or 'not plainly defined'}."
     return verdict_of(
         decision,
         claim=claim,
         subject=_subject(state),
         quantity=decision.finding.quantity,
-        reason=_average_reason(scope, decision),
+        reason=_average_reason(scope, as_shown(scope, decision, key)),
         rule=VALUE_RULE,
         comparisons=decision.comparisons
         if state.value is None and decision.verdict != "inconclusive"
@@ -69,7 +74,10 @@ def word_average(scope: Scope, decision: AverageDecision) -> Verdict:
 
 
 def _name(state: StableFinding) -> str:
-    return f"the {state.rank}-rate {state.kind}" if state.rank else f"the {state.kind}"
+    if "" in state.ranks:
+        return f"the {state.ranks['']}-rate {state.kind}"
+    rates = " and ".join(f"{rank} r_{name}" for name, rank in state.ranks.items())
+    return f"the {state.kind} with {rates}" if rates else f"the {state.kind}"
 
 
 def _place(scope: Scope, state: StableFinding) -> str:
@@ -128,6 +136,8 @@ def _average_reason(scope: Scope, decision: AverageDecision) -> str:
             summary = f"It is off at {extent(scope, decision.facts['off'])}, of {len(values)} judged."
             return f"{_result(scope, decision, summary)} {attribution(decision)}"
         case "unmeasured":
+            if split(decision.finding.quantity)[0] in ("period", "lag"):
+                return "It could not be measured. That takes a long dwell, and an oscillation with a strong first harmonic."
             return "It could not be measured; a longer dwell may help."
         case "imprecise":
             why = ", since a smaller network behaves differently here" * decision.facts["size_matters"]
@@ -171,5 +181,5 @@ def _luck(scope: Scope, decision: AverageDecision) -> str:
         return ""
     return (
         f" Errors cancel here: {span(scope, example.value, example.value)} the exact mean field's "
-        f"{number(example.exact)} is off the network's {measured(example)}{poisson_clause(decision)}."
+        f"{number(example.exact)} is off the network's {measured(example)}{assumption_clause(decision)}."
     )

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from bifur.results.cells import cell_text
 from network_check.results import Comparison, Verdict
-from network_check.verdicts.decision import Decision
+from network_check.results.quantities import quantity_factor
+from network_check.verdicts.decision import Decision, Finding, Grounds
 from network_check.verdicts.findings import Scope
 
 ARTEFACT_RULE = (
@@ -19,6 +21,7 @@ COVERAGE_RULE = (
     " A whole interval is confirmed only from three values or more that cover three quarters of it, and if "
     "the network plainly does otherwise at none, except within the margin of a confirmed end."
 )
+ASSUMPTIONS = {"Poisson assumption": "Poisson input", "shared adaptation": "one adaptation for all neurons"}
 CHANGES = {
     "onset": "starts to oscillate",
     "offset": "stops oscillating",
@@ -75,8 +78,21 @@ def fault(scope: Scope) -> str:
     return "an artefact of the truncation" if scope.shortfall == "truncation" else "a fault of the model"
 
 
-def poisson_clause(decision: Decision[Any, Any]) -> str:
-    return " because it assumes Poisson input" if decision.facts["poisson_explains"] else ""
+def assumption_clause(decision: Decision[Any, Any]) -> str:
+    cause = decision.facts["assumption_at_fault"]
+    return f" because it assumes {ASSUMPTIONS[cause]}" if cause else ""
+
+
+def sentence(text: str) -> str:
+    """With a capital, and the names in it as they are."""
+    return text[:1].upper() + text[1:]
+
+
+def as_shown(scope: Scope, decision: Decision[Finding, Grounds], quantity: str) -> Decision[Finding, Grounds]:
+    """With its numbers in the unit that people see."""
+    factor = quantity_factor(quantity, scope.units)
+    facts = {key: x.scaled(factor) if isinstance(x, Comparison) else x for key, x in decision.facts.items()}
+    return replace(decision, numbers=decision.numbers.scaled(factor), facts=facts)
 
 
 def attribution(decision: Decision[Any, Any]) -> str:
@@ -84,12 +100,14 @@ def attribution(decision: Decision[Any, Any]) -> str:
     comparison = decision.numbers
     exact = f"the exact mean field gives {number(comparison.exact)}"
     control = number(comparison.exact - comparison.split.get("unexplained", math.nan))
-    too = f", which is off too{poisson_clause(decision)}" if decision.facts["exact_is_off"] else ""
+    too = f", which is off too{assumption_clause(decision)}" if decision.facts["exact_is_off"] else ""
     return {
         "truncation": f"The cause is truncation error: {exact}{too}.",
         "model": f"The model is at fault: for this population {exact}{too}.",
         "Poisson assumption": "The cause is the assumption of Poisson input: the unwired control, which "
         f"has such input, gives {control} in the limit, and {exact}.",
+        "shared adaptation": "The cause is each neuron's own adaptation, which the mean field takes as shared: the "
+        f"control, whose neurons do share it, gives {control} in the limit, and {exact}.",
         "unexplained": "The exact mean field has no number to explain it by."
         if math.isnan(comparison.exact)
         else f"The cause is not known: {exact}, and finite size and time step do not make up the rest.",

@@ -92,5 +92,5 @@ def _unseen(decision: PointDecision) -> str:
     )
     if control:
         low, high = distinct(control.low, control.high)
-        reason += f" The larger, unwired control does so between {low} and {high}."
+        reason += f" The control network does so between {low} and {high}."
     return reason

@@ -1,4 +1,4 @@
-"""The exact mean field itself beside the wired network."""
+"""The exact mean field itself beside the network that it only approximates."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -9,27 +9,27 @@ import numpy as np
 from network_check.verdicts.evidence.activity import clear_values
 from network_check.verdicts.evidence.averages import ACTIVITY, alike
 from network_check.verdicts.evidence.case import Case
-from network_check.verdicts.findings import Average, AverageFinding, ExactAverage, PoissonFinding, Survey
+from network_check.verdicts.findings import AssumptionFinding, Average, AverageFinding, ExactAverage, Survey
 
 
-def poisson_finding(case: Case, branches: Iterable[AverageFinding]) -> PoissonFinding:
+def assumption_finding(case: Case, branches: Iterable[AverageFinding]) -> AssumptionFinding:
     averages = []
     for finding in branches:
         for c, scale in finding.averages:
             split, errors = (
                 {k: x for k, x in d.items() if k != case.shortfall} for d in (c.split, c.split_error)
             )
-            if "Poisson assumption" in split and math.isfinite(c.exact):
+            if case.assumed[0] in split and math.isfinite(c.exact):
                 exact = replace(c, predicted=c.exact, split=split, split_error=errors)
                 averages.append(ExactAverage(finding.state.kind, finding.quantity, Average(exact, scale)))
     cv = np.nanmedian([*np.concatenate([sweep.cv for sweep in case.mains]), 1.0])
     swept, differing = case.mains[0].values.tolist(), sorted(set(_differing(case)))
     survey = Survey(case.claims.low, case.claims.high, tuple(swept), tuple(differing))
-    return PoissonFinding(tuple(averages), survey, float(cv))
+    return AssumptionFinding(tuple(averages), survey, float(cv), case.assumed)
 
 
 def _differing(case: Case) -> Iterator[float]:
-    """Where the wired network is plainly on another kind of state than the control or the exact mean field."""
+    """Where the main network is plainly on another kind of state than the control or the exact mean field."""
     for main in case.mains:
         control = case.roles(main.track)["control"]
         clear, clear_control = clear_values(main), clear_values(control)

@@ -1,14 +1,14 @@
-"""The rule for what the mean field of a sparse network assumes."""
+"""The rule for what the mean field assumes of sparse connections and of adaptation."""
 
 from dataclasses import replace
 
-from network_check.verdicts.decision import Decision, PoissonDecision
+from network_check.verdicts.decision import AssumptionDecision, Decision
 from network_check.verdicts.decisions.coverage import enough_precise, gap_in
 from network_check.verdicts.decisions.discrepancy import can_decide, excess, refutation
-from network_check.verdicts.findings import PoissonFinding
+from network_check.verdicts.findings import AssumptionFinding
 
 
-def decide_poisson(finding: PoissonFinding) -> PoissonDecision:
+def decide_assumptions(finding: AssumptionFinding) -> AssumptionDecision:
     usable = [found for found in finding.averages if can_decide(found.average, found.quantity)]
     if not usable and finding.survey.contrary:
         return Decision(finding, "inconclusive", "contrary", facts={"values": finding.survey.contrary})
@@ -17,8 +17,8 @@ def decide_poisson(finding: PoissonFinding) -> PoissonDecision:
     kind, quantity, (worst, _) = max(usable, key=lambda found: excess(found.average.comparison))
     facts = {"kind": kind, "quantity": quantity}
     if excess(worst) > 1:
-        off: PoissonDecision = refutation(finding, "off", worst, **facts)
-        return off if off.cause == "Poisson assumption" else replace(off, verdict="inconclusive")
+        off: AssumptionDecision = refutation(finding, "off", worst, **facts)
+        return off if off.cause in finding.assumed else replace(off, verdict="inconclusive")
     measured, precise = (
         {found.average.comparison.value for found in each} for each in (finding.averages, usable)
     )
