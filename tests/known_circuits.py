@@ -14,7 +14,7 @@ def published(name, **parameters):
     return Circuit(**PUBLISHED[name]["circuit"]).with_parameters(**parameters)
 
 
-def everything(drive=3.0, unit=1.0, sigma=0.5):
+def everything(drive=0.0, unit=1.0, sigma=0.5):
     """Every ingredient with an exact mean field. Times are `unit` times as long. It oscillates at a drive of 9."""
     return Circuit(
         {

@@ -1,10 +1,11 @@
 """Where in one parameter the attractors of a diagram exist, and where they coexist."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from bifur.analysis.conversion import Ranges
 from bifur.results.branch import Branch
+from bifur.results.state import State
 
 _ON_BOUND = 1e-9  # of the range
 _SAME_PERIOD = 1e-3  # relative
@@ -13,9 +14,9 @@ _LEAST_SLIVER, _MOST_SLIVER = 1e-10, 1e-6
 
 
 def stable_intervals(
-    branches: Sequence[Branch], name: str, low: float, high: float
+    branches: Sequence[Branch], name: str, low: float, high: float, counts: Callable[[State], bool] = bool
 ) -> list[tuple[str, float, float]]:
-    """(kind, low, high) for each stable stretch of each branch."""
+    """(kind, low, high) for each stable stretch of each branch, if it `counts`."""
     intervals = []
     for branch in branches:
         values = branch.values(name)
@@ -35,7 +36,7 @@ def stable_intervals(
             {0, len(values) - 1, *(k for k, state in enumerate(branch.states) if not state.stable)}
         )
         for first, last in itertools.pairwise(breaks):
-            if any(state.stable for state in branch.states[first : last + 1]):
+            if any(state.stable and counts(state) for state in branch.states[first : last + 1]):
                 left, right = sorted(values[[first, last]].tolist())
                 intervals.append((branch.kind, left, right))
     return intervals

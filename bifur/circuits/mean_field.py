@@ -96,7 +96,7 @@ class MeanField(Model):
         self.reduction, self.population = reduction, population
         if reduction.method == "fokker-planck" and reduction.order > 1 and isinstance(field, SymbolicField):
             frames = [block.start + k for block in reduction.blocks for k in (0, 1)]
-            field.set_outline([*frames, *range(reduction.blocks[-1].stop, len(states))])
+            field.set_outline([*frames, *range(reduction.blocks[-1].stop, len(states))], frames[::2])
         self._guesser, self._guesses_all = reduction.equilibria, not isinstance(population, Circuit)
 
     def with_parameters(self, /, **values: float) -> Self:

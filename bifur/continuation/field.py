@@ -1,10 +1,18 @@
 """All that continuation needs to know of a model."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+
+
+class Outline(NamedTuple):
+    """The `field` of the states at `places`, with the others at zero. The `widths` among them must not pass zero."""
+
+    field: "VectorField"
+    places: Array
+    widths: Array
 
 
 class VectorField(Protocol):
@@ -12,9 +20,9 @@ class VectorField(Protocol):
 
     # The relative error of the first, second and third derivatives.
     accuracy: tuple[float, float, float]
-    # If all but a few states are pure numbers below 1, as Fourier modes are: the field of those few, and their
-    # places. Its scales hold. Fast modes would hide every nonlinearity of the whole.
-    outline: "tuple[VectorField, Array] | None"
+    # If all but a few states are pure numbers below 1, as Fourier modes are: those few. Fast modes would hide
+    # every nonlinearity of the whole, so the scales are theirs.
+    outline: "Outline | None"
 
     @property
     def smooth(self) -> bool:

@@ -15,11 +15,16 @@ _IMBALANCE = 1e-3  # the change in the logarithm of a state over a period; it is
 _ROUNDED = 1e-15  # of its range: the linear algebra loses a smaller state, and the tangent with it
 
 
-def error_floors(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
-    """Sizes (n,) below which a simulation's errors are absolute. Such a state may come back from any depth."""
+def kept_signs(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
+    """The sign that each such state keeps for ever, from x on; 0 for the others → (n,)."""
     probes = np.abs(x) + scale * (0.5 + np.arange(1, len(x) ** 2 + 1).reshape(len(x), -1) * _IRRATIONAL % 0.5)
     np.fill_diagonal(probes, 0)
-    return np.where((field.rates(probes, parameters).diagonal() == 0) & (x != 0), DEEPEST, 1) * scale
+    return np.sign(x) * (field.rates(probes, parameters).diagonal() == 0)
+
+
+def error_floors(field: VectorField, x: Array, parameters: Array, scale: Array) -> Array:
+    """Sizes (n,) below which a simulation's errors are absolute. Such a state may come back from any depth."""
+    return np.where(kept_signs(field, x, parameters, scale), DEEPEST, 1) * scale
 
 
 def is_resolved(cycle: Point) -> bool:

@@ -39,9 +39,10 @@ def state_scales(
     """For each state, the change over which the dynamics near x (n,) stays much the same → (n,)."""
     n = len(x)
     if field.outline:
-        outline, places = field.outline
+        outline, places, positive = field.outline
         scale = np.full(n, _PURE_NUMBER)
         scale[places] = state_scales(outline, x[places], parameters, free, widths)
+        scale[positive] = np.clip(np.abs(x[positive]), _LEAST_SHARE * scale[positive], scale[positive])
         return scale
     derivatives = np.nan_to_num(field.jacobians(x[None].copy(), parameters, free)[0], posinf=0, neginf=0)
     coupling = np.abs(derivatives[:, :n])

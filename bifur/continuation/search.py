@@ -99,6 +99,8 @@ def nearest_equilibrium(family: Family, guess: Array, value: float | Array) -> P
 
     for batch in starts():
         roots = newton(field, batch, parameters, scale, iterations=_STEPS_FROM_AFAR)
+        if field.outline:
+            roots = roots[(roots / scale > -_CONVERGED)[:, field.outline.widths].all(axis=1)]
         for x in sorted(roots, key=lambda x: np.abs((x - guess) / scale).sum())[:3]:
             try:
                 return equilibrium_point(family, nearest_copy(problem, x, values, guess), values)

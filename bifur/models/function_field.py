@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
-from bifur.continuation.field import VectorField
+from bifur.continuation.field import Outline
 from bifur.models import differences
 from bifur.models.python_function import PythonFunction
 from bifur.models.runge_kutta import trajectories
@@ -23,7 +23,7 @@ class FunctionField:
     """Implements `VectorField`."""
 
     smooth, may_repeat = False, True
-    outline: tuple[VectorField, Array] | None = None
+    outline: Outline | None = None
 
     def __init__(
         self, rates: PythonFunction, observables: Sequence[PythonFunction], probes: Array, parameters: Array

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
-from bifur.continuation.field import VectorField
+from bifur.continuation.field import Outline, VectorField
 from bifur.models.expression import Expression, apply, constant, in_order, substitute, symbol
 from bifur.models.model import Model
 from bifur.models.tape import Tape
@@ -66,7 +66,7 @@ class _RestrictedField:
             order,
         )
         self.accuracy, self.smooth, self.may_repeat = whole.accuracy, whole.smooth, whole.may_repeat
-        self.outline: tuple[VectorField, Array] | None = None
+        self.outline: Outline | None = None
         self.step_cost, self.cost = whole.step_cost, whole.cost
 
     def _full(self, states: Array) -> Array:

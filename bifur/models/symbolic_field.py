@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
-from bifur.continuation.field import VectorField
+from bifur.continuation.field import Outline
 from bifur.models.derivatives import along
 from bifur.models.expression import Expression, in_order, substitute, symbol
 from bifur.models.jacobian import Jacobian
@@ -28,7 +28,7 @@ class SymbolicField:
     """Implements `VectorField`. Each tape is built when first needed."""
 
     accuracy = (1e-15, 1e-15, 1e-15)
-    outline: tuple[VectorField, Array] | None = None
+    outline: Outline | None = None
 
     def __init__(
         self,
@@ -42,13 +42,14 @@ class SymbolicField:
         self._jacobians: dict[tuple[int, ...], Jacobian] = {}
         self._multilinear_tapes: dict[int, Tape] = {}
 
-    def set_outline(self, places: Sequence[int]) -> None:
-        """Of the states at these places, with the others at zero."""
+    def set_outline(self, places: Sequence[int], widths: Sequence[int]) -> None:
         states = [self._states[k] for k in places]
         rates = substitute(
             [self._rates[k] for k in places], dict.fromkeys(set(self._states) - set(states), 0.0)
         )
-        self.outline = SymbolicField(states, self._parameters, rates, ()), np.array(places)
+        self.outline = Outline(
+            SymbolicField(states, self._parameters, rates, ()), np.array(places), np.array(widths)
+        )
 
     def _tape(self, outputs: Sequence[Expression], extra_inputs: Sequence[str] = ()) -> Tape:
         return Tape(dict(enumerate(outputs)), len(outputs), (*self._states, *extra_inputs), self._parameters)

@@ -69,6 +69,9 @@ def _largest_current(description: Description, target: int, tau: float, values: 
     """The largest term of a typical neuron's τV'."""
     neurons, connections = description.dynamics.populations[target], description.dynamics.onto(target)
     currents, couplings = [(math.pi * tau * values[neurons.r]) ** 2], [0.0]
+    # What a formula adds to the population's own current may be large, and yet cancel the rest.
+    moving = dict.fromkeys(values.keys() - description.parameters.keys(), 0.0)
+    currents.append(abs(evaluate([neurons.own.median - neurons.own.given(moving).median], values)[0]))
     for drive in (neurons.own, *(synapses.drive for synapses in connections)):
         median, width, leak, noise, _ = np.abs(evaluate(drive.parts, values)).tolist()
         currents += [median, width, leak * leak / 4, noise ** (2 / 3)]

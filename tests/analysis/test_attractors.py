@@ -117,3 +117,13 @@ def test_no_doubled_branch_closes_on_its_own_start():
     branches = checks.diagram_for(2).branches
     assert sum(branch.ends[0] == "period_doubling" for branch in branches) > 5
     assert ("period_doubling", "closed") not in [branch.ends for branch in branches]
+
+
+def test_an_attractor_beyond_an_invariant_plane_does_not_hide_the_motion_on_the_side_of_the_guess():
+    """For w < 0 everything comes to rest at w = -1. For w > 0, w goes to 1 and x, y, z are Lorenz's chaos."""
+    text = "x' = 10*(y - x); y' = x*(rho*(1 + w)/2 - z) - y; z' = x*y - 8/3*z; w' = w*(1 - w^2)"
+    model = bifur.Model.from_equations(text, {"rho": 28}, guess={"w": 1})
+    diagram = bifur.diagram(model, {"rho": (27, 30)}, cycles=True)
+    assert any(state.stable and state.mean["w"] < 0 for branch in diagram.branches for state in branch.states)
+    chaos = [found.parameters["rho"] for found in diagram.attractors if found.kind == "chaotic"]
+    assert np.diff([27, *chaos, 30]).max() < 3 / 7

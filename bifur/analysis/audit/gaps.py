@@ -2,18 +2,22 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from bifur.analysis.audit.strays import Stray
+from bifur.analysis.conversion import state_of
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.stability import stable_intervals
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.fate import Fate, fate_of
+from bifur.continuation.invariant_planes import kept_signs
 from bifur.continuation.problem import Point
 from bifur.continuation.simulation import Trajectory
 from bifur.results.attractor import Attractor
+from bifur.results.state import State
 
 # Of the range: a narrower gap is a canard explosion, or the sliver beside a homoclinic orbit.
 _NARROWEST = 1e-4
@@ -27,6 +31,7 @@ _SAME_MOTION, _BEYOND_EXTENT = 0.7, 0.5
 _STEADY = 0.02  # of the extent of lasting motion: its change from one half of a long run to the other
 _EXTENT_POINTS = 4  # in each step, for the extremes
 _LEAST_MOVE, _ZERO = 0.3, 1e-9  # of a nudge, so that every state moves; and of the scales: rounding
+_BEYOND_PLANE = 1e-6  # of the scales: more than the error of a solution that lies in the plane
 # The most work for one simulation, but at least this of its usual share.
 _OF_WHAT_IS_LEFT, _LEAST_SHARE = 0.25, 0.1
 
@@ -107,11 +112,26 @@ class GapSurvey:
 
     def _gaps(self) -> Iterator[tuple[float, float]]:
         edge, explorer = self._low, self._explorer
-        stable = stable_intervals(explorer.atlas.branches, explorer.name, self._low, self._high)
+        stable = stable_intervals(
+            explorer.atlas.branches, explorer.name, self._low, self._high, self._is_within_reach
+        )
         for _, low, high in [*sorted(stable, key=lambda interval: interval[1]), ("", self._high, self._high)]:
             if low > edge:
                 yield edge, low
             edge = max(edge, high)
+
+    @cached_property
+    def _walls(self) -> dict[str, float]:
+        """State → its scale, with the sign that it keeps from the guess on. Only for those that do."""
+        explorer, family = self._explorer, self._explorer.family
+        values = family.low + _OFF_CENTRE * family.widths
+        guesses, _, scale = explorer.surroundings(float(values[0]))
+        signed = kept_signs(family.field, guesses[0], family.at(values), scale) * scale
+        return {name: size for name, size in zip(explorer.model.states, signed.tolist(), strict=True) if size}
+
+    def _is_within_reach(self, state: State) -> bool:
+        """An attractor beyond an invariant plane, as one with a negative population, says nothing of this side."""
+        return all(state.mean[name] / size > -_BEYOND_PLANE for name, size in self._walls.items())
 
     def _is_bare(self, value: float) -> bool:
         # An end of the range belongs to a gap that reaches it.
@@ -137,7 +157,9 @@ class GapSurvey:
         fate = self._fate(value)
         if fate.solution and self._explorer.allows(fate.solution):
             self._explorer.adopt_attractor(fate.solution, share=2 / (left + 1))
-        if not fate.solution or self._is_bare(value):
+        if not fate.solution or (
+            self._is_bare(value) and self._is_within_reach(state_of(self._explorer.model, fate.solution))
+        ):
             self._record(value, fate)
 
     def _record(self, value: float, fate: Fate) -> None:

@@ -80,5 +80,6 @@ def _bracket(scope: Scope, decision: UnstableDecision) -> str:
     low, high = distinct(scope.units.hertz * main.low, scope.units.hertz * main.high)
     return (
         f"Networks started at {_rate(scope, decision.finding.basin, low)} or below go to one attractor, and at "
-        f"{high} or above to the other; allowing for size and time step, the boundary is at {measured(decision.numbers)}."
+        f"{high} or above to the other; allowing for size and time step, the boundary is at "
+        f"{measured(decision.numbers)}."
     )

@@ -137,7 +137,7 @@ def _average_reason(scope: Scope, decision: AverageDecision) -> str:
             return f"{_result(scope, decision, summary)} {attribution(decision)}"
         case "unmeasured":
             if split(decision.finding.quantity)[0] in ("period", "lag"):
-                return "It could not be measured. That takes a long dwell, and an oscillation with a strong first harmonic."
+                return "It could not be measured. That takes a long dwell, and a strong first harmonic."
             return "It could not be measured; a longer dwell may help."
         case "imprecise":
             why = ", since a smaller network behaves differently here" * decision.facts["size_matters"]

@@ -91,5 +91,5 @@ def test_r_and_v_are_paired_at_the_same_time():
 
 def test_coexisting_states_each_keep_a_portrait(rates):
     up, down = rates.portraits
-    assert portraits.distinct([up, down]) == [up, down]
-    assert portraits.distinct([up, replace(up, direction="down")]) == [up]
+    assert portraits.distinct([up, down]) == [[up], [down]]
+    assert portraits.distinct([up, replace(up, direction="down")]) == [[up]]
