@@ -21,18 +21,18 @@ _RINGS, _RINGS_OF_RELEASE = (
 _ABOUT_SQUARE, _LONGEST_RING = 2.3, 60
 
 
-def _release() -> Path:
+def release() -> Path:
     folder = ROOT / ".peers" / RELEASE
-    if not (folder / "bifur").exists():
+    if not (folder / "network_check").exists():
         archive = subprocess.run(
-            ["git", "archive", RELEASE, "bifur"], cwd=ROOT, capture_output=True, check=True
+            ["git", "archive", RELEASE, "bifur", "network_check"], cwd=ROOT, capture_output=True, check=True
         )
         folder.mkdir(parents=True, exist_ok=True)
         subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
     return folder
 
 
-def _measured(name: str, tree: Path) -> dict[str, Any]:
+def measured(name: str, tree: Path) -> dict[str, Any]:
     command = [sys.executable, "-P", str(Path(__file__).with_name("workloads.py")), name]
     done = subprocess.run(
         command, env=os.environ | {"PYTHONPATH": str(tree)}, capture_output=True, check=True
@@ -50,7 +50,7 @@ def _largest_shift(ours: dict[str, Any], theirs: dict[str, Any]) -> float:
 
 
 def _beside_release(name: str, aim: float | None) -> Row:
-    ours, theirs = _measured(name, ROOT), _measured(name, _release())
+    ours, theirs = measured(name, ROOT), measured(name, release())
     ratio, whole = theirs["seconds"] / ours["seconds"], ours["converged"] and not ours["incomplete"]
     states = (
         f"{who}: {found['incomplete']} of {found['branches']} incomplete"
@@ -67,7 +67,7 @@ def rows() -> Iterator[Row]:
     rings = [
         _beside_release(name, None)
         if size in _RINGS_OF_RELEASE
-        else row(name, "s", _measured(name, ROOT)["seconds"])
+        else row(name, "s", measured(name, ROOT)["seconds"])
         for size, name in ((size, f"ring {size}") for size in _RINGS)
     ]
     first, last = rings[0]["ours"], rings[-1]["ours"]

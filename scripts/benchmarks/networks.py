@@ -1,6 +1,7 @@
 """The network simulators beside Brian2. Each row holds work, unit, ours, peer, ratio, target and met."""
 
 import subprocess
+import statistics
 import sys
 import tempfile
 import tracemalloc
@@ -11,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.diagrams import ROOT, measured, release
 from benchmarks.table import Row, median_seconds, row
 from bifur import QIFPopulation
 from bifur.arrays import Array
 from network_check.simulation import Network, noise
+from network_check.simulation.wiring import Wiring
 
 HERE = Path(__file__).resolve().parent
 PEER = HERE.parents[1] / ".peers" / "brian2"
@@ -46,9 +49,11 @@ def _brian2(
     job: dict[str, Any] = {"potentials": network.potentials, "time_step": network.time_step}
     job |= {"hashed": hashed, "cubic": [noise._LINEAR, noise._CUBIC]}
     if p.K is None:
-        job["kicks"] = (p.J0 + p.delta_J * network._weights.astype(float)) / size
+        job["kicks"] = (p.J0 + p.delta_J * network._graph.weights[0].astype(float)) / size
     else:
-        targets = [network._wiring.targets_of(sender).astype(np.int32) for sender in range(size)]
+        graph = network._graph
+        wiring = Wiring(graph.bits.reshape(size, graph.places["width"][0]), graph.starts, graph.targets)
+        targets = [wiring.targets_of(sender).astype(np.int32) for sender in range(size)]
         senders = np.repeat(np.arange(size, dtype=np.int32), [each.size for each in targets])
         job |= {"kicks": np.full(size, p.J0 / p.K), "senders": senders, "targets": np.concatenate(targets)}
     with tempfile.TemporaryDirectory() as folder:
@@ -129,6 +134,26 @@ def scaling() -> list[Row]:
     ]
 
 
+def circuits() -> list[Row]:
+    """Each tree runs in a process of its own, in turns, so that a change in the machine's speed hits all alike."""
+    jobs = (("network of one", release()), ("network of one", ROOT), ("network of two", ROOT))
+    turns = [[measured(name, tree)["seconds"] for name, tree in jobs] for _ in range(5)]
+    old, one, two = (1e9 * statistics.median(times) for times in zip(*turns, strict=True))
+    unit = "ns per neuron and step"
+    return [
+        row("one population, against the release", unit, one, old, one / old, "≤ 1", one <= old),
+        row(
+            "a global E–I circuit with noise, against one population",
+            unit,
+            two,
+            one,
+            two / one,
+            "≤ 1.5",
+            two <= 1.5 * one,
+        ),
+    ]
+
+
 def rows() -> Iterator[Row]:
-    for group in (global_network, sparse_network, time_to_one_percent, scaling):
+    for group in (circuits, global_network, sparse_network, time_to_one_percent, scaling):
         yield from group()

@@ -24,5 +24,6 @@ def rows() -> Iterator[Row]:
     yield row(work, "s", two, None, None, "≤ 120", two <= 120)
     one = _seconds("noise-hysteresis", 1)
     yield row(f"{work}, against one", "s", two, one, one / two, "≥ 1.7", one / two >= 1.7)
-    sparse = _seconds("sparse-onset", 2)
-    yield row("validation of sparse-onset on two cores", "s", sparse, None, None, "≤ 180", sparse <= 180)
+    for study in ("sparse-onset", "ping"):
+        seconds = _seconds(study, 2)
+        yield row(f"validation of {study} on two cores", "s", seconds, None, None, "≤ 180", seconds <= 180)

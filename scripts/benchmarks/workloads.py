@@ -1,6 +1,6 @@
-"""Whole diagrams, timed in a process of their own so that any commit of bifur can run them.
+"""Whole diagrams and steps of networks, timed in a process of their own so that any commit of bifur can run them.
 
-Usage: workloads.py NAME. Prints the seconds, the special points and the warnings as JSON.
+Usage: workloads.py NAME. Prints the seconds, and of a diagram the special points and the warnings as JSON.
 """
 
 import json
@@ -49,7 +49,26 @@ def _load_kernels() -> None:
     _work("order 2")()
 
 
+def _seconds_per_step(name: str) -> float:
+    """For each of 32000 noisy neurons on a cycle, with the estimators on."""
+    from network_check.simulation import Network
+
+    if name == "network of one":
+        network = Network(POPULATION.with_parameters(sigma=0.006), 32_000)
+        network.start(r=0.25, v=0)
+    else:
+        network = Network(bifur.load_study("ping", {"I_e": 10}).model.population, 32_000)
+    steps, seconds = 5000, []
+    for _ in range(10):
+        start = time.perf_counter()
+        network.run(steps * network.time_step)
+        seconds.append(time.perf_counter() - start)
+    return statistics.median(seconds) / (steps * network.neurons)
+
+
 def measure(name: str) -> dict[str, object]:
+    if name.startswith("network"):
+        return {"seconds": _seconds_per_step(name)}
     _load_kernels()
     work, seconds = _work(name), []
     for _ in range(21 if name == "order 2" else 1):
