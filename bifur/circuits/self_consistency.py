@@ -19,8 +19,8 @@ from bifur.continuation.dense import solve_each
 from bifur.models.expression import substitute, symbol
 from bifur.models.tape import Tape
 
-_STARTS, _MOST_STARTS = 24, 384  # the first for each choice of active and quiet populations
-_LOWEST, _HIGHEST = 1e-3, 1.0  # of the bound on w: the range of the starts, on a logarithmic scale
+_STARTS, _MOST_STARTS = 32, 512  # the first for each choice of active and quiet populations
+_LOWEST = 5e-3  # of the w that a population's own drive could give: the lowest start
 _ITERATIONS, _RELAXATIONS = 60, 12  # with w free, and with w held
 _DIFFERENCE, _CONVERGED, _SAME = 1e-7, 1e-9, 1e-5  # relative
 _SHORTEST = 1e-3  # of a Newton step: a start that needs more damping is given up
@@ -72,14 +72,16 @@ class _Balance:
 
     def roots(self) -> list[Array]:
         count, random = self._count, np.random.default_rng(0)
-        bound = self._bound()
-        self._scale[: 2 * count] = _LOWEST * bound
+        low, high = self._bounds()
+        self._scale[: 2 * count] = np.tile(low, 2)
         starts = np.tile(self._guess, (min(_STARTS * 2**count, _MOST_STARTS), 1))
-        starts[:, :count] = bound * _LOWEST ** random.random((len(starts), count)) * _HIGHEST
+        starts[:, :count] = low * (high / low) ** random.random((len(starts), count))
         starts[::4, :count] = starts[::4, :1]  # alike populations are often equally active
         written = starts[1::2, 2 * count :]
         written += self._scale[2 * count :] * random.normal(size=written.shape)
-        found, converged = self._newton(self._newton(starts, _RELAXATIONS, held=count)[0], _ITERATIONS)
+        starts, half = self._newton(starts, _RELAXATIONS, held=count)[0], len(starts) // 2
+        starts[half:] = self._newton(starts[half:], _ITERATIONS // 2, squared=True)[0]
+        found, converged = self._newton(starts, _ITERATIONS)
         distinct: list[Array] = []
         for y in sorted(found[converged], key=lambda y: (float(f"{y[:count].sum():.6g}"), *-y[:count])):
             if all((np.abs(y - other) > _SAME * (self._scale + np.abs(y))).any() for other in distinct):
@@ -100,14 +102,16 @@ class _Balance:
         drives = [Feedback(complex(a), 0j, complex(b), 0j) for a, b in zip(Z, noise, strict=True)]
         return Stationary(r, v, shared, drives, (y[:count] - 1j * (v - shift)).tolist(), shift)
 
-    def _bound(self) -> float:
-        """On stationary w, as in `Feedback.largest_rate`, from the drive at rest and with each w at 1."""
+    def _bounds(self) -> tuple[Array, Array]:
+        """For the starts of each w, from the drive at rest and with each w at 1; see `Feedback.largest_rate`."""
         starts = np.tile(self._guess, (self._count + 1, 1))
         starts[1:, : self._count] = np.eye(self._count)
         Z, noise, _, _ = self._drives(self._newton(starts, _RELAXATIONS, held=self._count)[0])
         slopes = np.abs(Z[1:] - Z[0]).sum(axis=0) + np.abs(noise[1:] - noise[0]).sum(axis=0) ** 0.5
-        bounds = 2 * (np.abs(Z[0]) ** 0.5 + np.abs(noise[0]) ** (1 / 3) + slopes)
-        return float(bounds[np.isfinite(bounds)].max(initial=0)) or 1.0
+        own = np.nan_to_num(np.abs(Z[0]) ** 0.5 + np.abs(noise[0]) ** (1 / 3), posinf=0)
+        high = 2 * (own + np.nan_to_num(slopes, posinf=0))
+        high = np.where(high > 0, high, high.max() or 1.0)
+        return _LOWEST * np.where(own > 0, own, high), high
 
     def _drives(self, y: Array) -> tuple[Array, Array, Array, Array]:
         """y (…, n) → the current Z = H − G²/4 + iD, 𝒩 and G/2, each (…, populations), and the written rates."""
@@ -118,25 +122,31 @@ class _Balance:
         H, D, G, real, imag = (values[..., k : 5 * self._count : 5] for k in range(5))
         return H - G * G / 4 + 1j * np.abs(D), real + 1j * imag, G / 2, values[..., 5 * self._count :]
 
-    def _linearised(self, y: Array) -> tuple[Array, Array]:
+    def _linearised(self, y: Array, squared: bool) -> tuple[Array, Array]:
         """The residuals (starts, n) and their Jacobians, by differences. The response, which is dear, is analytic
-        in Z and 𝒩, so three values of it serve all n directions."""
+        in Z and 𝒩, so three values of it serve all n directions.
+
+        The response bends sharply at threshold, where saddles lie, and they are hard to hit. Its square does not.
+        """
         count, steps = self._count, _DIFFERENCE * (self._scale + np.abs(y))
         moved = y[:, None] + steps[:, None] * np.eye(y.shape[1] + 1, y.shape[1], -1)
         Z, noise, shift, rates = self._drives(moved)
         Z0, noise0 = Z[:, :1], noise[:, :1]
-        size = np.abs(Z0) + np.abs(noise0) ** (2 / 3) + self._scale[0] ** 2
+        size = np.abs(Z0) + np.abs(noise0) ** (2 / 3) + self._scale[:count] ** 2
         by_Z, by_noise = _DIFFERENCE * size, _DIFFERENCE * size**1.5
         tried = np.ravel([Z0, Z0 + by_Z, Z0]), np.ravel([noise0, noise0, noise0 + by_noise])
         W, W_Z, W_noise = self._response(*tried).reshape(3, *Z0.shape)
         W = W + (W_Z - W) * (Z - Z0) / by_Z + (W_noise - W) * (noise - noise0) / by_noise
-        F = np.concatenate([W.real, shift - W.imag, rates], axis=2)
-        F[..., : 2 * count] -= moved[..., : 2 * count]
+        own = moved[..., :count] - 1j * (moved[..., count : 2 * count] - shift)
+        miss = W * W - own * own if squared else W - own
+        F = np.concatenate([miss.real, miss.imag, rates], axis=2)
         return F[:, 0].copy(), np.ascontiguousarray(
             ((F[:, 1:] - F[:, :1]) / steps[..., None]).transpose(0, 2, 1)
         )
 
-    def _newton(self, starts: Array, iterations: int, held: int = 0) -> tuple[Array, Array]:
+    def _newton(
+        self, starts: Array, iterations: int, held: int = 0, squared: bool = False
+    ) -> tuple[Array, Array]:
         """The last iterates, and which have converged. The first `held` unknowns stay.
 
         A step is halved until the next correction, with the old Jacobian, is shorter than it (Deuflhard's natural
@@ -146,7 +156,7 @@ class _Balance:
         base, step, jacobian = y.copy(), np.full(y.shape, np.inf), np.tile(np.eye(n), (len(y), 1, 1))
         damping, converged, alive = np.ones(len(y)), np.full(len(y), False), np.arange(len(y))
         for iteration in range(iterations):
-            F, J = self._linearised(y[alive])
+            F, J = self._linearised(y[alive], squared)
             F[:, :held], J[:, :held] = 0, np.eye(held, n)
             units = self._scale + np.abs(base[alive])
             left, before = (

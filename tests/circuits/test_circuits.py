@@ -244,7 +244,6 @@ def test_a_circuit_says_which_assumptions_are_exact():
 def test_the_printed_neuron_is_the_one_described():
     line = next(line for line in str(everything()).splitlines() if line.startswith("  V_I'"))
     known = {
-        "unit": 2,
         "sigma": 0.5,
         "v_I": -0.3,
         "eta_I": 0.7,
@@ -253,7 +252,7 @@ def test_the_printed_neuron_is_the_one_described():
         "s_I": 0.1,
         "zeta_3": -2,
     }
-    model, tau, V = bifur.Model.from_equations(line, known), 3, 0.9
+    model, tau, V = bifur.Model.from_equations(line, known), 1.5, 0.9
     current = (
         -2 + 0.5 * 0.7 + 0.4 * (-0.3 - V) + tau * (11 * 0.2 + (-2 + 0.2 * -2) * 0.1) + 0.4 * tau**0.5 * 1.1
     )

@@ -25,7 +25,7 @@ def verdicts(validation, subject):
 
 @pytest.fixture(scope="module")
 def ping():
-    return validated(published("ping"), {"I_e": (9, 11)}, at=10, neurons=2000, dwell=600)
+    return validated(published("ping"), {"I_e": (9, 11)}, at=10, neurons=2000, dwell=2000)
 
 
 def test_rates_period_and_lag_are_judged_for_each_population(ping):
