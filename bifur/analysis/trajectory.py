@@ -14,6 +14,7 @@ from bifur.continuation.fate import cycle_through
 from bifur.continuation.lsoda import Lsoda
 from bifur.continuation.problem import Family, Point
 from bifur.continuation.recurrence import repeated_loop, rough_loop
+from bifur.continuation.scales import state_scales
 from bifur.continuation.simulation import stretches
 from bifur.errors import ComputationError, InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
@@ -80,6 +81,26 @@ def simulated_cycle(model: Model, family: Family) -> Point:
         f"The trajectory from {place(model.guess)} settles on no cycle at {place(model.parameters)}. "
         "Try another guess or other parameter values."
     )
+
+
+def late_motion(beside: State, start: Array, duration: float, work: float) -> dict[str, Array] | None:
+    """Each observable at even times near the end of a run from `start` (n,), at a state's parameters.
+
+    The run lasts at least `duration`; None if it escapes, or that takes more work.
+    """
+    model, elapsed = beside.model, 0.0
+    parameters, centre = (
+        model._values(beside.parameters),
+        np.array([beside.mean[name] for name in model.states]),
+    )
+    scale = state_scales(model._field, centre, parameters, (), np.empty(0))
+    for run in stretches(model._field, start, parameters, scale, Budget(work)):
+        if (elapsed := elapsed + run.duration) >= duration and not run.escaped:
+            times = np.linspace(run.times[-1] - run.duration / 2, run.times[-1], len(run.times))
+            return dict(
+                zip(model.observables, model._field.observe(run.at(times), parameters).T, strict=False)
+            )
+    return None
 
 
 def _initial_state(model: Model, start: State | Mapping[str, float] | None) -> Array:

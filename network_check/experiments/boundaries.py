@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bifur.analysis.trajectory import integrate
+from bifur.analysis.trajectory import late_motion
 from bifur.arrays import Array
 from bifur.circuits.dynamics import named
-from bifur.errors import ComputationError
 from bifur.progress import Progress
 from bifur.results.state import State
 from network_check.experiments.checkpoints import Record
@@ -21,7 +20,7 @@ ROLES = ("main", "smaller", "double step", "control")
 _SHARES = np.array([0.1, 0.3, 0.6, 1.0])  # of the way from the unstable state to an attractor
 _PIECES = 32
 _ESCAPE = 30  # growth times, in which any start has left the unstable state
-_REHEARSAL_SAMPLES, _REHEARSAL_TOLERANCE = 4096, 1e-6
+_REHEARSAL_WORK = 1e6  # for each start in the model; see Budget
 
 
 @dataclass(frozen=True)
@@ -111,28 +110,20 @@ def _across(
 
 def _parts_basins(states: tuple[State, State, State], mixtures: Array, readout: Readout, p: int) -> bool:
     """In the model itself. With many states, a straight path may cross the boundary elsewhere, or miss it."""
-    unstable = states[1]
-    model, ends = unstable.model.with_parameters(**unstable.parameters), []
     orbits = [state.orbit(readout.peak_phase(state, p)) for state in states]
-    corners = np.array([[orbit[name][0] for name in model.states] for orbit in orbits])
-    for start in (mixtures @ corners).tolist():
-        try:
-            run = integrate(
-                model,
-                max(_ESCAPE / growth_rates(unstable).max(), _PIECES * max(s.period or 0 for s in states)),
-                dict(zip(model.states, start, strict=True)),
-                samples=_REHEARSAL_SAMPLES,
-                tolerance=_REHEARSAL_TOLERANCE,
-            ).isel(time=slice(-_REHEARSAL_SAMPLES // 4, None))
-        except ComputationError:
+    corners = np.array([[orbit[name][0] for name in states[1].model.states] for orbit in orbits])
+    duration = max(_ESCAPE / growth_rates(states[1]).max(), _PIECES * max(s.period or 0 for s in states))
+    marks = np.array([readout.signature(state) for state in states])
+    for start, side in zip(mixtures @ corners, np.repeat([-1, 1], len(_SHARES)), strict=True):
+        if (late := late_motion(states[1], start, duration, _REHEARSAL_WORK)) is None:
             return False
         rates, amplitudes = (
-            [run[r].values.mean() for r in readout.rates],
-            [run[v].values.std() for v in readout.potentials],
+            [late[r].mean() for r in readout.rates],
+            [late[v].std() for v in readout.potentials],
         )
-        ends.append(math.pi * readout.taus * rates + 1j * np.array(amplitudes))
-    found = outcomes(np.array(ends), np.array([readout.signature(state) for state in states]))
-    return bool((found == np.repeat([-1, 1], len(_SHARES))).all())
+        if outcomes((math.pi * readout.taus * rates + 1j * np.array(amplitudes))[None], marks)[0] != side:
+            return False
+    return True
 
 
 class BoundaryJob:
