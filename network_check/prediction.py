@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifur.analysis.conversion import is_attracting
 from bifur.arrays import Array
 from bifur.circuits.description import Description
 from bifur.errors import ComputationError
@@ -92,7 +93,8 @@ class Prediction:
             for b in diagram.branches
             for part, stable in b.stretches()
         )
-        self.stretches = [s for s in every if max(s.low, self.low) < min(s.high, self.high)]
+        within = (s for s in every if max(s.low, self.low) < min(s.high, self.high))
+        self.stretches = [s for s in within if not s.stable or any(map(is_attracting, s.states))]
         self.stable = [s for s in self.stretches if s.stable]
 
     def attractors(self, value: float) -> list[Stretch]:

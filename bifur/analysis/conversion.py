@@ -124,6 +124,17 @@ def is_forbidden(model: Model, statistics: Array) -> bool:
     return bool(violated(model, statistics) or amounts.min(initial=0) < -_MESH_ERROR * amounts.max(initial=0))
 
 
+def is_attracting(state: State) -> bool:
+    """Whether it is stable and has a meaning, which one with a negative firing rate has not."""
+    model = state.model
+    doubtful = [clause for name, clause in model._essential.items() if state.min[name] < 0]
+    if not (state.stable and doubtful):
+        return state.stable
+    nodes = np.ascontiguousarray(state._nodes).reshape(-1, len(model.states))
+    values = model._field.observe(nodes, model._values(state.parameters))
+    return not set(doubtful) & set(violated(model, np.array([values.min(axis=0), values.max(axis=0)] * 2)))
+
+
 def measured_state(model: Model, point: Point) -> tuple[State, list[str]]:
     """The point as a result, and the clauses of the model's conditions that it fails."""
     mesh, nodes, statistics = measured(model, point)

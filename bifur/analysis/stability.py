@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 
-from bifur.analysis.conversion import Ranges
+from bifur.analysis.conversion import Ranges, is_attracting
 from bifur.results.branch import Branch
 from bifur.results.state import State
 
@@ -36,7 +36,7 @@ def stable_intervals(
             {0, len(values) - 1, *(k for k, state in enumerate(branch.states) if not state.stable)}
         )
         for first, last in itertools.pairwise(breaks):
-            if any(state.stable and counts(state) for state in branch.states[first : last + 1]):
+            if any(is_attracting(state) and counts(state) for state in branch.states[first : last + 1]):
                 left, right = sorted(values[[first, last]].tolist())
                 intervals.append((branch.kind, left, right))
     return intervals

@@ -30,6 +30,11 @@ class Neurons(NamedTuple):
     own: Drive
 
     @property
+    def negative_rate(self) -> str:
+        """The clause of a model's condition."""
+        return f"{self.r} is negative"
+
+    @property
     def place(self) -> str:
         """The end of a clause about it."""
         return f" in {self.name}" if self.name else ""
@@ -99,6 +104,16 @@ class Dynamics:
         neurons = self.populations[target]
         adaptation = Drive(-symbol(neurons.adaptation)) if neurons.adaptation else Drive()
         return sum((connection.drive for connection in self.onto(target)), neurons.own + adaptation)
+
+    def conditions(self) -> dict[str, Expression]:
+        """Those of any mean field, on what no check of the parameters can settle."""
+        return {
+            f"the conductance from {self.names[c.source]} to {self.names[c.target]} is negative": c.fields[
+                "J0"
+            ]
+            for c in self.connections
+            if "reversal" in c.fields and not set(symbols_in([c.fields["J0"]])) <= set(self.parameters)
+        }
 
     def can_be_noisy(self, target: int) -> bool:
         sparse = any(connection.is_sparse for connection in self.onto(target))

@@ -44,12 +44,16 @@ def with_modes(population: Description, modes: Sequence[int], *, automatic: bool
     densities = [_Density(dynamics, target, m) for target, m in enumerate(modes)]
     observables = {name: value for density in densities for name, value in density.observables.items()}
     rates = {name: rate for density in densities for name, rate in density.rates(observables).items()}
-    shared = dict(zip(dynamics.shared, substitute([*dynamics.shared.values()], observables), strict=True))
+    shared, conditions = (
+        dict(zip(each, substitute([*each.values()], observables), strict=True))
+        for each in (dynamics.shared, dynamics.conditions())
+    )
+    conditions |= {clause: test for density in densities for clause, test in density.conditions().items()}
     return MeanField._from_expressions(
         rates | shared,
         population.parameters,
         observables=observables,
-        conditions={clause: test for density in densities for clause, test in density.conditions().items()},
+        conditions=conditions,
         name="exact mean field" if automatic or max(modes) == 1 else f"exact mean field, {max(modes)} modes",
         reduction=reduction,
     )
@@ -86,11 +90,11 @@ class _Density:
         neurons, z, a = self._neurons, self._z, self._a
         r = neurons.tau * self.observables[neurons.r]
         if self._modes == 1:
-            return {f"{neurons.r} is negative": r + 1e-9 * abs(self._b)}
+            return {neurons.negative_rate: r + 1e-9 * abs(self._b)}
         # A rate of nearly zero is a sum that cancels, and takes the sign of its truncation error.
         last = apply("sqrt", z[self._modes].squared_modulus() + z[self._modes - 1].squared_modulus())
         return {
-            f"{neurons.r} is negative": r + a * (10 * last + 1e-6),
+            neurons.negative_rate: r + a * (10 * last + 1e-6),
             f"the width {a.name} of the frame is negative": a,
             f"the Fourier modes do not resolve the density of V{neurons.place}": UNRESOLVED - last,
         }

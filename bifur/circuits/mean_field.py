@@ -94,6 +94,7 @@ class MeanField(Model):
             details.setdefault("notes", population.notes)
         super().__init__(field, states, *arguments, **details)
         self.reduction, self.population = reduction, population
+        self._essential = {neurons.r: neurons.negative_rate for neurons in population.dynamics.populations}
         if reduction.method == "fokker-planck" and reduction.order > 1 and isinstance(field, SymbolicField):
             frames = [block.start + k for block in reduction.blocks for k in (0, 1)]
             field.set_outline([*frames, *range(reduction.blocks[-1].stop, len(states))], frames[::2])

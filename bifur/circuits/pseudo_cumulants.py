@@ -21,7 +21,7 @@ def pseudo_cumulants(population: Description, order: int = 2) -> MeanField:
     dynamics = require_description(population).dynamics
     reduction = Reduction(population, "pseudo-cumulants", whole_number("order", order, 1, MAX_ORDER))
     rates: dict[str, Operand] = {}
-    conditions: dict[str, Expression] = {}
+    conditions = dynamics.conditions()
     for target, neurons in enumerate(dynamics.populations):
         higher = [[dynamics.state_name(f"{x}{m}", neurons.name) for x in "qp"] for m in range(2, order + 1)]
         r, v, inputs = symbol(neurons.r), symbol(neurons.v), dynamics.drive(target)
@@ -34,7 +34,7 @@ def pseudo_cumulants(population: Description, order: int = 2) -> MeanField:
         for (q, p), rate in zip(higher, others, strict=True):
             rates |= {q: rate.real / neurons.tau, p: rate.imag / neurons.tau}
         # A silent population has r = 0 but for rounding.
-        conditions[f"{neurons.r} is negative"] = neurons.tau * r + 1e-9 * abs(v)
+        conditions[neurons.negative_rate] = neurons.tau * r + 1e-9 * abs(v)
         if order > 1:
             shifted = W[0] + Complex(0.0, 0.5 * inputs.leak)
             conditions[f"the hierarchy of |W_m| fails{neurons.place}"] = _hierarchy([shifted, *W[1:]])

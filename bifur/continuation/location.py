@@ -120,17 +120,17 @@ def _accurate(fine: Point, coarse: Point) -> bool:
     )
 
 
-def locate_branch_point(arc: Arc, length: float) -> Point:
-    """The zero of the bordered determinant on the arc from 0 to `length`.
+def locate_branch_point(arc: Arc, length: float, test: Test | None = None) -> Point:
+    """The zero of the bordered determinant on the arc from 0 to `length`; or of a test, where several modes cross.
 
     Newton's method is singular there, and a mesh that breaks a symmetry opens a gap in the curve. So the
     point is interpolated from solutions at a distance on either side.
     """
-    first, last = _determinants(arc, [arc.known[0.0].z, arc.known[length].z])
+    first, last = _indicators(arc, [arc.known[0.0], arc.known[length]], test)
     centre, spacing = length * first / (first - last), min(length / np.ptp(_STENCIL), _WIDEST_SPACING)
     best: tuple[Point, float, float] | None = None
     for attempt in range(_MOST_STENCILS):
-        point, root, doubt = _interpolated(arc, centre, spacing)
+        point, root, doubt = _interpolated(arc, centre, spacing, test)
         centred = abs(root - centre) < _CENTRED * spacing
         if centred and best and doubt > best[1]:
             break
@@ -151,22 +151,24 @@ def locate_branch_point(arc: Arc, length: float) -> Point:
         finer = point.problem.refined(point)
         if finer is None:
             break
-        coarse, point = point, _interpolated(Arc(finer[0]), 0.0, spacing)[0]
+        coarse, point = point, _interpolated(Arc(finer[0]), 0.0, spacing, test)[0]
         if _accurate(point, coarse):
             break
     return point
 
 
-def _determinants(arc: Arc, places: list[Array]) -> Array:
-    signs, logs = np.array([arc.problem.linearize(z, arc.row[None]).determinant() for z in places]).T
+def _indicators(arc: Arc, points: list[Point], test: Test | None) -> Array:
+    if test:
+        return np.array([test(point) for point in points])
+    signs, logs = np.array([arc.problem.linearize(p.z, arc.row[None]).determinant() for p in points]).T
     return signs * np.exp(logs - logs.max())
 
 
-def _interpolated(arc: Arc, centre: float, spacing: float) -> tuple[Point, float, float]:
+def _interpolated(arc: Arc, centre: float, spacing: float, test: Test | None) -> tuple[Point, float, float]:
     """The branch point from a stencil about `centre`, its position, and the norm of its likely error."""
     # Each solve starts from the ends of the arc: points near the singularity make poor predictors.
-    places = [Arc(*arc.known.values()).at(centre + spacing * offset).z for offset in _STENCIL]
-    table = np.column_stack([_determinants(arc, places), places])
+    points = [Arc(*arc.known.values()).at(centre + spacing * offset) for offset in _STENCIL]
+    table = np.column_stack([_indicators(arc, points, test), [point.z for point in points]])
     estimates: list[tuple[float, Any, Any]] = []
     for used in (slice(0, 6), slice(0, 5)):
         fit = np.linalg.solve(np.vander(_STENCIL[used], increasing=True), table[used] - table[2])

@@ -62,6 +62,9 @@ class Model:
         self._field = field
         self._expressions: dict[str, Expression] = {}  # the rate of each state, the value of each observable
         self._conditions: dict[str, Expression] = {}
+        self._essential: dict[
+            str, str
+        ] = {}  # observable → the clause that, if true, leaves a state no meaning
         self._guesser: Guesser | None = None
         self._guesses_all = False  # the guesser finds every equilibrium, of what is one population
         self._ignore_case = False  # as XPPAUT does

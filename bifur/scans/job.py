@@ -9,7 +9,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from bifur.analysis.conversion import checked_ranges
+from bifur.analysis.conversion import checked_ranges, is_attracting
 from bifur.analysis.settings import checked_settings
 from bifur.circuits.reductions import reduce
 from bifur.cores import on_one_core
@@ -156,7 +156,7 @@ def _summary(result: Diagram, with_cycles: bool) -> dict[str, Any]:
         | {key: getattr(point, key) for key in ("kind", "error", "period", "criticality", "artefact")}
         for point in sorted(result.points, key=lambda point: point.parameters[name])
     ]
-    stable = {branch.kind for branch in result.branches if any(state.stable for state in branch.states)}
+    stable = {branch.kind for branch in result.branches if any(map(is_attracting, branch.states))}
     complete = all(branch.complete for branch in result.branches)
     # Where cycles are born and not followed, or a branch is cut short, a loop may be missing.
     unexplored = not with_cycles and any(point.kind == "hopf" for point in result.points)

@@ -1,7 +1,7 @@
 """The network simulators beside Brian2. Each row holds work, unit, ours, peer, ratio, target and met."""
 
-import subprocess
 import statistics
+import subprocess
 import sys
 import tempfile
 import tracemalloc

@@ -15,7 +15,11 @@ from bifur import Circuit, Connection, InputError, Population
 from bifur.circuits.reductions import reduce
 from bifur.plots import figure
 
-REDUCTIONS = [("pseudo-cumulants", 1), ("pseudo-cumulants", 3), ("fokker-planck", 10)]
+REDUCTIONS = [
+    ("pseudo-cumulants", 1),
+    pytest.param("pseudo-cumulants", 3, marks=pytest.mark.slow),
+    ("fokker-planck", 10),
+]
 
 
 def values(diagram):
@@ -337,3 +341,36 @@ def test_too_large_a_mean_field_is_refused_first():
     circuit = Circuit({f"P{k}": Population(sigma=1) for k in range(16)})
     with pytest.raises(InputError, match="4096 equations, above the limit of 1000"):
         bifur.fokker_planck(circuit, 128)
+
+
+def test_a_stable_state_with_a_negative_rate_is_no_attractor():
+    """With no spread of η, I is silent below a rate of E, and its equations go on to negative rates."""
+    populations = {"E": Population(eta0="e"), "I": Population(tau=2, eta0=-1)}
+    links = [Connection("E", "E", 8, decay=1), Connection("E", "I", 4), Connection("I", "E", -3)]
+    model = bifur.pseudo_cumulants(Circuit(populations, links, {"e": -1}), 1)
+    diagram = bifur.diagram(model, {"e": (-3, 1)}, at=-2, cycles=False)
+    assert any(state.stable and state.mean["r_I"] < -0.1 for state in diagram.states)
+    assert not any(low < -2 < high for low, high in diagram.bistable)
+
+
+@pytest.mark.parametrize("span", [(-7, 6), (2, 3), (0, 5)])
+def test_three_equal_rivals_have_their_branch_point(span):
+    """Two modes vanish together, where the slope of the response is 1/(15 + 4)."""
+
+    def response(current):
+        return np.sqrt(current + 1j).real / np.pi
+
+    current = optimize.brentq(lambda x: (0.5 / np.sqrt(x + 1j)).real / np.pi - 1 / 19, 1, 100)
+    populations = dict.fromkeys("ABC", Population(tau=10, eta0="e", delta_eta=1))
+    links = [Connection(a, b, 15 if a == b else -4) for a in "ABC" for b in "ABC"]
+    diagram = bifur.diagram(
+        bifur.pseudo_cumulants(Circuit(populations, links, {"e": -4}), 1), {"e": span}, cycles=False
+    )
+    assert approx(current - 7 * response(current), rel=1e-8) in values(diagram)
+
+
+def test_a_conductance_that_a_shared_state_makes_negative_is_reported():
+    link = Connection("P", "P", "w", reversal=0)
+    circuit = Circuit({"P": Population(delta_eta=1)}, [link], {"a": 0}, equations="w' = a - w")
+    diagram = bifur.diagram(bifur.pseudo_cumulants(circuit, 1), {"a": (-0.5, 0.5)})
+    assert any("the conductance from P to P is negative" in warning for warning in diagram.warnings)

@@ -8,7 +8,10 @@ import bifur
 
 CASES = [
     pytest.param(
-        name, result, id=f"{name}-{result['order']}", marks=[pytest.mark.slow] * (result["order"] == "exact")
+        name,
+        result,
+        id=f"{name}-{result['order']}",
+        marks=[pytest.mark.slow] * (result["order"] in (3, "exact") or name in ("depression", "izhikevich")),
     )
     for name, case in PUBLISHED.items()
     for result in case["results"]

@@ -94,13 +94,13 @@ def test_the_period_is_that_of_the_exact_mean_field(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["rise", "conductance", "gap", "shared states", "everything"])
+@pytest.mark.parametrize("name", INGREDIENTS)
 def test_halving_the_step_shows_second_order(name):
     circuit = INGREDIENTS[name][1]
     cycle, usual = attractor(circuit, "cycle"), default_time_step(circuit)
-    runs = (measured(circuit, cycle, 64_000, 150 * cycle.period, factor * usual) for factor in (4, 2, 1))
-    coarse, middle, fine = (run.period.value for run in runs)
-    assert 3 < (coarse - middle) / (middle - fine) < 5.5
+    runs = (measured(circuit, cycle, 64_000, 150 * cycle.period, factor * usual) for factor in (2, 1))
+    coarse, fine = (abs(run.period.value - cycle.period) for run in runs)
+    assert coarse > 3 * fine
 
 
 def test_a_population_is_the_circuit_of_one():

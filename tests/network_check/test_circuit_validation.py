@@ -91,6 +91,7 @@ def test_states_that_differ_in_which_population_is_active_are_told_apart():
     assert verdicts(validation, "unstable branch")["starting r"].verdict == "confirmed"
 
 
+@pytest.mark.slow
 def test_strong_adaptation_with_a_broad_spread_is_named_as_the_cause():
     neurons = Population(eta0="eta", delta_eta=3, adaptation_jump=6, adaptation_decay=5)
     circuit = Circuit({"P": neurons}, [Connection("P", "P", 2)], {"eta": 0})

@@ -1,5 +1,6 @@
 """Every later release must open these files. Once released, never write them again."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -44,7 +45,7 @@ def test_a_validation_of_a_plane():
     assert [sweep.direction for sweep in validation.cuts[0].sweeps] == ["up", "down"]
 
 
-@pytest.mark.parametrize("name", ["diagram", "compared", "plane", "scan", "validation", "cuts"])
+@pytest.mark.parametrize("name", ["diagram", "compared", "plane", "scan", "validation", "cuts", "circuit"])
 def test_every_kind_of_file_opens_as_a_tree(name, tmp_path):
     file = read_result(FILES / f"{name}.nc")
     write_result(tmp_path / "a.nc", file.kind, file.groups)
@@ -65,3 +66,14 @@ def test_attractors():
     attractors = bifur.load(FILES / "attractors.nc").attractors
     assert attractors and {attractor.kind for attractor in attractors} == {"chaotic"}
     assert attractors[0].lyapunov == pytest.approx(0.906, rel=0.1)  # of the Lorenz system at R = 28
+
+
+def test_a_validation_of_a_circuit():
+    validation = bifur.load(FILES / "circuit.nc")
+    assert validation.population.populations["E"].I0 == "-w" and validation.population.time_unit == "ms"
+    assert validation.exact.model.reduction.modes[1] == 1
+    up = validation.sweeps[0]
+    assert up.mean_r_E == pytest.approx(
+        ((up.values + 1j) ** 0.5).real / (10 * math.pi), rel=0.15
+    )  # closed form
+    assert {portrait.population for portrait in validation.portraits} == {"E", "I"}

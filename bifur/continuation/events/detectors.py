@@ -149,9 +149,7 @@ class SignChange(Detector):
         change = np.abs(step.start.tests) + np.abs(step.end.tests)
         while kinds:
             k, kind = next(iter(kinds.items()))
-            point = (
-                branch_point if kind == "fold" and branch_point else locate_zero(step.arc(), test_function(k))
-            )
+            point = branch_point if kind == "fold" and branch_point else _zero_of(step, k)
             # A complex pair, or eigenvalues that a symmetry makes equal, cross together.
             level = np.abs(point.tests - point.tests[k]) <= _TOGETHER * change + point.noise
             together = [j for j in kinds if j == k or level[j]]
@@ -170,6 +168,21 @@ class SignChange(Detector):
                 multiple = event == "fold" and count > 1
                 points.append(replace(point, event="branch_point" if multiple else event, singular=multiple))
         return points
+
+
+def _zero_of(step: Step, k: int) -> Point:
+    """Where a symmetry makes real eigenvalues equal, they cross at a branch point that no determinant shows."""
+    twins = [
+        j
+        for j, kind in step.crossings.items()
+        if kind == "fold"
+        and all(
+            abs(end.tests[j] - end.tests[k]) < _TOGETHER * abs(end.tests[k]) for end in (step.start, step.end)
+        )
+    ]
+    if len(twins) > 1 and step.problem.kind == "equilibrium":
+        return locate_branch_point(step.arc(), step.length, test_function(k))
+    return locate_zero(step.arc(), test_function(k))
 
 
 ON_BRANCHES = (Cascade(), BranchPoint(), RealCrossing(), SignChange())
