@@ -37,13 +37,14 @@ class Stretch:
         self._part, self._solved = replace(branch, states=branch.states[part]), dict[float, State | None]()
         values = self._part.values(name)
         self.low, self.high = float(values.min()), float(values.max())
+        self.middle = (self.low + self.high) / 2
         order = np.argsort(values, kind="stable")
         self._values, self.states = values[order], [self._part.states[i] for i in order]
         self._signatures = np.array([readout.signature(state) for state in self.states])
         self.ends: dict[str, SpecialPoint] = {}
         for point in branch.points:
             for i in set(positions(branch, point)) & {part.start, part.stop - 1}:
-                self.ends["up" if values[i - part.start] > (self.low + self.high) / 2 else "down"] = point
+                self.ends["up" if values[i - part.start] > self.middle else "down"] = point
 
     def __contains__(self, value: float) -> bool:
         return self.low <= value <= self.high

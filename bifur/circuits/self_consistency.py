@@ -38,7 +38,6 @@ class Stationary(NamedTuple):
     shift: Array
 
 
-@functools.lru_cache(maxsize=512)
 def stationary_states(description: Description, response: Response) -> list[Stationary]:
     """By rising activity. For a circuit the search is not exhaustive."""
     if isinstance(description, QIFPopulation):
@@ -47,8 +46,13 @@ def stationary_states(description: Description, response: Response) -> list[Stat
             Stationary(np.array([W.real / math.pi]), np.array([-W.imag]), {}, [feedback], [W], np.zeros(1))
             for W in stationary_responses(feedback, response)
         ]
+    return _of_circuit(description, response)
+
+
+@functools.lru_cache(maxsize=512)  # each rung of the modes, and each network of a sweep, asks for the same
+def _of_circuit(circuit: Description, response: Response) -> list[Stationary]:
     with np.errstate(all="ignore"):
-        balance = _Balance(description, response)
+        balance = _Balance(circuit, response)
         return [balance.state(y) for y in balance.roots()]
 
 

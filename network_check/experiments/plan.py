@@ -98,7 +98,7 @@ def make_plan(
         *(population.with_parameters(**{name: float(value)}) for value in values),
         peak_rate=peaks,
     )
-    middles = [values[np.argmin(abs(values - (s.low + s.high) / 2))] for s in guide.stable]
+    middles = [values[np.argmin(abs(values - s.middle))] for s in guide.stable]
     portraits = list(dict.fromkeys(at or middles or [values[len(values) // 2]]))[:_MOST_PORTRAITS]
     widths = [np.maximum(s.signature(value).real, 0) for value, s in visited] or [0 * readout.taus]
     rates = np.mean(widths, axis=0) / (math.pi * readout.taus)

@@ -173,10 +173,11 @@ def _diagram(part: Part) -> Blocks:
     lags = " A lag is that of a population's rate behind the first one's." * (
         len(marks.populations(validation)) > 1
     )
+    shown = " and ".join(QUANTITIES[quantity] for quantity in overlay.main_quantities(validation))
     yield part.picture(
         "diagram",
         overlay.main_figure(validation),
-        f"The prediction and the network: {QUANTITIES[overlay.main_quantity(validation)]} against "
+        f"The prediction and the network: {shown} against "
         f"{part.parameter}. Solid lines are stable and dashed ones unstable. Triangles are a network of "
         f"{validation.settings.neurons} neurons and point the way of its sweep.{control} Error bars are one "
         "standard error, and may be smaller than the symbols.",
@@ -185,7 +186,7 @@ def _diagram(part: Part) -> Blocks:
         yield part.picture(
             "quantities",
             overlay.other_quantities_figure(validation),
-            "The means of r and v and the period, drawn likewise. A network has a period only where it "
+            "The other averages and the period, drawn likewise. A network has a period only where it "
             f"oscillates.{lags}"
             if overlay.main_quantity(validation) == "std_v"
             else "The mean potential, drawn likewise.",

@@ -110,11 +110,19 @@ def main_quantity(validation: Validation) -> str:
     return "std_v" if cycles or any("oscillating" in s.activity for s in validation.sweeps) else "mean_r"
 
 
+def main_quantities(validation: Validation) -> list[str]:
+    """Those of the first figure. Several populations always show their rates, which tell their states apart."""
+    several = len(marks.populations(validation)) > 1
+    return list(dict.fromkeys(["mean_r"] * several + [main_quantity(validation)]))
+
+
 def main_figure(validation: Validation) -> Figure:
     """In one parameter, a panel for each population."""
     plane, names = len(validation.diagram.vary) > 1, marks.populations(validation)
     if not plane and len(names) > 1:
-        return _panels(validation, [named(main_quantity(validation), name) for name in names])
+        return _panels(
+            validation, [named(q, name) for q in main_quantities(validation) for name in names], len(names)
+        )
     fig, (ax,) = marks.panels(1)
     fig.set_figheight(3.1)
     if plane:
@@ -127,11 +135,13 @@ def main_figure(validation: Validation) -> Figure:
 def other_quantities_figure(validation: Validation) -> Figure:
     main, names = main_quantity(validation), marks.populations(validation)
     quantities = compared_on("cycle" if main == "std_v" else "equilibrium", names)
-    return _panels(validation, [q for q in quantities if split(q)[0] not in (main, "std_v")])
+    return _panels(
+        validation, [q for q in quantities if split(q)[0] not in (*main_quantities(validation), "std_v")]
+    )
 
 
-def _panels(validation: Validation, quantities: list[str]) -> Figure:
-    fig, axes = marks.panels(len(quantities), row_height=2.5)
+def _panels(validation: Validation, quantities: list[str], columns: int = 3) -> Figure:
+    fig, axes = marks.panels(len(quantities), min(columns, 4), row_height=2.5)
     for ax, quantity in zip(axes, quantities, strict=True):
         _plot_sweeps(validation, quantity, ax)
     marks.shared_legend(fig)

@@ -9,6 +9,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.circuits.description import Description, require_description, time_constants
 from bifur.circuits.dynamics import evaluate
+from bifur.circuits.population import QIFPopulation
 from bifur.circuits.self_consistency import Stationary, stationary_states
 from bifur.circuits.stationary import noiseless_response
 from bifur.errors import InputError, finite_number
@@ -48,6 +49,9 @@ def symbol_values(description: Description, state: Stationary, r: Array) -> dict
 
 
 def _active_states(description: Description) -> list[Stationary]:
+    if isinstance(description, QIFPopulation):  # its released default steps count the external noise alone
+        raised = description.with_parameters(I0=description.I0 + description.sigma ** (4 / 3))
+        return _or_quiet(raised, stationary_states(raised, noiseless_response))
     return _or_quiet(description, stationary_states(description, _widened_response))
 
 

@@ -13,12 +13,13 @@ from network_check.experiments.boundaries import boundary_on
 from network_check.experiments.plan import make_plan
 from network_check.options import checked_settings
 from network_check.prediction import Prediction, nearest
-from network_check.results import Comparison, Sweep
+from network_check.results import Comparison, Sweep, Transition
 from network_check.verdicts.decisions.coverage import gap_in
 from network_check.verdicts.decisions.discrepancy import main_cause
 from network_check.verdicts.evidence.activity import best_split, classified, classified_roles, coexisting
 from network_check.verdicts.evidence.basins import basin_of
 from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.exits import find_exits
 from network_check.verdicts.evidence.margins import Reading, compared, value_margin
 from network_check.verdicts.findings import Survey
 from network_check.verdicts.judgement import judge
@@ -360,3 +361,15 @@ def test_marks_from_another_population_are_dropped():
     diagram = marked(predicted(RATES, 1, "eta0", -8, 0).diagram, [True, True])
     judged, _ = against_other(diagram, RATES.with_parameters(J0=14))
     assert [point.artefact for point in judged.points] == [False, False]
+
+
+def test_the_end_of_motion_that_lies_on_no_branch_refutes_no_distant_point():
+    """This network oscillates above a = 4.2, and the diagram only between its Hopf points at 1 and 2."""
+    text = "x' = x*((a - 1)*(2 - a) - x^2 - y^2) - y; y' = y*((a - 1)*(2 - a) - x^2 - y^2) + x"
+    model = bifur.Model.from_equations(text, {"a": 0}, observables={"r": "1 + x/9", "v": "y"})
+    claims, values = Prediction(bifur.diagram(model, {"a": (0, 6)})), np.linspace(6, 0, 13)
+    arrays = np.ones((12, len(values)))
+    arrays[4] = values > 4.2  # std v
+    offset = Transition("offset", 4.0, 4.5)
+    down = Sweep("down", "main", 0, 1000, 0.1, 10, 1, values, *arrays, transitions=(offset,))
+    assert not any(way.transition for way in find_exits(Case(claims, None, [down], "model")))

@@ -72,21 +72,12 @@ def _jumps(stretch: Stretch, visits: list[Visit]) -> set[float]:
 
 
 def _ranks(case: Case, stretch: Stretch) -> dict[str, str]:
-    """Tells a stretch from the one of its kind that it coexists with longest."""
-
-    def shared(other: Stretch) -> tuple[float, float]:
-        return max(stretch.low, other.low), min(stretch.high, other.high)
-
-    others = [
-        s
-        for s in case.claims.stable
-        if s is not stretch and s.kind == stretch.kind and np.diff(shared(s)) > 0
-    ]
-    if not others:
-        return {}
-    other = max(others, key=lambda s: np.ptp(shared(s)))
-    gaps = (stretch.signature(middle := sum(shared(other)) / 2) - other.signature(middle)).real
-    each = zip(case.claims.readout.names, gaps.tolist(), strict=True)
-    return {
-        name: "low" if gap < 0 else "high" for name, gap in each if abs(gap) >= _TELLING * abs(gaps).max()
-    }
+    """The populations that are less active than in all others of its kind that coexist with it, or more."""
+    sides = [np.zeros(len(case.claims.readout.names))]
+    for other in case.claims.stable:
+        low, high = max(stretch.low, other.low), min(stretch.high, other.high)
+        if other is not stretch and other.kind == stretch.kind and low < high:
+            gaps = (stretch.signature((low + high) / 2) - other.signature((low + high) / 2)).real
+            sides.append(np.sign(gaps) * (abs(gaps) >= _TELLING * abs(gaps).max()))
+    each = zip(case.claims.readout.names, np.min(sides, axis=0) + np.max(sides, axis=0), strict=True)
+    return {name: "low" if side < 0 else "high" for name, side in each if side}

@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from bifur.results.point import SpecialPoint
 from network_check.prediction import Prediction, Stretch
+from network_check.readout import distance
 from network_check.results import Bracket, Edge, Sweep, Transition
 from network_check.verdicts.evidence.activity import bracket_of, crossing
 from network_check.verdicts.evidence.case import Case
@@ -58,7 +61,7 @@ def find_exits(case: Case) -> list[Exit]:
         for way in exits
         for sweep in case.mains
         for t in sweep.transitions
-        if sweep.direction == way.direction and t.change in way.changes
+        if sweep.direction == way.direction and t.change in way.changes and _came_along(case, way, sweep, t)
     ]
     for _, way, sweep, transition in sorted(
         pairs, key=lambda pair: (case.is_artefact(pair[1].point), pair[0])
@@ -68,6 +71,27 @@ def find_exits(case: Case) -> list[Exit]:
         if free and not _belongs_elsewhere(case, way, twin, transition):
             way.sweep, way.transition = sweep, transition
     return [way for way in exits if way.transition or not case.is_artefact(way.point)]
+
+
+def _came_along(case: Case, way: Exit, sweep: Sweep, transition: Transition) -> bool:
+    """Whether the state that a sweep leaves can be the way's attractor, in the diagram or the exact mean field.
+
+    The sweep must have held it somewhere in that attractor's range. And it must not be a mirror image.
+    """
+    before, after = np.flatnonzero(np.isin(sweep.values, [transition.low, transition.high])).tolist()
+    earlier = sweep.transitions[: sweep.transitions.index(transition)]
+    since = np.flatnonzero(np.isin(sweep.values, [x for t in earlier[-1:] for x in (t.low, t.high)])).min(
+        initial=before
+    )
+    low, high = sorted(sweep.values[[since if earlier else 0, after]])
+    twin = case.twin(way.point)
+    versions = [way.stretch, *(s for s, _, _ in (_ways_off(case.exact, twin) if case.exact and twin else ()))]
+    if not any(stretch.low <= high and low <= stretch.high for stretch in versions):
+        return False
+    value, seen = float(sweep.values[before]), sweep.signatures[before]
+    rivals = [s for s in case.claims.attractors(way.stretch.middle) if s.kind == way.stretch.kind]
+    gaps = [distance(stretch.signature(value), seen) for stretch in (way.stretch, *rivals)]
+    return len(seen) == 1 or gaps[0] <= 2 * min(gaps)
 
 
 def _belongs_elsewhere(case: Case, way: Exit, twin: SpecialPoint | None, transition: Transition) -> bool:
