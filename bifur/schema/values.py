@@ -68,7 +68,13 @@ def text(key: str, value: Any) -> str:
 
 
 def formula(key: str, value: Any) -> float | str:
-    return value if isinstance(value, str) else number(key, value)
+    """A number, in quotes or not; or else the text, which the circuit reads."""
+    try:
+        return number(key, value)
+    except InputError:
+        if isinstance(value, str):
+            return value
+        raise
 
 
 def tables(readers: Mapping[str, Reader]) -> Reader:
