@@ -95,7 +95,8 @@ class MeanField(Model):
         super().__init__(field, states, *arguments, **details)
         self.reduction, self.population = reduction, population
         self._essential = {neurons.r: neurons.negative_rate for neurons in population.dynamics.populations}
-        if reduction.method == "fokker-planck" and reduction.order > 1 and isinstance(field, SymbolicField):
+        # Not for a `QIFPopulation`, whose curves at weak noise go better with the scales of the whole.
+        if max(reduction.modes, default=1) > 1 and isinstance(field, SymbolicField):
             frames = [block.start + k for block in reduction.blocks for k in (0, 1)]
             field.set_outline([*frames, *range(reduction.blocks[-1].stop, len(states))], frames[::2])
         self._guesser, self._guesses_all = reduction.equilibria, not isinstance(population, Circuit)
