@@ -6,7 +6,7 @@ firing threshold. The rare wrong forecast is made good in the next step, so each
 The shared states take those spikes as a constant rate, and v as extrapolated to the middle of the step.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy import float32, int32, uint64
@@ -66,7 +66,7 @@ class Scratch(NamedTuple):
     fired: Array
     words: Array
     noise_bytes: Array  # a view of `words`
-    mixed: Array  # (2, tile) the sums over several terms
+    mixed: Array  # (2, largest population) the sums over several terms
     tally: Array
     received: Array  # as `Graph.weights`, if wired
     point: Array  # (1, inputs) of the tape
@@ -82,7 +82,7 @@ def new_scratch(program: Program, graph: Graph, shared: int) -> Scratch:
         np.zeros(_TILE, int32),
         words,
         words.view(np.uint8),
-        np.zeros((2, _TILE), float32),
+        np.zeros((2, graph.weights.shape[1]), float32),
         np.zeros(8 * graph.places["width"].max(initial=0), np.uint8),
         np.zeros(graph.weights.shape if wired else (0, 0), float32),
         np.zeros((1, shared + 2 * len(program.populations))),
@@ -140,12 +140,12 @@ def fill_inputs(
     w: Array,
     shots: Array,
     noise_bytes: Array,
-    own: Array,
+    bias: float32,
+    spread: float32,
+    variance: float32,
     weight: float32,
     shot: float32,
 ) -> None:
-    bias, spread = float32(own[BIAS] - own[SHIFT] ** 2), float32(own[SPREAD])
-    variance = float32(max(own[VARIANCE], 0.0))
     amplitude = np.sqrt(variance)
     if shot > 0:
         for i in range(z.size):
@@ -199,40 +199,27 @@ def _deliver_all(program: Program, graph: Graph, phase: Phase, scratch: Scratch)
 
 
 @kernel()
-def _tile_inputs(
-    program: Program,
-    graph: Graph,
-    scratch: Scratch,
-    p: int,
-    own: Array,
-    of_terms: Array,
-    first: int,
-    z: Array,
-    key: uint64,
-) -> None:
-    """Set z for the neurons of population p from the index `first` on. One term, the usual case, takes one pass."""
-    population, eta = program.populations[p], graph.eta[first : first + z.size]
-    start, lone = first - population.first, population.stop_term - population.first_term == 1
-    w, shots, weight, shot = eta, eta, float32(0), float32(0)
+def _summed_terms(
+    population: Any, terms: Array, weights: Array, received: Array, of_terms: Array, mixed: Array
+) -> tuple[Array, Array, float32, float32]:
+    """Two arrays over a population and their factors, for the sums Σ weight·w and Σ shot·w. One term needs no sum."""
+    size = population.stop - population.first
+    w, shots, weight, shot = mixed[0, :size], mixed[1, :size], float32(0), float32(0)
     for t in range(population.first_term, population.stop_term):
-        row = (graph.weights if program.terms[t].source < 0 else scratch.received)[t, start : start + z.size]
+        row = (weights if terms[t].source < 0 else received)[t, :size]
         its_weight, its_shot = (
             float32(of_terms[PER_TERM * t + WEIGHT]),
             float32(of_terms[PER_TERM * t + SHOT]),
         )
-        if lone:
-            w, shots, weight, shot = row, row, its_weight, its_shot
-            continue
+        if population.stop_term - population.first_term == 1:
+            return row, row, its_weight, its_shot
         if t == population.first_term:
-            w, shots, weight = scratch.mixed[0, : z.size], scratch.mixed[1, : z.size], float32(1)
-            w[:], shots[:] = 0, 0
+            w[:], shots[:], weight = 0, 0, float32(1)
         _add_scaled(w, its_weight, row)
         if its_shot > 0:
             _add_scaled(shots, its_shot, row)
             shot = float32(1)
-    if own[VARIANCE] > 0 or shot > 0:
-        fill_words(scratch.words, random_word(key, first))
-    fill_inputs(z, eta, w, shots, scratch.noise_bytes, own, weight, shot)
+    return w, shots, weight, shot
 
 
 @kernel()
@@ -254,6 +241,9 @@ def advance(
     """
     recorded, count, shared = 0, len(program.populations), phase.shared.size
     of_terms = scratch.inputs[shared + PER_POPULATION * count :]
+    # Each use of a tuple counts the references to all its arrays, which would cost a tile as much as its neurons do.
+    u, sent, adaptation, eta = phase.u, phase.sent, phase.adaptation, graph.eta
+    inputs, fired, words, noise_bytes = scratch.z, scratch.fired, scratch.words, scratch.noise_bytes
     for step in range(STEPS_PER_SAMPLE * len(samples)):
         step_key, watching = random_word(key, phase.counters[0].steps), 0
         step_shared(program, phase.counters, phase.recent_v, phase.shared, scratch)
@@ -263,15 +253,33 @@ def advance(
             population, state = program.populations[p], phase.counters[p]
             own = scratch.inputs[shared + PER_POPULATION * p :]
             previous, threshold, shift = float32(state.threshold), threshold_of(own), float32(own[SHIFT])
+            w, shots, weight, shot = _summed_terms(
+                population, program.terms, graph.weights, scratch.received, of_terms, scratch.mixed
+            )
+            bias, spread = float32(own[BIAS] - own[SHIFT] ** 2), float32(own[SPREAD])
+            variance = float32(max(own[VARIANCE], 0.0))
             state.steps += 1
             total = above = 0
             for first in range(population.first, population.stop, _TILE):
                 last = min(first + _TILE, population.stop)
-                tile, z, fired = phase.u[first:last], scratch.z[: last - first], scratch.fired
-                _tile_inputs(program, graph, scratch, p, own, of_terms, first, z, step_key)
+                tile, z, start = u[first:last], inputs[: last - first], first - population.first
+                if variance > 0 or shot > 0:
+                    fill_words(words, random_word(step_key, first))
+                fill_inputs(
+                    z,
+                    eta[first:],
+                    w[start:],
+                    shots[start:],
+                    noise_bytes,
+                    bias,
+                    spread,
+                    variance,
+                    weight,
+                    shot,
+                )
                 if population.loss:
-                    _add_scaled(z, float32(-population.pull), phase.adaptation[first:last])
-                sending = phase.sent[first : last if population.sends else first]
+                    _add_scaled(z, float32(-population.pull), adaptation[first:last])
+                sending = sent[first : last if population.sends else first]
                 for i in range(sending.size):
                     sending[i] = -int32(tile[i] > previous)
                 tile_total, tile_above = step_neurons(tile, z, fired, threshold, shift)
@@ -281,7 +289,7 @@ def advance(
                     sending[i] += fired[i] + int32(tile[i] > threshold)
                 if population.loss:
                     _adapt(
-                        phase.adaptation[first:last],
+                        adaptation[first:last],
                         fired,
                         float32(population.loss),
                         float32(population.jump),
@@ -297,8 +305,10 @@ def advance(
             sample, within = samples[step // STEPS_PER_SAMPLE, p], step % STEPS_PER_SAMPLE
             sample[0] = sample[0] + total if within else total
             if population.feeds_v or within == STEPS_PER_SAMPLE - 1:
-                u = phase.u[population.first : population.stop]
-                sample[1], sample[2], state.centre, state.width = mean_potential(u, state.centre, state.width)
+                own_u = u[population.first : population.stop]
+                sample[1], sample[2], state.centre, state.width = mean_potential(
+                    own_u, state.centre, state.width
+                )
             if population.feeds_v:
                 phase.recent_v[p, 0], phase.recent_v[p, 1] = (
                     sample[1] / population.scale,
