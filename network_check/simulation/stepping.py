@@ -13,6 +13,7 @@ from numpy import float32, int32, uint64
 
 from bifur.arrays import Array
 from bifur.kernels import kernel
+from bifur.kernels.borrowing import borrowed
 from bifur.models.tape import run
 from network_check.estimators.voltage import mean_potential
 from network_check.simulation.inputs import (
@@ -239,9 +240,9 @@ def advance(
     in steps from the network's first, and a position in the sorted `watched`; it needs room for one row per
     step and watched neuron.
     """
+    program, graph, phase, scratch = borrowed((program, graph, phase, scratch))
     recorded, count, shared = 0, len(program.populations), phase.shared.size
     of_terms = scratch.inputs[shared + PER_POPULATION * count :]
-    # Each use of a tuple counts the references to all its arrays, which would cost a tile as much as its neurons do.
     u, sent, adaptation, eta = phase.u, phase.sent, phase.adaptation, graph.eta
     inputs, fired, words, noise_bytes = scratch.z, scratch.fired, scratch.words, scratch.noise_bytes
     for step in range(STEPS_PER_SAMPLE * len(samples)):
