@@ -16,7 +16,8 @@ def _without_owners(typing_context: Any, held: Any) -> Any:
                 view = context.make_array(kind)(context, builder, value)
                 view.meminfo = view.meminfo.type(None)
                 return view._getvalue()
-            for index, member in enumerate(kind if isinstance(kind, types.BaseTuple) else ()):
+            members: Any = kind if isinstance(kind, types.BaseTuple) else ()
+            for index, member in enumerate(members):
                 value = builder.insert_value(
                     value, stripped(member, builder.extract_value(value, index)), index
                 )
