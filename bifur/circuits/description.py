@@ -4,10 +4,11 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bifur.circuits.checks import connection_key, population_key
 from bifur.circuits.circuit import Circuit
 from bifur.circuits.dynamics import evaluate
 from bifur.circuits.population import QIFPopulation
-from bifur.circuits.units import Units
+from bifur.circuits.units import NO_UNITS, Units
 from bifur.errors import InputError
 
 Description = QIFPopulation | Circuit
@@ -38,7 +39,7 @@ def study_tables(description: Description) -> dict[str, dict[str, Any]]:
 
 def units_of(description: Description | None) -> Units:
     if not isinstance(description, Circuit):
-        return Units()
+        return NO_UNITS
     dynamics = description.dynamics
     filters = (name for connection in dynamics.connections for name in connection.filters)
     return Units(description.time_unit, {*(neurons.r for neurons in dynamics.populations), *filters})
@@ -80,12 +81,10 @@ def population_sizes(description: Description, neurons: int) -> list[int]:
         if isinstance(description, QIFPopulation):
             raise InputError(f"K = {K:g} must be less than the number of neurons, {neurons}. Raise neurons.")
         raise InputError(
-            f"circuit.connections[{index}].K = {K:g} must be less than the number of neurons in its source "
+            f"{connection_key(index)}.K = {K:g} must be less than the number of neurons in its source "
             f"{dynamics.names[source]}, which has {sizes[source]} of the {neurons}. Raise neurons."
         )
     if min(sizes) < 2:
         name = dynamics.names[sizes.index(min(sizes))]
-        raise InputError(
-            f"circuit.populations.{name} gets {min(sizes)} of the {neurons} neurons. Raise neurons."
-        )
+        raise InputError(f"{population_key(name)} gets {min(sizes)} of the {neurons} neurons. Raise neurons.")
     return sizes

@@ -18,9 +18,8 @@ from bifur.circuits.stationary import exact_response
 from bifur.continuation.field import VectorField
 from bifur.errors import InputError
 from bifur.models.model import Model
+from bifur.models.readers.definitions import MAX_EQUATIONS
 from bifur.models.symbolic_field import SymbolicField
-
-MAX_EQUATIONS = 1000
 
 
 @dataclass(frozen=True)

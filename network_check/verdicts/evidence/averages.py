@@ -14,7 +14,7 @@ from network_check.results import Comparison, Sweep
 from network_check.results.quantities import split
 from network_check.simulation.scales import lowest_state, symbol_values
 from network_check.verdicts.evidence.case import Case
-from network_check.verdicts.evidence.margins import STANDARD_ERRORS, Reading, compared, finite, value_margin
+from network_check.verdicts.evidence.margins import STANDARD_ERRORS, Reading, finite, value_margin
 from network_check.verdicts.findings import Average
 
 _ESTIMATOR_BIAS = {
@@ -134,9 +134,7 @@ def _average(
     if "half size" in finite(readings) and not _in_same_state(roles["smaller"], main, i):
         readings["smaller"] = readings["half size"]
     margin = value_margin(readings, floor)
-    comparison = compared(
-        value, predicted, exact, readings, margin, shortfall=case.shortfall, assumed=case.assumed, exponent=1
-    )
+    comparison = case.compared(value, predicted, exact, readings, margin, exponent=1)
     return Average(comparison, float(size))
 
 

@@ -15,7 +15,7 @@ from network_check.prediction import Stretch
 from network_check.results import Basin, Bracket, Comparison
 from network_check.verdicts.evidence.averages import visits_to
 from network_check.verdicts.evidence.case import Case
-from network_check.verdicts.evidence.margins import bracket_reading, compared, finite, size_factor
+from network_check.verdicts.evidence.margins import bracket_reading, finite, size_factor
 from network_check.verdicts.findings import UnstableFinding
 
 
@@ -103,13 +103,4 @@ def _boundary(case: Case, basin: Basin) -> Comparison | None:
         shift = np.clip([bracket.low, bracket.high], basin.starts[0], basin.starts[-1]).mean() - middle
         smaller = bracket.role == "smaller"
         margin += abs(shift) * (size_factor(readings["main"], readings["smaller"]) if smaller else 1 / 3)
-    return compared(
-        basin.value,
-        basin.predicted,
-        basin.exact,
-        readings,
-        margin,
-        shortfall=case.shortfall,
-        assumed=case.assumed,
-        exponent=0.5,
-    )
+    return case.compared(basin.value, basin.predicted, basin.exact, readings, margin, exponent=0.5)

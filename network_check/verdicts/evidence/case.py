@@ -1,6 +1,6 @@
 """All that the verdicts on one diagram rest on: its claims, the exact mean field and the sweeps."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,8 +12,9 @@ from bifur.results.branch import Branch
 from bifur.results.comparison import counterparts
 from bifur.results.point import SpecialPoint
 from network_check.prediction import Prediction, Stretch
-from network_check.results import Sweep
+from network_check.results import Comparison, Sweep
 from network_check.verdicts.evidence.activity import clear_values
+from network_check.verdicts.evidence.margins import Reading, compared
 from network_check.verdicts.findings import Scope, Survey
 
 _PROBES = 20
@@ -59,6 +60,28 @@ class Case:
     @property
     def mains(self) -> list[Sweep]:
         return [sweep for sweep in self.sweeps if sweep.role == "main"]
+
+    def compared(
+        self,
+        value: float,
+        predicted: float,
+        exact: float,
+        readings: Mapping[str, Reading],
+        margin: float,
+        *,
+        exponent: float,
+    ) -> Comparison:
+        """Split by the causes that this case can tell apart."""
+        return compared(
+            value,
+            predicted,
+            exact,
+            readings,
+            margin,
+            shortfall=self.shortfall,
+            assumed=self.assumed,
+            exponent=exponent,
+        )
 
     def roles(self, track: int) -> dict[str, Sweep]:
         return {sweep.role: sweep for sweep in self.sweeps if sweep.track == track}

@@ -8,7 +8,7 @@ from bifur.results.point import SpecialPoint
 from network_check.verdicts.evidence.activity import clear_values, crossing
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import Exit, edge_of, nearest_transition
-from network_check.verdicts.evidence.margins import Reading, bracket_reading, compared
+from network_check.verdicts.evidence.margins import Reading, bracket_reading
 from network_check.verdicts.findings import Expectation, PointFinding, Sighting
 
 
@@ -64,14 +64,5 @@ def _sighting(case: Case, way: Exit) -> Sighting:
             hidden = math.isnan(reading.value) or towards > 0
     spacing = np.interp(main.value, values, np.gradient(values))
     margin = (way.transition.high - way.transition.low + spacing) / 2 + math.hypot(*allowances.values())
-    comparison = compared(
-        math.nan,
-        way.value,
-        edge.exact,
-        readings,
-        margin,
-        shortfall=case.shortfall,
-        assumed=case.assumed,
-        exponent=0.5,
-    )
+    comparison = case.compared(math.nan, way.value, edge.exact, readings, margin, exponent=0.5)
     return Sighting(way.direction, way.transition, comparison, hidden)
