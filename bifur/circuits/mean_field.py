@@ -17,8 +17,7 @@ from bifur.circuits.self_consistency import Stationary, stationary_states
 from bifur.circuits.stationary import exact_response
 from bifur.continuation.field import VectorField
 from bifur.errors import InputError
-from bifur.models.model import Model
-from bifur.models.readers.definitions import MAX_EQUATIONS
+from bifur.models.model import MAX_EQUATIONS, Model
 from bifur.models.symbolic_field import SymbolicField
 
 

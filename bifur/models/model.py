@@ -14,6 +14,8 @@ from bifur.models.expression import Expression, Operand, as_expression, from_row
 from bifur.models.names import match_name
 from bifur.models.symbolic_field import SymbolicField
 
+MAX_EQUATIONS = 1000  # Jacobians are dense
+
 # From parameter values to states (n,) that may lie near equilibria there, the likeliest first.
 Guesser = Callable[[Mapping[str, float]], Sequence[Array]]
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 from bifur.errors import InputError, suggestion
 from bifur.models.expression import Expression, constant, substitute, symbol, symbols_in
+from bifur.models.model import MAX_EQUATIONS
 from bifur.models.names import EXPLICIT_TIME, normalised, spelled_out
 from bifur.models.readers.formulas import DECIMAL_COMMA, Step, parse_formula
 from bifur.models.readers.functions import FUNCTIONS, OPERATORS, REFUSED, XPPAUT_FUNCTIONS
 from bifur.models.readers.source import Span
 
-MAX_EQUATIONS = 1000
 MAX_OPERATIONS = 300_000
 _COMMA_IN_NUMBER = re.compile(r"(?<![\w.])[0-9]+,[0-9]")
 
