@@ -11,6 +11,7 @@ from numpy import float32, float64, int32
 
 from bifur.arrays import Array
 from bifur.kernels import kernel
+from bifur.kernels.vector_width import use_widest_vectors
 
 # Up to this |z| the Padé form of T turns a neuron's phase to 1e-4, and a step holds at most one spike.
 MODERATE = float32(2.0)
@@ -62,7 +63,8 @@ def time_since_spike(u: float, z: float) -> float:
 def step_moderate(
     u: Array, z: Array, fired: Array, threshold: float32, shift: float32
 ) -> tuple[int32, int32]:
-    """`step_neurons` for |z| ≤ MODERATE. The casts keep the sums 32 bits wide, eight to a vector."""
+    """`step_neurons` for |z| ≤ MODERATE. The casts keep the sums 32 bits wide."""
+    use_widest_vectors()
     spikes, above = int32(0), int32(0)
     for i in range(u.size):
         p, q = _pade(z[i])
@@ -74,16 +76,29 @@ def step_moderate(
     return spikes, above
 
 
+@kernel(inline="always")
+def with_extreme(count: int32, z: float32) -> int32:
+    """The count of extreme inputs, after this one."""
+    return int32(count + int32(abs(z) > MODERATE))
+
+
 @kernel()
-def step_neurons(u: Array, z: Array, fired: Array, threshold: float32, shift: float32) -> tuple[int, int]:
-    """Advance `u` (n,) in place and write each neuron's spikes to `fired`.
+def count_extremes(z: Array) -> int32:
+    extremes = int32(0)
+    for i in range(z.size):
+        extremes = with_extreme(extremes, z[i])
+    return extremes
+
+
+@kernel()
+def step_neurons(
+    u: Array, z: Array, extremes: int32, fired: Array, threshold: float32, shift: float32
+) -> tuple[int, int]:
+    """Advance `u` (n,) in place and write each neuron's spikes to `fired`. `extremes` is `count_extremes(z)`.
 
     Returns the number of spikes and the number of neurons that end above `threshold`. Neurons up to the last
     extreme input are stepped one by one; they are few, because the far tails come first.
     """
-    extremes = int32(0)
-    for i in range(z.size):
-        extremes = int32(extremes + int32(abs(z[i]) > MODERATE))
     done = spikes = above = 0
     while extremes:
         extremes = int32(extremes - int32(abs(z[done]) > MODERATE))

@@ -9,6 +9,7 @@ from numpy import float32, uint32, uint64
 from bifur.arrays import Array
 from bifur.kernels import kernel
 from bifur.kernels.instructions import replaced_by
+from bifur.kernels.vector_width import use_widest_vectors
 
 
 def _cubic_with_gaussian_moments() -> tuple[float32, float32]:
@@ -63,6 +64,7 @@ def _hash32(index: uint32, low: uint32, high: uint32) -> uint32:
 @kernel()
 def fill_words(words: Array, key: uint64) -> None:
     """Fill the uint32 array `words` from a 64-bit key."""
+    use_widest_vectors()
     low, high = uint32(key), uint32(key >> uint64(32))
     for i in range(words.size):
         words[i] = _hash32(uint32(i), low, high)

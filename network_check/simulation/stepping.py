@@ -14,6 +14,7 @@ from numpy import float32, int32, uint64
 from bifur.arrays import Array
 from bifur.kernels import kernel
 from bifur.kernels.borrowing import borrowed
+from bifur.kernels.vector_width import use_widest_vectors
 from bifur.models.tape import run
 from network_check.estimators.voltage import mean_potential
 from network_check.simulation.inputs import (
@@ -27,7 +28,13 @@ from network_check.simulation.inputs import (
     VARIANCE,
     WEIGHT,
 )
-from network_check.simulation.neurons import firing_threshold, step_neurons, time_since_spike
+from network_check.simulation.neurons import (
+    count_extremes,
+    firing_threshold,
+    step_neurons,
+    time_since_spike,
+    with_extreme,
+)
 from network_check.simulation.noise import deviate, fill_words, random_word
 from network_check.simulation.program import Program
 from network_check.simulation.structure import Graph
@@ -146,15 +153,20 @@ def fill_inputs(
     variance: float32,
     weight: float32,
     shot: float32,
-) -> None:
-    amplitude = np.sqrt(variance)
+) -> int32:
+    """Returns `count_extremes(z)`, which costs less here than in a pass of its own."""
+    use_widest_vectors()
+    amplitude, extremes = np.sqrt(variance), int32(0)
     if shot > 0:
         for i in range(z.size):
             noise = np.sqrt(variance + shot * shots[i]) * deviate(noise_bytes[i])
             z[i] = bias + spread * eta[i] + weight * w[i] + noise
+            extremes = with_extreme(extremes, z[i])
     else:
         for i in range(z.size):
             z[i] = bias + spread * eta[i] + weight * w[i] + amplitude * deviate(noise_bytes[i])
+            extremes = with_extreme(extremes, z[i])
+    return extremes
 
 
 @kernel(fastmath={"contract"})
@@ -266,7 +278,7 @@ def advance(
                 tile, z, start = u[first:last], inputs[: last - first], first - population.first
                 if variance > 0 or shot > 0:
                     fill_words(words, random_word(step_key, first))
-                fill_inputs(
+                extremes = fill_inputs(
                     z,
                     eta[first:],
                     w[start:],
@@ -280,10 +292,11 @@ def advance(
                 )
                 if population.loss:
                     _add_scaled(z, float32(-population.pull), adaptation[first:last])
+                    extremes = count_extremes(z)
                 sending = sent[first : last if population.sends else first]
                 for i in range(sending.size):
                     sending[i] = -int32(tile[i] > previous)
-                tile_total, tile_above = step_neurons(tile, z, fired, threshold, shift)
+                tile_total, tile_above = step_neurons(tile, z, extremes, fired, threshold, shift)
                 total += tile_total
                 above += tile_above
                 for i in range(sending.size):

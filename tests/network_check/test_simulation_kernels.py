@@ -10,7 +10,7 @@ import pytest
 from scipy.linalg import expm
 
 from network_check.simulation.heterogeneity import draw_heterogeneity, whole_degrees
-from network_check.simulation.neurons import step_neurons
+from network_check.simulation.neurons import count_extremes, step_neurons
 from network_check.simulation.noise import _hash32, deviate, fill_words, random_word
 from network_check.simulation.wiring import as_bits, as_lists, deliver
 
@@ -19,7 +19,8 @@ KEY = np.uint64(7)
 
 def step(u, z):
     u, fired = np.array(u, np.float32), np.zeros(len(u), np.int32)
-    step_neurons(u, np.full(u.size, z, np.float32), fired, np.float32(1), np.float32(0))
+    inputs = np.full(u.size, z, np.float32)
+    step_neurons(u, inputs, count_extremes(inputs), fired, np.float32(1), np.float32(0))
     return u, fired
 
 
