@@ -20,6 +20,7 @@ from bifur.models.expression import substitute, symbol
 from bifur.models.tape import Tape
 
 _STARTS, _MOST_STARTS = 32, 512  # the first for each choice of active and quiet populations
+_BLENDS = 32  # further starts for each root, if there are several
 _LOWEST = 5e-3  # of the w that a population's own drive could give: the lowest start
 _ITERATIONS, _RELAXATIONS = 60, 12  # with w free, and with w held
 _DIFFERENCE, _CONVERGED, _SAME = 1e-7, 1e-9, 1e-5  # relative
@@ -75,22 +76,41 @@ class _Balance:
         self._scale = np.where(self._guess == 0, 1, np.abs(self._guess))
 
     def roots(self) -> list[Array]:
-        count, random = self._count, np.random.default_rng(0)
-        low, high = self._bounds()
+        """From scattered starts, and then from blends of the roots found, for as long as those bring new ones."""
+        random = np.random.default_rng(0)
+        roots, known = self._solved(self._scattered(random), []), 1
+        while known < len(roots) <= _MOST_STARTS:
+            roots, known = self._solved(self._blends(np.array(roots), random), roots), len(roots)
+        return roots
+
+    def _scattered(self, random: np.random.Generator) -> Array:
+        count, (low, high) = self._count, self._bounds()
         self._scale[: 2 * count] = np.tile(low, 2)
         starts = np.tile(self._guess, (min(_STARTS * 2**count, _MOST_STARTS), 1))
         starts[:, :count] = low * (high / low) ** random.random((len(starts), count))
         starts[::4, :count] = starts[::4, :1]  # alike populations are often equally active
         written = starts[1::2, 2 * count :]
         written += self._scale[2 * count :] * random.normal(size=written.shape)
+        return starts
+
+    def _blends(self, roots: Array, random: np.random.Generator) -> Array:
+        """Each unknown lies between its values at two roots. Saddles do, and so do other mixtures of high and low."""
+        first, second = random.integers(len(roots), size=(2, min(_BLENDS * len(roots), _MOST_STARTS)))
+        shares = np.clip(random.uniform(-0.5, 1.5, (len(first), roots.shape[1])), 0, 1)
+        return roots[first] + shares * (roots[second] - roots[first])
+
+    def _solved(self, starts: Array, known: list[Array]) -> list[Array]:
+        """The distinct roots, those `known` among them, by rising activity."""
+        count = self._count
         starts, half = self._newton(starts, _RELAXATIONS, held=count)[0], len(starts) // 2
         starts[half:] = self._newton(starts[half:], _ITERATIONS // 2, squared=True)[0]
         found, converged = self._newton(starts, _ITERATIONS)
-        distinct: list[Array] = []
-        for y in sorted(found[converged], key=lambda y: (float(f"{y[:count].sum():.6g}"), *-y[:count])):
-            if all((np.abs(y - other) > _SAME * (self._scale + np.abs(y))).any() for other in distinct):
-                distinct.append(y)
-        return distinct
+        roots = list(known)
+        for y in found[converged]:
+            apart = np.abs(y - np.reshape(roots, (-1, len(y)))) > _SAME * (self._scale + np.abs(y))
+            if apart.any(axis=1).all():
+                roots.append(y)
+        return sorted(roots, key=lambda y: (float(f"{y[:count].sum():.6g}"), *-y[:count]))
 
     def state(self, y: Array) -> Stationary:
         count, dynamics = self._count, self._circuit.dynamics
