@@ -11,7 +11,7 @@ from bifur.circuits.dynamics import named
 from bifur.errors import InputError
 from bifur.mean_fields.density import quantiles
 from bifur.results.state import State
-from network_check.results.quantities import split
+from network_check.results.quantities import signature_of, split
 from network_check.simulation import Network
 
 _PHASES = np.arange(512) / 512
@@ -55,9 +55,8 @@ class Readout:
         return any(self.names)
 
     def signature(self, state: State) -> Array:
-        """What tells attractors apart: πτr + i std v of each population. πτr and v have the same unit."""
         rates, amplitudes = [state.mean[r] for r in self.rates], [state.std[v] for v in self.potentials]
-        return math.pi * self.taus * rates + 1j * np.array(amplitudes)
+        return signature_of(self.taus, rates, amplitudes)
 
     def value(self, state: State | None, quantity: str) -> float:
         """NaN if there is no state, or a network's estimate would be of something else."""

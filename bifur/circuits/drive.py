@@ -8,7 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from bifur.models.expression import Expression, Operand, apply, as_expression, substitute
+from bifur.models.expression import Expression, Operand, apply, as_expression, constant, in_order, substitute
+
+_HALF = constant(0.5)
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,14 @@ def synaptic_drive(connection: Mapping[str, Any], tau: Operand, r: Operand, s: O
 
 def _square(x: Any) -> Any:
     """Roots cancel, so that a noise of amplitude c·sqrt(r) has an intensity that is plainly linear in r."""
-    if isinstance(x, Expression) and x.operation == "sqrt":
-        return x.arguments[0]
-    if isinstance(x, Expression) and x.operation in ("mul", "div"):
-        return apply(x.operation, *(a.arguments[0] if a.operation == "sqrt" else a**2 for a in x.arguments))
-    return x**2
+    if not isinstance(x, Expression):
+        return x**2
+    squares: dict[Expression, Expression] = {}
+    for node in in_order([x]):
+        if node.operation == "sqrt" or (node.arguments[1:] == (_HALF,) and node.operation == "pow"):
+            squares[node] = node.arguments[0]
+        elif node.operation in ("mul", "div"):
+            squares[node] = apply(node.operation, *(squares[a] for a in node.arguments))
+        else:
+            squares[node] = squares[node.arguments[0]] if node.operation == "neg" else node**2
+    return squares[x]

@@ -35,7 +35,7 @@ def read_circuit(
     guess: Mapping[str, float],
 ) -> Reading:
     definitions = Definitions()
-    starts = add_statements(definitions, Span.whole(equations, "circuit.equations"), parameters)
+    in_text = add_statements(definitions, Span.whole(equations, "circuit.equations"), parameters)
     declared = dict(definitions.parameters)
     for population in populations:
         for stem, meaning in (("r", "rate"), ("v", "mean potential")):
@@ -65,12 +65,14 @@ def read_circuit(
 
     written = {state: values[rate] for state, rate in definitions.rates.items()}
     _refuse_conserved_totals(written)
-    for name, value in guess.items():
-        if (state := match_name(name, written)) is None:
-            raise InputError(
-                f"circuit.guess names {name!r}, which is no shared state. {suggestion(name, written)}"
-            )
-        starts[state] = value
+    starts = {}
+    for key, given in (("circuit.equations: a guess", in_text), ("circuit.guess", guess)):
+        for name, value in given.items():
+            if (state := match_name(name, written)) is None:
+                raise InputError(
+                    f"{key} names {name!r}, which is no shared state. {suggestion(name, written)}"
+                )
+            starts[state] = value
     dynamics = Dynamics(
         list(declared),
         {name: fields(population_key(name)) for name in populations},

@@ -1,6 +1,5 @@
 """Starts networks on either side of an unstable state that should part two basins."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +13,7 @@ from network_check.experiments.checkpoints import Record
 from network_check.experiments.plan import Plan, Variant
 from network_check.prediction import Prediction, Stretch, growth_rates
 from network_check.readout import Readout, Start
+from network_check.results.quantities import signature_of
 from network_check.simulation import Network
 
 ROLES = ("main", "smaller", "double step", "control")
@@ -121,7 +121,7 @@ def _parts_basins(states: tuple[State, State, State], mixtures: Array, readout: 
             [late[r].mean() for r in readout.rates],
             [late[v].std() for v in readout.potentials],
         )
-        if outcomes((math.pi * readout.taus * rates + 1j * np.array(amplitudes))[None], marks)[0] != side:
+        if outcomes(signature_of(readout.taus, [rates], [amplitudes]), marks)[0] != side:
             return False
     return True
 

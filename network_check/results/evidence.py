@@ -1,6 +1,5 @@
 """What the networks did."""
 
-import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.circuits.dynamics import named
 from bifur.results.state import EqualByValue
+from network_check.results.quantities import signature_of
 
 # The role of a network → how it differs from the one asked for.
 ROLES = {
@@ -98,7 +98,7 @@ class Sweep(EqualByValue):
     @property
     def signatures(self) -> Array:
         """πτr + i std v, which tells attractors apart: (values, populations)."""
-        return math.pi * self.each("mean_r").T * ([*self.taus.values()] or 1) + 1j * self.each("std_v").T
+        return signature_of([*self.taus.values()] or 1, self.each("mean_r").T, self.each("std_v").T)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""

@@ -1,11 +1,20 @@
 """The quantities that are compared with a prediction. In a circuit their keys end in a population: mean_r_E."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bifur.arrays import Array
 from bifur.circuits.dynamics import named
 from bifur.circuits.units import NO_UNITS, Units
 
 # Their names in sentences.
 QUANTITIES = {"mean_r": "mean r", "mean_v": "mean v", "std_v": "std v", "period": "period", "lag": "lag"}
 _RATES = ("mean_r", "starting r")
+
+
+def signature_of(taus: ArrayLike, mean_r: ArrayLike, std_v: ArrayLike) -> Array:
+    """What tells attractors apart: πτr + i std v, whose parts have the same unit. The last axis is the population."""
+    return np.pi * np.asarray(taus) * mean_r + 1j * np.asarray(std_v)
 
 
 def split(quantity: str) -> tuple[str, str]:

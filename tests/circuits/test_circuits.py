@@ -97,7 +97,7 @@ def test_the_two_mean_fields_agree_under_weak_noise():
     assert states[2].spectrum[0] == approx(exact.spectrum[0], rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 37, 49])  # the last two have a saddle that is hard to hit
 def test_first_equilibria_are_those_of_newtons_method_from_many_starts(seed):
     rng = np.random.default_rng(seed)
     count = 2 + seed % 2
@@ -327,6 +327,7 @@ def study(population=(), connection=(), network=(), **circuit):
         (study(parameters={"a": 1, "r_E": 2}), "r_E is the rate of E"),
         (study(equations="x' = y - x; y' = x - y + 0*a"), "conserve a total of x, y"),
         (study(equations="x' = -x", guess={"y": 1}), r"circuit\.guess names 'y'"),
+        (study(equations="x' = -x; X(0) = 1"), r"circuit\.equations: a guess names 'X'"),
         (study(equations="x' = -x +"), r"circuit\.equations, line 1"),
         (study(time_unit="hours"), r"circuit\.time_unit"),
         (study() | {"population": {}}, "only one of them"),

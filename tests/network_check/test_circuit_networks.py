@@ -214,6 +214,12 @@ def test_a_filter_far_faster_than_the_step_acts_as_none():
     assert quick.run(200).mean_r_P.value == approx(instant.run(200).mean_r_P.value, rel=1e-3)
 
 
+@pytest.mark.parametrize("sigma", ["2*sqrt(r_P)/sqrt(4)", "-sqrt(r_P)", "r_P^0.5", "3*(sqrt(r_P)/3)"])
+def test_noise_that_grows_as_the_root_of_a_rate_may_be_written_in_any_way(sigma):
+    written, plain = (Network(one(sigma=text), 2000).run(20).mean_r_P.value for text in (sigma, "sqrt(r_P)"))
+    assert written == approx(plain, rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("attempt", "cause"),
     [

@@ -13,6 +13,7 @@ from network_check.experiments.checkpoints import Record
 from network_check.experiments.plan import Variant
 from network_check.prediction import Stretch
 from network_check.results import Basin, Bracket, Comparison
+from network_check.results.quantities import signature_of
 from network_check.verdicts.evidence.averages import visits_to
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.margins import bracket_reading, finite, size_factor
@@ -29,8 +30,8 @@ def _outcomes(case: Case, boundary: Boundary, record: Record) -> Array:
     )
     readout = case.claims.readout
     r, std = (np.array([record[named(base, name)] for name in readout.names]) for base in ("mean_r", "std_v"))
-    courses = math.pi * readout.taus[:, None, None] * r + 1j * std
-    return outcomes(courses[..., -len(record["time"]) // 8 :].mean(axis=2).T, marks)
+    courses = signature_of(readout.taus, r.T, std.T)
+    return outcomes(courses[-len(record["time"]) // 8 :].mean(axis=0), marks)
 
 
 def basin_of(case: Case, boundary: Boundary, records: Mapping[Variant, Record]) -> Basin:
