@@ -22,6 +22,7 @@ _SINGULAR_SLACK = 2.5  # at a singular start the tangent is only a direction in 
 # a branch point the corrector may slip onto the other branch.
 _BESIDE_CROSSING, _SHORT_OF_CROSSING = 0.2, 0.6
 _LEAP = 1.2  # of the planned step: a pitchfork this near is stepped over
+_LEAP_AFTER_FAILURE = 3  # and one this near, once the growth rate's dip towards it has failed a step
 # A slope that falls this much tells a square law from a linear one, to this match.
 _SLOWING, _SQUARE_LAW = 0.7, 0.15
 
@@ -40,6 +41,8 @@ class Stepper:
             raise StepFailed("the steps have shrunk to nothing")
         start = self._point.problem.centred(self._point)[0]
         h, settled = self._planned(start), start.singular
+        ahead = _pitchfork_ahead(self._last) if self._last else math.inf
+        may_leap = _LEAP * h <= ahead < _LEAP_AFTER_FAILURE * h
         while True:
             try:
                 step, turn = self._attempt(start, h)
@@ -52,7 +55,7 @@ class Stepper:
                 self._control.reject(h)
                 if self._control.stuck:
                     raise
-                h = self._control.length
+                h, may_leap = 2 * ahead if may_leap else self._control.length, False
                 if h < _RESETTLE and not settled:
                     start, settled = replace(settle(start), signs=start.signs), True
         self._control.accept(step.length, turn)

@@ -375,3 +375,27 @@ def test_a_conductance_that_a_shared_state_makes_negative_is_reported():
     circuit = Circuit({"P": Population(delta_eta=1)}, [link], {"a": 0}, equations="w' = a - w")
     diagram = bifur.diagram(bifur.pseudo_cumulants(circuit, 1), {"a": (-0.5, 0.5)})
     assert any("the conductance from P to P is negative" in warning for warning in diagram.warnings)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_points_beside_a_pitchfork_are_neither_skipped_nor_invented(seed):
+    """The Hopf points lie 0.008 from the pitchfork, on either arm. The order of the steps must not matter."""
+    start, beyond = (
+        (np.random.default_rng(seed).normal(-5, 0.3), np.random.default_rng(seed).random())
+        if seed
+        else (-5, 0)
+    )
+    populations = {name: Population(tau=2, eta0="e", delta_eta=1, sigma=0.8) for name in "AB"}
+    links = [Connection(a, b, 15) if a == b else Connection(a, b, -3, decay=1) for a in "AB" for b in "AB"]
+    model = bifur.pseudo_cumulants(Circuit(populations, links, {"e": start}), 2)
+    diagram = bifur.diagram(model, {"e": (-8 - beyond, 2)}, cycles=False, search=False)
+    near = [p for p in diagram.points if abs(p.parameters["e"] + 2.81) < 0.02]
+    assert sorted(p.kind for p in near) == ["branch_point", "hopf", "hopf"]
+    assert all(abs(p.state.spectrum.real).min() < 1e-6 for p in near)
+
+
+def test_a_varied_parameter_that_no_equation_holds_is_named():
+    circuit = Circuit({"P": Population(eta0=1, delta_eta=1, sigma="s")}, [], {"s": 0})
+    (warning,) = bifur.diagram(bifur.pseudo_cumulants(circuit, 1), {"s": (0, 0.5)}).warnings
+    assert (warning.kind, warning.facts) == ("idle", {"name": "s"})
+    assert not bifur.diagram(bifur.pseudo_cumulants(circuit, 2), {"s": (0, 0.5)}).warnings

@@ -1,16 +1,25 @@
-"""No cycle lies beyond the special point that ends its stretch.
+"""No cycle lies beyond the special point that ends its stretch, and no fold lies on a branch point.
 
 Special points are refined to the tolerance, and the cycles between them are not. Where an orbit is very sensitive,
 the error of its mesh can carry it past a fold, to where no such cycle exists.
 """
 
 from contextlib import suppress
+from dataclasses import replace
 
 from bifur.continuation.corrector import settle
 from bifur.continuation.events import stands_still
-from bifur.continuation.problem import SAFETY, Point, StepFailed
+from bifur.continuation.problem import SAFETY, Point, StepFailed, coincide, same_event
 
 _MESH_ERROR = 1e-8  # of the range: that of an ordinary cycle
+
+
+def drop_folds_at_branch_points(points: list[Point]) -> None:
+    """Within rounding of a pitchfork the growth rate has no sign, and the turn of the parameter can pass for a fold."""
+    crossings = [replace(point, event="fold") for point in points if point.event == "branch_point"]
+    points[1:-1] = [
+        p for p in points[1:-1] if not any(same_event(p, c) and coincide(p, c) for c in crossings)
+    ]
 
 
 def put_in_order(points: list[Point]) -> None:

@@ -18,6 +18,7 @@ _STANDSTILL = 1e-5  # in a canard or near a homoclinic orbit, a slower parameter
 _TWO_TURNS = 0.22  # the cubic through both ends turns twice once the mean slope falls to 1/6 of their sum
 _SYMMETRIC = 1e-3  # of the change in slope over the step: the parameter is at rest at a true pitchfork
 _TOGETHER = 1e-5  # of their change over the step: test functions this near each other vanish as one
+_CLEAR = 1e-3  # of its values at the ends: more than the error of a growth rate at an interpolated point
 _TOO_CLOSE = "special points are too close to tell apart"
 
 
@@ -106,7 +107,16 @@ class BranchPoint(Detector):
         lopsided = abs(point.slope) > _SYMMETRIC * abs(step.end.slope - step.start.slope)
         if step.passes_pitchfork and lopsided and not step.is_short:
             raise StepFailed("a fold lies next to a branch point")
+        if not step.is_short and _differs_from_both_ends(step, point):
+            raise StepFailed("the stability changes on the way to a branch point, and changes back")
         return [point]
+
+
+def _differs_from_both_ends(step: Step, point: Point) -> bool:
+    """In the sign of a growth rate. A step to the mirror image of its start shows nothing of what it skips."""
+    before, after = step.start.tests, step.end.tests
+    clear = _CLEAR * (np.abs(before) + np.abs(after)) + point.noise + step.problem.margin
+    return bool(((before * after > 0) & (point.tests * np.sign(before) < -clear)).any())
 
 
 class RealCrossing(Detector):
