@@ -52,7 +52,15 @@ PointDecision = Decision[
 CriticalityDecision = Decision[
     findings.CriticalityFinding,
     Literal[
-        "agrees", "exact differs", "wide loop", "narrow loop", "other loop", "unclear", "unseen", "degenerate"
+        "agrees",
+        "exact differs",
+        "wide loop",
+        "narrow loop",
+        "other loop",
+        "unclear",
+        "unseen",
+        "unplaced",
+        "degenerate",
     ],
 ]
 LoopDecision = Decision[

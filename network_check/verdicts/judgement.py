@@ -37,7 +37,7 @@ def judge(
         points.append(decide_point(scope, point_finding(case, point, exits)))
         verdicts.append(word_point(scope, points[-1]))
         if point.criticality and not points[-1].finding.artefact:
-            decision = decide_criticality(scope, criticality_finding(case, point, exits))
+            decision = decide_criticality(scope, criticality_finding(case, point, exits), points[-1])
             verdicts.append(word_criticality(scope, decision, points[-1]))
     for low, high in case.claims.diagram.bistable:
         verdicts.append(word_loop(scope, decide_loop(scope, loop_finding(case, low, high), points)))

@@ -15,12 +15,16 @@ from network_check.options import checked_settings
 from network_check.prediction import Prediction, nearest
 from network_check.results import Comparison, Sweep, Transition
 from network_check.verdicts.decisions.coverage import gap_in
+from network_check.verdicts.decisions.criticality import decide_criticality
 from network_check.verdicts.decisions.discrepancy import main_cause
+from network_check.verdicts.decisions.points import decide_point
 from network_check.verdicts.evidence.activity import best_split, classified, classified_roles, coexisting
 from network_check.verdicts.evidence.basins import basin_of
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import find_exits
+from network_check.verdicts.evidence.loops import criticality_finding
 from network_check.verdicts.evidence.margins import Reading, compared, value_margin
+from network_check.verdicts.evidence.points import point_finding
 from network_check.verdicts.findings import Survey
 from network_check.verdicts.judgement import judge
 
@@ -89,6 +93,16 @@ def test_a_true_diagram_is_confirmed_throughout(seed):
     verdicts = verdicts_of(noisy(0), noisy(0), noisy(0), NOISY, seed=seed)
     assert {v.subject for v in verdicts} == {"point", "criticality", "loop", "branch", "state"}
     assert [str(v) for v in verdicts if v.verdict != "confirmed"] == []
+
+
+def test_hysteresis_confirms_nothing_of_a_point_that_is_placed_too_roughly():
+    case, _ = case_of(noisy(0), noisy(0), noisy(0), NOISY)
+    hopf, exits = next(p for p in case.claims.diagram.points if p.kind == "hopf"), find_exits(case)
+    finding = criticality_finding(case, hopf, exits)
+    placed = decide_point(case.scope, point_finding(case, hopf, exits))
+    assert decide_criticality(case.scope, finding, placed).verdict == "confirmed"
+    rough = replace(placed, verdict="inconclusive", grounds="imprecise")
+    assert decide_criticality(case.scope, finding, rough).verdict == "inconclusive"
 
 
 def test_a_truncation_is_refuted_only_where_it_is_off():

@@ -3,14 +3,14 @@
 import math
 
 from network_check.results import Comparison
-from network_check.verdicts.decision import CriticalityDecision, Decision
+from network_check.verdicts.decision import CriticalityDecision, Decision, PointDecision
 from network_check.verdicts.findings import CriticalityFinding, Scope
 
 _LAST_VALUES, _APART = 4, 2  # a loop shows at two of the last four values; one may be chance
 _LAG = 0.1  # of the range: sweeps that lag can open a loop this wide
 
 
-def decide_criticality(scope: Scope, hopf: CriticalityFinding) -> CriticalityDecision:
+def decide_criticality(scope: Scope, hopf: CriticalityFinding, point: PointDecision) -> CriticalityDecision:
     if hopf.claimed == "degenerate":
         return Decision(hopf, "inconclusive", "degenerate")
     if (found := hopf.hysteresis) is None:
@@ -24,6 +24,8 @@ def decide_criticality(scope: Scope, hopf: CriticalityFinding) -> CriticalityDec
 
     seen = "subcritical" if has_loop else "supercritical"
     facts = {"seen": seen}
+    if seen == hopf.claimed and point.grounds == "imprecise":  # the jump may be that of another point
+        return Decision(hopf, "inconclusive", "unplaced", width, facts=facts)
     if seen == hopf.claimed:
         return Decision(hopf, "confirmed", "agrees", width, facts=facts)
     if has_loop and hopf.in_loop:

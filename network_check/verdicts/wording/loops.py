@@ -104,6 +104,8 @@ def _criticality_reason(scope: Scope, decision: CriticalityDecision, point: Poin
             return "No clear hysteresis was seen, but finite-size noise can close a loop; more neurons may decide."
         case "unseen":
             return f"The point itself was not seen. {point_reason(scope, point)}"
+        case "unplaced":
+            return f"{_SIGNS[seen]} But the point is placed too roughly to know that it is the cause."
         case "degenerate":
             return "A sweep cannot resolve a degenerate point."
     assert_never(decision.grounds)
