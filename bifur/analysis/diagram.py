@@ -10,6 +10,7 @@ from bifur.analysis.line import Line
 from bifur.analysis.settings import Settings
 from bifur.analysis.wording import notice
 from bifur.errors import was_interrupted
+from bifur.models.expression import symbols_in
 from bifur.models.model import Model
 from bifur.results.diagram import Diagram
 
@@ -33,6 +34,8 @@ def diagram_of(model: Model, ranges: Ranges, settings: Settings) -> Diagram:
         work: Line | Plane = Plane(held, ranges, settings)
     else:
         work = Line(held, ranges, settings)
+    for name in _idle_parameters(model, ranges):
+        work.atlas.warn(notice("idle", name=name))
     try:
         work.compute()
         return replace(work.diagram(), model=model)
@@ -40,3 +43,11 @@ def diagram_of(model: Model, ranges: Ranges, settings: Settings) -> Diagram:
         if was_interrupted(error) and work.atlas.tracks:
             raise Interrupted(replace(work.diagram(finished=False), model=model)) from None
         raise
+
+
+def _idle_parameters(model: Model, ranges: Ranges) -> list[str]:
+    """The varied ones that no rate holds, as sigma at order 1. Of a Python function none is known."""
+    if not model._expressions:
+        return []
+    used = symbols_in(model._expressions[state] for state in model.states)
+    return [name for name in ranges if name not in used]

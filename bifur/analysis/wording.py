@@ -36,6 +36,7 @@ _FLAWS = {
 }
 _NOTICES = {
     "imprecise": "{point} is known only to ±{error:.1g}.",
+    "idle": "No equation of this model depends on {name}.",
     "jump": "Stability changes by a jump at {place}: the model is not smooth there.",
     "undecided_stability": "The stability of some equilibria cannot be decided: a mode is undamped, or too slow "
     "beside the fastest. They are listed as not stable.",

@@ -49,9 +49,8 @@ MAX_MODES_FOR_CYCLES = 64
 MAX_MODES_FOR_PLANES = 40
 # The same for all populations of a circuit together.
 _MOST_EQUATIONS, _MOST_EQUATIONS_FOR_CYCLES, _MOST_EQUATIONS_FOR_PLANES = 512, 224, 128
-_FAINTEST = (
-    1e-8  # of the rate that its width would give: below, an equilibrium's rate is judged on that scale
-)
+# Of the rate that its width would give: below, an equilibrium's rate is judged on that scale.
+_FAINTEST = 1e-8
 # Points that can be located by themselves.
 _CROSSINGS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)

@@ -16,9 +16,8 @@ RUNGS = (FIRST_MODES, 12, 16, 20, 24, 32, 40, 48, 64, 80, 96, MAX_MODES)
 # Of a plane's modes, for its cuts. Errors fall geometrically, so this leaves under a per cent: enough to count by.
 _SKETCH = 0.6
 _GAIN = 1e-3  # of the largest tail: the size at which the populations' last modes are to meet
-_SLOWEST = (
-    0.15  # of the fastest climb. None stands still, so that a comparison of two rungs sees every error.
-)
+# Of the fastest climb. None stands still, so that a comparison of two rungs sees every error.
+_SLOWEST = 0.15
 _TAILS = (1e-30, 0.3)  # beyond these a tail says nothing more about how fast the modes fall
 
 

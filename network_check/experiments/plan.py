@@ -21,9 +21,8 @@ _BUDGET = {"global": 1.15e11, "sparse": 1.9e11}
 _VALUES = {"global": 30, "sparse": 22}
 _RELAXATIONS = 8  # a dwell should last this many relaxation times of a typical stable state
 _USUAL_STEPS, _FEWEST_STEPS = 10_000, 3000  # in a dwell, if the budget allows and whatever it says
-_FEWEST_PERIODS = (
-    36  # of a circuit's typical cycle in a dwell, whatever the budget says: fewer look like a drift
-)
+# Of a circuit's typical cycle in a dwell, whatever the budget says: fewer look like a drift.
+_FEWEST_PERIODS = 36
 _COST_OF_V = 1.0  # of estimating v in every step, beside the step's own
 _MOST_PORTRAITS = 4
 
