@@ -67,14 +67,19 @@ class Plan:
 
     def cost(self, variant: Variant) -> float:
         """Of one dwell of one network, in steps of a globally coupled neuron."""
-        dynamics, shares = self.population.dynamics, np.array(self.population.shares)
-        cost = 1 + _COST_OF_V * float(shares @ potentials_used(dynamics))
-        for index, (K, _) in in_degrees(self.population).items() if variant.wired else ():
-            source, target = dynamics.connections[index][:2]
-            # A spike costs a row of the bit matrix or a list of targets, whichever the wiring uses.
-            delivery = shares[target] * min(shares[source] * variant.neurons / 20, 1.5 * K)
-            cost += self.rates[source] * variant.time_step * delivery
-        return variant.neurons * variant.dwell / variant.time_step * cost
+        return variant.dwell * cost_of_time(self.population, self.rates, variant)
+
+
+def cost_of_time(population: Description, rates: Array, variant: Variant) -> float:
+    """Of a unit of time in one network with these rates, in steps of a globally coupled neuron."""
+    dynamics, shares = population.dynamics, np.array(population.shares)
+    cost = 1 + _COST_OF_V * float(shares @ potentials_used(dynamics))
+    for index, (K, _) in in_degrees(population).items() if variant.wired else ():
+        source, target = dynamics.connections[index][:2]
+        # A spike costs a row of the bit matrix or a list of targets, whichever the wiring uses.
+        delivery = shares[target] * min(shares[source] * variant.neurons / 20, 1.5 * K)
+        cost += rates[source] * variant.time_step * delivery
+    return variant.neurons / variant.time_step * cost
 
 
 def make_plan(

@@ -41,23 +41,25 @@ def potentials_used(dynamics: Dynamics) -> list[bool]:
 
 @functools.lru_cache(maxsize=32)
 def input_tape(dynamics: Dynamics, wired: bool, own_adaptation: bool) -> Tape:
-    """From the shared states, each r and each v. The parameters are followed by the time step.
+    """From the shared states, each r, each v and each current of feedback. The parameters are followed by the time step.
 
     A constant current stands in for a path that jitters within the step. V² feels the mean square of that
     jitter, a sixth of the step's variance, so it is added to the current; without it the order is one.
     """
     outputs: list[Operand] = [*dynamics.shared.values()]
+    currents = [symbol(f"current into {name}") for name in dynamics.names]
     for target, neurons in enumerate(dynamics.populations):
         h, whole = _STEP / neurons.tau, dynamics.drive(target)
         common = sum((c.drive.median for c in dynamics.onto(target) if not c.is_sparse), neurons.own.median)
         if neurons.adaptation and not own_adaptation:
             common -= symbol(neurons.adaptation)
         variance, squared = 2 * neurons.own.noise.real * h * h * h, h * h
-        bias, typical = (x * squared + variance / 6 for x in (common, whole.median))
+        bias, typical = ((x + currents[target]) * squared + variance / 6 for x in (common, whole.median))
         outputs += [bias, neurons.own.width * squared, variance, whole.leak * h / 2, typical]
     for _, synapses in terms_of(dynamics):
         outputs += _term(dynamics, synapses, wired)
     inputs = [*dynamics.shared, *(n.r for n in dynamics.populations), *(n.v for n in dynamics.populations)]
+    inputs += [current.name for current in currents]
     return Tape(
         dict(enumerate(map(as_expression, outputs))), len(outputs), inputs, [*dynamics.parameters, _STEP.name]
     )

@@ -24,6 +24,7 @@ from network_check.simulation.stepping import STEPS_PER_SAMPLE, Phase, advance, 
 from network_check.simulation.structure import Graph, Structure
 
 Density = Callable[[Array], ArrayLike] | ArrayLike
+Sampler = Callable[[ArrayLike], Array]
 
 _UPDATES_PER_CALL = 2**26  # some hundredths of a second: Ctrl-C and `progress` act between kernel calls
 _SPIKES_PER_CALL = 2**21
@@ -175,10 +176,7 @@ class Network:
             new_scratch(self._program, self._graph, len(self.shared)),
             self._key(_NOISE, self._stream),
         )
-        first_step, units = (
-            self._phase.counters["steps"][0],
-            np.c_[np.array(sizes) * interval, scales, scales],
-        )
+        first_step, units = self._phase.counters["steps"][0], self._sample_units()
         for done in range(0, total, per_call):
             samples = np.empty((min(per_call, total - done), len(sizes), 3))
             count = advance(self._program, self._graph, self._phase, key, scratch, watched, samples, events)
@@ -191,6 +189,24 @@ class Network:
             progress("network", (done + len(samples)) * interval, total * interval)
         found = recorder.measurements()
         return CircuitMeasurement(dict(zip(self.slices, found, strict=True))) if circuit else found[0]
+
+    def sampler(self) -> Sampler:
+        """For feedback: a function that takes one sample of four steps, under an extra current into each population.
+
+        It returns (3, populations): the mean r over the sample, and v with its sampling noise at the end. Ask for a
+        new one after changing a parameter.
+        """
+        program, graph, phase, key = self._program, self._graph, self._phase, self._key(_NOISE, self._stream)
+        scratch, units = new_scratch(program, graph, len(phase.shared)), self._sample_units()
+        samples, nobody, events = np.empty((1, *units.shape)), np.empty(0, np.int64), np.empty((0, 2))
+        inlet = scratch.point[0, -len(units) :]
+
+        def sample(currents: ArrayLike) -> Array:
+            inlet[:] = currents
+            advance(program, graph, phase, key, scratch, nobody, samples, events)
+            return (samples[0] / units).T
+
+        return sample
 
     def copy(self, *, time_step: float | None = None, noise_stream: int | None = None) -> "Network":
         """A network in the same state that shares the wiring; its noise is the same unless given a stream."""
@@ -229,6 +245,11 @@ class Network:
         self._move(self._population.with_parameters(**parameters), step)
         self._automatic_step, self._stream = bool(snapshot["automatic_step"]), int(snapshot["noise_stream"])
         phases.restore(self._phase, snapshot)
+
+    def _sample_units(self) -> Array:
+        """Of the kernel's samples: (populations, 3)."""
+        scales, interval = self._program.populations["scale"], STEPS_PER_SAMPLE * self.time_step
+        return np.c_[np.array(self._structure.sizes) * interval, scales, scales]
 
     def _entry(self, parameter: str) -> str:
         """In a snapshot. A circuit's parameters may have any name."""

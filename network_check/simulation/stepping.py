@@ -77,7 +77,7 @@ class Scratch(NamedTuple):
     mixed: Array  # (2, largest population) the sums over several terms
     tally: Array
     received: Array  # as `Graph.weights`, if wired
-    point: Array  # (1, inputs) of the tape
+    point: Array  # (1, inputs) of the tape; the last are the currents of feedback
     work: Array
     values: Array  # (1, outputs)
     inputs: Array  # (outputs,) averaged over the step
@@ -93,7 +93,7 @@ def new_scratch(program: Program, graph: Graph, shared: int) -> Scratch:
         np.zeros((2, graph.weights.shape[1]), float32),
         np.zeros(8 * graph.places["width"].max(initial=0), np.uint8),
         np.zeros(graph.weights.shape if wired else (0, 0), float32),
-        np.zeros((1, shared + 2 * len(program.populations))),
+        np.zeros((1, shared + 3 * len(program.populations))),
         np.zeros((program.registers, 1)),
         np.zeros((1, program.outputs)),
         np.zeros(program.outputs),
