@@ -58,8 +58,8 @@ def time_average(values: Array, durations: Array) -> Estimate:
 def long_run_variance(series: Array) -> tuple[Array, int]:
     """n times the variance of the mean of each column of (n, columns), and the degrees of freedom of that.
 
-    For rows that outlast most correlations, where `time_average` would err on the safe side by half. The variance is the
-    mean power of the slowest cosines, which are nearly independent (Müller, Journal of Econometrics 141, 2007).
+    For rows that outlast most correlations, where `time_average` would err on the safe side by half. The variance is
+    the mean power of the slowest cosines, which are nearly independent (Müller, Journal of Econometrics 141, 2007).
     """
     k = np.arange(1, round(_COSINES_PER_ROOT * len(series) ** 0.5) + 1)
     cosines = np.cos(np.pi * np.outer(k, np.arange(len(series)) + 0.5) / len(series))

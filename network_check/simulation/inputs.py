@@ -41,7 +41,7 @@ def potentials_used(dynamics: Dynamics) -> list[bool]:
 
 @functools.lru_cache(maxsize=32)
 def input_tape(dynamics: Dynamics, wired: bool, own_adaptation: bool) -> Tape:
-    """From the shared states, each r, each v and each current of feedback. The parameters are followed by the time step.
+    """From the shared states, each r, each v and each current of feedback. The time step is its last parameter.
 
     A constant current stands in for a path that jitters within the step. V² feels the mean square of that
     jitter, a sixth of the step's variance, so it is added to the current; without it the order is one.

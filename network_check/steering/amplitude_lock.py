@@ -78,12 +78,12 @@ class AmplitudeLock:
         self._carried, rows[-1] = [(beyond, *rows[-1][1:])], (1 - beyond, *rows[-1][1:])
 
         weights, *columns = map(np.array, zip(*rows, strict=True))
-        (r, v, noise), growth, excess = (np.average(column, axis=0, weights=weights) for column in columns)
+        (r, v, noise), feedback, excess = (np.average(column, axis=0, weights=weights) for column in columns)
         variances = np.average((columns[0] - [r, v, noise]) ** 2, axis=0, weights=weights)
         frequency = (self._turns + slip) / (weights.sum() * self._interval)
         means = np.r_[reference[0], r, v, variances[1] - variances[2], frequency]
-        estimate = means - self._correction @ [growth, excess]
-        return Stage(estimate, np.array([growth / frequency]), abs(self._excess) / _LOST)
+        estimate = means - self._correction @ [feedback, excess]
+        return Stage(estimate, np.array([feedback / frequency]), abs(self._excess) / _LOST)
 
     def _track(self, signal: complex, turn: float) -> float:
         """Take in a demodulated sample. Returns the turns by which the rhythm has gained on the oscillator."""
@@ -135,7 +135,7 @@ def _response(guide: Linearised, period: float, pattern: Array, growth: float) -
     by_amplitude = np.r_[inverse[:, n], np.zeros(2 * count)]
 
     # The current that does most to the setting at a fixed amplitude does most to the amplitude at a fixed setting.
-    current, x, amplitudes = by_currents[n], np.zeros(n), []
+    current, x, amplitudes = by_currents[n], np.zeros(n), list[float]()
     for _ in range(_PROBED_TURNS):
         causes = np.r_[x, 0, 0, current]
         x, amplitudes = ends @ causes, [*amplitudes, harmonic.real @ causes]
@@ -150,7 +150,7 @@ def _response(guide: Linearised, period: float, pattern: Array, growth: float) -
 
 
 def _variations(guide: Linearised, period: float) -> tuple[Array, Array]:
-    """δx after a period (n, causes), and δy at each phase (phases, 2 populations, causes), by the exponential midpoint rule.
+    """δx after a period (n, causes), and δy (phases, 2 populations, causes), by the exponential midpoint rule.
 
     The causes are δx at the start, δ setting, δ log period, and a cosine and a sine of current into each population.
     """

@@ -9,8 +9,8 @@ from network_check.simulation.network import Sampler
 class Stage(NamedTuple):
     """Averages over some relaxation times of the steered network."""
 
-    # The state of the network alone: the averages, less the first-order effect of the mean feedback. Its entries are the
-    # dial's setting, each r and each v; on a cycle also each variance of v, and the frequency.
+    # The state of the network alone: the averages, less the first-order effect of the mean feedback. Its entries are
+    # the dial's setting, each r and each v; on a cycle also each variance of v, and the frequency.
     estimate: Array
     feedback: Array  # in a unit in which 1 is strong
     deviation: float  # from the state, at the end; at 1 it is lost

@@ -1,8 +1,8 @@
 """A quantity near a special point, as a parabola in the place along the branch, by generalised least squares.
 
-Towards a Hopf point the place is the squared amplitude, and the point lies where that is zero. At a fold the setting has
-an extremum. Far states have less noise, but no parabola reaches them. So what the guide has beyond its own parabola, the
-*remainder*, is taken off the data, and is doubted enough that a margin covers the result without it too.
+Towards a Hopf point the place is the squared amplitude, and the point lies where that is zero. At a fold the setting
+has an extremum. Far states have less noise, but no parabola reaches them. So what the guide has beyond its own
+parabola, the *remainder*, is taken off the data, and doubted enough that a margin covers the result without it too.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ _GRID = 2001  # on which an extremum is sought; it misses by a millionth of the 
 
 
 class Parabola:
-    """`guide` (states,) is the quantity in the guide at the `places`, and `own` its value at the point, whose place is 0."""
+    """`guide` (states,) is the guide's quantity at the `places`, and `own` that at the point, whose place is 0."""
 
     def __init__(self, places: Array, guide: Array, own: float, *, turns: bool = False) -> None:
         self._places = places / np.abs(places).max()

@@ -22,7 +22,7 @@ class Unsteerable(Exception):
 
 
 class Dial(NamedTuple):
-    """The varied parameter p, between `low` and `high`. Its *setting* is p to the power in which the equations are linear.
+    """The varied parameter and its range. Its *setting* is the power of it in which the equations are linear.
 
     Averages and corrections are made in the setting. In σ they would be biased, and singular at σ = 0.
     """

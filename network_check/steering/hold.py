@@ -68,11 +68,16 @@ class Hold:
         """(stages, entries)."""
         return np.array([stage.estimate for stage in self.stages])
 
+    @property
+    def offsets(self) -> Array:
+        """The mean of the estimates, less the mean of where the network was put."""
+        return self._offsets / len(self.stages)
+
     def has_converged(self) -> bool:
         """Whether the feedback vanishes on average. It is proportional to the offsets of the setting and the rates."""
         (values, errors), count = _mean(self.estimates()), 1 + len(self.network.slices)
         allowed = _VANISHES * errors + ROUNDING * np.abs(values)
-        return bool((np.abs(self._offsets) / len(self.stages) <= allowed)[:count].all())
+        return bool((np.abs(self.offsets) <= allowed)[:count].all())
 
     def feedback(self) -> Estimate:
         """The mean of its largest part."""

@@ -1,7 +1,7 @@
 """Two networks on one state, whose difference removes the effects of size and time step.
 
-Those go as 1/N and dt². So a network with a quarter of the neurons and twice the step has four times the bias of both, and
-one step of Richardson's extrapolation does for the two.
+Those go as 1/N and dt². So a network with a quarter of the neurons and twice the step has four times the bias of both,
+and one step of Richardson's extrapolation does for the two.
 """
 
 import math
@@ -13,6 +13,7 @@ from bifur.arrays import Array
 from bifur.circuits.description import Description
 from bifur.circuits.dynamics import named
 from bifur.progress import Progress
+from bifur.results.state import State
 from network_check.estimators.error_bars import Estimate, long_run_variance
 from network_check.experiments.plan import Variant, cost_of_time
 from network_check.prediction import growth_rates
@@ -31,6 +32,8 @@ FEWEST_STAGES = 24  # fewer do not show how long the finite-size noise stays cor
 SIZE_RATIO = 4
 _WEIGHTS = np.array([SIZE_RATIO, -1]) / (SIZE_RATIO - 1)
 _NEXT_ORDER = 0.1  # of an extrapolation: the standard error that the terms beyond it add
+# Of the range, or of the setting if that is more: how far a first-order correction or an extrapolation may reach.
+_NEAR = 0.05
 _STRENGTHS = (1.0, 0.4, 2.5)  # of the feedback, in the order in which they are tried
 _STEPS_IN_PERIOD = 64  # so that the coarser network still takes eight samples
 _ESCAPE, _LONGEST_RELEASE = 10, 200  # a release lasts so many times of growth, but at most so many stages
@@ -101,10 +104,19 @@ class Pair:
                 math.ceil(min(_ESCAPE / abs(growth), _LONGEST_RELEASE)), heartbeat
             )
 
-    def check_feedback(self) -> None:
-        """In the larger network. The smaller one's state may lie where no parameter does, as at σ² < 0."""
-        if not self.failure and not self._both()[0].has_converged():
+    def audit(self) -> None:
+        """Both networks must have been about where their estimates say, and near each other.
+
+        Only the larger must have been there within its errors: the smaller one's state may lie just past σ² = 0.
+        """
+        if self.failure:
+            return
+        near, (main, smaller) = _NEAR * max(self._dial.width, abs(self.expected[0])), self._both()
+        if max(abs(main.offsets[0]), abs(smaller.offsets[0])) > near or not main.has_converged():
             self.failure = "the feedback does not vanish on average"
+        elif (excess := abs(self.extrapolated().shifts[0]) / near) > 1:
+            needed = float(f"{2 * excess * main.network.neurons:.2g}")
+            self.failure = f"it depends too much on the size of the network; try {needed:.0f} neurons"
 
     def extrapolated(self) -> Extrapolated:
         values = np.array([hold.estimates().mean(axis=0) for hold in self._both()])

@@ -55,7 +55,7 @@ class Regulator:
         cost = np.eye(count) / (strength * _FAIR_CURRENT) ** 2
         X = solve_discrete_are(A, B, seen.T @ seen, cost)
         K = np.linalg.solve(cost + B.T @ X @ B, B.T @ X @ A)
-        # Variances in a sample, times the neurons: those of shot noise in the currents and the rates, and of sampling v.
+        # Variances in a sample, times the neurons: of shot noise in the currents and the rates, and of sampling v.
         shot = guide.taus / (width * interval)
         Q, R = np.diag(shot), np.diag(np.r_[math.pi * shot, np.ones(count)]) + (D * shot) @ D.T
         Y = solve_discrete_are(A.T, C.T, _symmetric(B @ Q @ B.T), _symmetric(R), s=B @ Q @ D.T)
@@ -87,7 +87,7 @@ def _symmetric(matrix: Array) -> Array:
 def _correction(guide: Linearised, direction: Array) -> tuple[Array, float]:
     """How an estimate changes with each constant current and with `direction`·estimate: (1 + 2 populations,
     populations + 1). And the least modulus of a rate of the guide while that product is held."""
-    n, count = guide.by_current.shape
+    n = len(guide.by_current)
     estimate = np.r_[np.eye(1, n + 1, n), np.c_[guide.seen[0], guide.seen_by_setting[0]]]
     inverse = np.linalg.inv(np.r_[np.c_[guide.jacobian[0], guide.by_setting[0]], [direction @ estimate]])
     changes = np.c_[-inverse[:, :n] @ guide.by_current, inverse[:, n]]

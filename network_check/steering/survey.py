@@ -50,8 +50,8 @@ def steer(
 
     Args:
         diagram: of a mean field in one parameter. It gives the population and the range.
-        neurons: of all populations together, in the larger of two networks; the work grows with it. 128000 by default; if
-            sparse 32000, or enough for 8 K senders.
+        neurons: of all populations together, in the larger of two networks; the work grows with it. 128000 by
+            default; if sparse 32000, or enough for 8 K senders.
         seed: of the wirings and the noise. It fixes the result, whatever the number of threads.
         thorough: up to eight times the work.
         progress: called with a task's name, the work done and the total.
@@ -111,7 +111,6 @@ class _Survey:
             self._allot(share * self._left)
             self._run()
         for pair in self._pairs:
-            pair.check_feedback()
             if pair.failure:
                 self._not_held(pair.target.state, pair.failure)
         population = self._guide.diagram.model.population
@@ -167,6 +166,8 @@ class _Survey:
         jobs = (_Job(pair, member) for pair in self._pairs for member in (0, 1) if not pair.failure)
         if needed := [job for job in jobs if job.cost > 0]:
             run_jobs(needed, [], Checkpoints(), thread_count(), self._progress)
+        for pair in self._pairs:
+            pair.audit()
 
     def _fits(self) -> Iterator[Fit]:
         for site, pairs in self._sites.items():
