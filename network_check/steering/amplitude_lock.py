@@ -43,7 +43,7 @@ def harmonics(state: State) -> Array:
 class AmplitudeLock:
     def __init__(self, state: State, dial: Dial, interval: float, strength: float) -> None:
         assert state.period
-        growth, slowest = _growth(state.spectrum[1:])
+        growth, slowest = growth_of(state.spectrum[1:])
         guide, first = Linearised(state, dial, _PHASES), harmonics(state)
         self._amplitude, self._interval = float(np.linalg.norm(first)), interval
         self._pattern = Readout(state.model.population).taus * first.conj() / self._amplitude**2
@@ -106,17 +106,20 @@ class AmplitudeLock:
         return slip
 
 
-def _growth(multipliers: Array) -> tuple[float, float]:
-    """For each period: the rate of the amplitude's own mode, and the least modulus of the other rates."""
+def growth_of(multipliers: Array) -> tuple[float, float]:
+    """For each period: the rate of the amplitude's own mode, and the least modulus of the other rates.
+
+    Raises Unsteerable if these multipliers are beyond the feedback.
+    """
     logs = np.log(multipliers[np.abs(multipliers) > 0].astype(complex))
     real = np.flatnonzero(logs.imag == 0)
     own = real[np.argsort(-logs.real[real])[:1]]
     growth, others = float(logs.real[own].max(initial=-1.0)), np.delete(logs, own)
     if (others.real > 0).any():
-        raise Unsteerable("it is unstable in more than its amplitude")
+        raise Unsteerable("the motion is unstable in more than its amplitude")
     if growth > math.log(_LARGEST_MULTIPLIER):
         raise Unsteerable(
-            f"its multiplier of {math.exp(growth):.3g} is too large for feedback that lags half a period"
+            f"a multiplier of {math.exp(growth):.3g} is too large for feedback that lags half a period"
         )
     return growth, float(np.abs(others).min(initial=1.0))
 

@@ -11,6 +11,7 @@ from bifur.results.state import State
 from network_check.readout import Readout
 
 _POWERS = (1, 2, -1)  # as of a current, of the amplitude of noise, and of a time constant
+_ASIDE = 0.01  # relative: a move off the branch
 _AFFINE = 1e-9  # relative: rounding
 _DIFFERENCE = (
     1e-5  # r and v are at most bilinear in the states, so a central difference of any length is exact
@@ -49,6 +50,7 @@ def dial_of(diagram: Diagram) -> Dial:
     ((name, (low, high)),) = diagram.vary.items()
     model, states = diagram.model, diagram.branches[0].states
     x, values = _states(states[len(states) // 2], np.zeros(1)), low + (high - low) * np.array([0.2, 0.5, 0.9])
+    x *= 1 + _ASIDE * np.random.default_rng(0).random(x.shape)  # at rest, a filter ignores its time constant
     rates = np.concatenate([model._field.rates(x, model._values({name: value})) for value in values.tolist()])
     for power in _POWERS if low >= 0 else ():
         first, second = np.diff(rates, axis=0) / np.diff(values**power)[:, None]

@@ -13,7 +13,7 @@ from bifur.results.point import SpecialPoint
 from bifur.results.records import positions
 from bifur.results.state import State
 from network_check.prediction import Prediction, Stretch, nearest
-from network_check.steering.amplitude_lock import harmonics
+from network_check.steering.amplitude_lock import growth_of, harmonics
 from network_check.steering.guide import Dial, Unsteerable
 
 FITTED = ("hopf", "fold", "cycle_fold")
@@ -126,13 +126,20 @@ def _across_fold(branch: Branch, start: int, guide: Prediction) -> Array:
 
 
 def _arm(branch: Branch, start: int, step: int, place: Callable[[State], float]) -> list[int]:
-    """The indices from a special point up to the next, for as long as the place moves away from it."""
+    """The indices from a special point up to the next, while the place moves away and the states can be held."""
     special = {i for point in branch.points for i in positions(branch, point)}
     arm, last = list[int](), 0.0
     for i in itertools.takewhile(range(len(branch.states)).__contains__, itertools.count(start + step, step)):
         x = place(branch.states[i])
         if abs(x) <= abs(last) or x * last < 0:
             break
+        try:
+            if branch.kind == "cycle" and i not in special:
+                growth_of(branch.states[i].spectrum[1:])
+        except Unsteerable:
+            if arm:
+                break
+            raise
         arm, last = [*arm, i], x
         if i in special:
             break
