@@ -8,9 +8,6 @@ import numpy as np
 from bifur.arrays import Array
 
 _COSINES = 16
-_COSINES_PER_ROOT = (
-    1.2  # of the rows: a longer series gains both in degrees of freedom and in the correlations it sees
-)
 # Correlation times, as fractions of the run, that the fit weighs equally: from none to the whole run.
 _CORRELATION_TIMES = np.concatenate([np.zeros(8), np.geomspace(0.01, 1, 16)])
 
@@ -53,14 +50,3 @@ def time_average(values: Array, durations: Array) -> Estimate:
     tau = np.maximum(_CORRELATION_TIMES, 1e-9)
     variances = levels * (1 + tau * np.expm1(-1 / tau))
     return Estimate(mean, math.sqrt(np.average(variances, weights=likelihood)))
-
-
-def long_run_variance(series: Array) -> tuple[Array, int]:
-    """n times the variance of the mean of each column of (n, columns), and the degrees of freedom of that.
-
-    For rows that outlast most correlations, where `time_average` would err on the safe side by half. The variance is
-    the mean power of the slowest cosines, which are nearly independent (Müller, Journal of Econometrics 141, 2007).
-    """
-    k = np.arange(1, round(_COSINES_PER_ROOT * len(series) ** 0.5) + 1)
-    cosines = np.cos(np.pi * np.outer(k, np.arange(len(series)) + 0.5) / len(series))
-    return 2 * ((cosines @ (series - series.mean(axis=0))) ** 2).mean(axis=0) / len(series), len(k)

@@ -24,7 +24,7 @@ class SteeredState:
         quantities: mean_r and mean_v, and on a cycle std_v and period. In a circuit they are mean_r_E and so on.
         feedback: the mean of its largest part, in a unit in which 1 is strong.
         left: whether the network left the state when it was released; None if the mean field has it stable.
-        duration: the time that was measured, in the larger network.
+        duration: the time that the larger networks ran.
     """
 
     kind: str

@@ -1,19 +1,26 @@
-"""One network, held on one state for as many stages as are asked of it."""
+"""Networks of one size, held on one state, one after another.
+
+A network keeps the quirks of its draw for ever: which η goes with which J, its wiring, which neurons lock to a rhythm.
+No time average shows that error. So each network runs for a few stages only, and hands its density to a fresh one.
+"""
 
 import contextlib
 import copy
+from collections.abc import Callable
 
 import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import InputError
 from bifur.progress import Progress
-from network_check.estimators.error_bars import Estimate, long_run_variance
+from network_check.estimators.error_bars import Estimate
 from network_check.simulation import Network
 from network_check.steering.controller import Controller, Stage
 from network_check.steering.guide import Dial, Unsteerable
 
-SETTLING = 8  # stages before the first that counts
+SETTLING = 6  # stages in which the reference finds the state, before the first draw that counts
+_RESETTLING, _COUNTED = 2, 6  # stages of each draw
+STAGES_IN_DRAW = _RESETTLING + _COUNTED
 _SETTLING_GAIN = 0.6  # the share of its error that the reference makes up in each
 _BEYOND = 0.5  # of the range: how far outside it the network's version of a state may lie
 _LEFT, _CLEARLY = 0.2, 3  # a released network has left at this deviation, and so many times its usual one
@@ -26,38 +33,41 @@ class Hold:
 
     Later the reference is the mean of the estimates so far, as in Robbins and Monro's stochastic approximation. So the
     guide's derivatives only ever multiply a feedback that is zero within its error.
+
+    `network` stands on the state, and `drawn` makes the one of a given number. `draws` has the mean stage of each.
     """
 
-    def __init__(self, network: Network, controller: Controller, dial: Dial) -> None:
-        self.network, self.controller, self._dial = network, controller, dial
-        self._reference, self._taken = controller.expected.copy(), 0
-        self.stages: list[Stage] = []
-        self._offsets = np.zeros(
-            len(self._reference)
-        )  # of their estimates from where the network was put, summed
+    def __init__(
+        self, network: Network, drawn: Callable[[int], Network], controller: Controller, dial: Dial
+    ) -> None:
+        self.network, self._drawn, self.controller, self._dial = network, drawn, controller, dial
+        self._reference = controller.expected.copy()
+        self.draws: list[Stage] = []
+        self._offsets: list[
+            Array
+        ] = []  # of each stage that counts: its estimate, less where the network was put
 
-    def extend(self, stages: int, heartbeat: Progress) -> None:
-        """To so many that count."""
-        while len(self.stages) < stages:
-            heartbeat("", 0, None)
-            reference, self._taken = self._applied(), self._taken + 1
-            stage = self.controller.stage(self.network.sampler(), reference)
-            if not np.isfinite(stage.estimate).all() or (self._taken > SETTLING and stage.deviation > 1):
-                raise Unsteerable("the network escaped from the feedback")
-            if self._taken > SETTLING:
-                self.stages.append(stage)
-                self._offsets += stage.estimate - reference
-            gain = 1 / (len(self.stages) + 1) if self.stages else _SETTLING_GAIN
-            self._reference += gain * (stage.estimate - self._reference)
+    def extend(self, draws: int, heartbeat: Progress) -> None:
+        for _ in range(0 if self.draws else SETTLING):
+            self._stage(_SETTLING_GAIN, heartbeat)
+        while len(self.draws) < draws:
+            self._redraw()
+            for _ in range(_RESETTLING):
+                self._stage(0.0, heartbeat)
+            stages = []
+            for _ in range(_COUNTED):
+                stage, offset = self._stage(1 / (len(self._offsets) + 2), heartbeat)
+                if stage.deviation > 1:
+                    raise Unsteerable("the network escaped from the feedback")
+                stages.append(stage)
+                self._offsets.append(offset)
+            self.draws.append(Stage(*(np.mean(part, axis=0) for part in zip(*stages, strict=True))))
 
     def leaves_within(self, stages: int, heartbeat: Progress) -> bool:
         """Whether a copy leaves the state without the feedback. The hold itself can go on."""
-        reference, controller, sample = (
-            self._applied(),
-            copy.deepcopy(self.controller),
-            self.network.copy().sampler(),
-        )
-        far = max(_LEFT, _CLEARLY * float(np.median([stage.deviation for stage in self.stages])))
+        reference, controller = self._applied(), copy.deepcopy(self.controller)
+        sample = self.network.copy().sampler()
+        far = max(_LEFT, _CLEARLY * float(np.median([draw.deviation for draw in self.draws])))
         for _ in range(stages):
             heartbeat("", 0, None)
             if not controller.stage(sample, reference, released=True).deviation < far:
@@ -65,13 +75,13 @@ class Hold:
         return False
 
     def estimates(self) -> Array:
-        """(stages, entries)."""
-        return np.array([stage.estimate for stage in self.stages])
+        """(draws, entries). The rows are independent."""
+        return np.array([draw.estimate for draw in self.draws])
 
     @property
     def offsets(self) -> Array:
         """The mean of the estimates, less the mean of where the network was put."""
-        return self._offsets / len(self.stages)
+        return np.mean(self._offsets, axis=0)
 
     def has_converged(self) -> bool:
         """Whether the feedback vanishes on average. It is proportional to the offsets of the setting and the rates."""
@@ -81,8 +91,23 @@ class Hold:
 
     def feedback(self) -> Estimate:
         """The mean of its largest part."""
-        means, errors = _mean(np.array([stage.feedback for stage in self.stages]))
+        means, errors = _mean(np.array([draw.feedback for draw in self.draws]))
         return Estimate(float(means[k := np.abs(means).argmax()]), float(errors[k]))
+
+    def _stage(self, gain: float, heartbeat: Progress) -> tuple[Stage, Array]:
+        heartbeat("", 0, None)
+        reference = self._applied()
+        stage = self.controller.stage(self.network.sampler(), reference)
+        if not np.isfinite(stage.estimate).all():
+            raise Unsteerable("the network escaped from the feedback")
+        self._reference += gain * (stage.estimate - self._reference)
+        return stage, stage.estimate - reference
+
+    def _redraw(self) -> None:
+        old, self.network = self.network, self._drawn(len(self.draws))
+        self.network.set_parameters(**old.population.parameters)
+        potentials = old.potentials
+        self.network.start_from({name: potentials[part] for name, part in old.slices.items()}, old.shared)
 
     def _applied(self) -> Array:
         """Put the network at the reference's setting, or as near as it goes. Returns the reference with that."""
@@ -95,5 +120,5 @@ class Hold:
         return reference
 
 
-def _mean(series: Array) -> tuple[Array, Array]:
-    return series.mean(axis=0), np.sqrt(long_run_variance(series)[0] / len(series))
+def _mean(rows: Array) -> tuple[Array, Array]:
+    return rows.mean(axis=0), rows.std(axis=0, ddof=1) / len(rows) ** 0.5

@@ -36,7 +36,7 @@ class Fit:
         if (place := self._setting.turning_place(values, errors) if turns else 0.0) is None:
             raise Unsteerable("the network's branch does not turn among the states that were held")
         self._place = place
-        self._stage_variances = np.array([pair.stage_variances()[_SETTING] for pair in self._pairs])
+        self._draw_variances = np.array([pair.draw_variances()[_SETTING] for pair in self._pairs])
 
     def point(self) -> MeasuredPoint:
         point, dial, period = self._point, self._dial, None
@@ -51,7 +51,7 @@ class Fit:
         )
 
     def shortfall(self) -> float:
-        """Its margin from chance, after the stages that its pairs are asked for, over one that is good enough."""
+        """Its margin from chance, after the draws that its pairs are asked for, over one that is good enough."""
         errors = np.sqrt(self._planned().sum(axis=1))
         margin = _MARGIN * float(np.linalg.norm(self._setting.weights(errors, self._place) * errors))
         return margin / (
@@ -59,18 +59,18 @@ class Fit:
         )
 
     def lengthen(self, most: float) -> float:
-        """Ask for more stages of the one network that lessens the variance most for its cost. Returns that cost."""
-        parts, costs = self._planned(), np.array([pair.costs * pair.stages for pair in self._pairs])
+        """Ask for more draws where they lessen the variance most for their cost. Returns that cost."""
+        parts, costs = self._planned(), np.array([pair.costs * pair.draws for pair in self._pairs])
         gains = self._setting.weights(np.sqrt(parts.sum(axis=1)), self._place)[:, None] ** 2 * parts / costs
         k, member = np.unravel_index(gains.argmax(), gains.shape)
         pair = self._pairs[k]
-        more = int(np.clip(most / pair.costs[member], 1, pair.stages[member] // 2))
-        pair.stages[member] += more
+        more = int(np.clip(most / pair.costs[member], 1, pair.draws[member] // 2))
+        pair.draws[member] += more
         return float(more * pair.costs[member])
 
     def _planned(self) -> Array:
         """The part of each network in the variances of the settings: (states, 2)."""
-        return self._stage_variances / [pair.stages for pair in self._pairs]
+        return self._draw_variances / [pair.draws for pair in self._pairs]
 
     def _at_point(self, parabola: Parabola, entry: int) -> Estimate:
         weights = parabola.weights(self._data.errors[entry], self._place)

@@ -5,6 +5,7 @@ and one step of Richardson's extrapolation does for the two.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from bifur.circuits.description import Description
 from bifur.circuits.dynamics import named
 from bifur.progress import Progress
 from bifur.results.state import State
-from network_check.estimators.error_bars import Estimate, long_run_variance
+from network_check.estimators.error_bars import Estimate
 from network_check.experiments.plan import Variant, cost_of_time
 from network_check.prediction import growth_rates
 from network_check.readout import Readout
@@ -24,11 +25,12 @@ from network_check.simulation.stepping import STEPS_PER_SAMPLE
 from network_check.steering.amplitude_lock import AmplitudeLock
 from network_check.steering.controller import Controller
 from network_check.steering.guide import Dial, Unsteerable
-from network_check.steering.hold import ROUNDING, SETTLING, Hold
+from network_check.steering.hold import ROUNDING, SETTLING, STAGES_IN_DRAW, Hold
 from network_check.steering.regulator import Regulator
 from network_check.steering.targets import Target
 
-FEWEST_STAGES = 24  # fewer do not show how long the finite-size noise stays correlated
+_FEWEST_DRAWS = 5  # of each size: the errors then have eight degrees of freedom
+SIZE_SPREAD = 0.1  # of 1/N, between draws
 SIZE_RATIO = 4
 _WEIGHTS = np.array([SIZE_RATIO, -1]) / (SIZE_RATIO - 1)
 _NEXT_ORDER = 0.1  # of an extrapolation: the standard error that the terms beyond it add
@@ -52,7 +54,7 @@ class Extrapolated(NamedTuple):
 
 
 class Pair:
-    """`failure` is empty, or a clause on why the state cannot be held. `stages` is what each network is to take."""
+    """`failure` is empty, or a clause on why the state cannot be held. `draws` is how many of each size are to run."""
 
     def __init__(self, target: Target, dial: Dial, neurons: int, entropy: list[int]) -> None:
         state = target.state
@@ -66,33 +68,33 @@ class Pair:
             Variant("smaller", neurons // SIZE_RATIO, step * SIZE_RATIO**0.5, 0, 1),
         ]
         self._holds: list[Hold | None] = [None, None]
-        self.stages, self.failure, self.work = [FEWEST_STAGES] * 2, "", np.zeros(2)
+        self.draws, self.failure, self.work = [_FEWEST_DRAWS] * 2, "", np.zeros(2)
         self._left: bool | None = None
         controller, rates = (
             self._controller(self._variants[0], 1.0),
             np.array([state.mean[r] for r in readout.rates]),
         )
-        self.expected, self._duration = controller.expected, controller.duration
+        self.expected, self._duration = controller.expected, STAGES_IN_DRAW * controller.duration
         self.costs = np.array(
             [self._duration * cost_of_time(self._population, rates, v) for v in self._variants]
         )
 
     @property
     def first_cost(self) -> float:
-        return float(self.costs.sum()) * (SETTLING + FEWEST_STAGES)
+        return float(self.costs.sum()) * (SETTLING / STAGES_IN_DRAW + _FEWEST_DRAWS)
 
     def taken(self, member: int) -> int:
-        return len(hold.stages) if (hold := self._holds[member]) else 0
+        return len(hold.draws) if (hold := self._holds[member]) else 0
 
     def advance(self, member: int, heartbeat: Progress) -> None:
-        """Bring one of the two networks to its `stages`. They may run side by side."""
+        """Bring one of the two sizes to its `draws`. They may run side by side."""
         variant = self._variants[member]
         self.work[member] += (
-            (self.stages[member] - self.taken(member)) * self._duration * variant.neurons / variant.time_step
+            (self.draws[member] - self.taken(member)) * self._duration * variant.neurons / variant.time_step
         )
         try:
             if hold := self._holds[member]:
-                hold.extend(self.stages[member], heartbeat)
+                hold.extend(self.draws[member], heartbeat)
                 return
             self._holds[member] = hold = self._first_hold(member, heartbeat)
         except Unsteerable as reason:
@@ -115,26 +117,25 @@ class Pair:
         if max(abs(main.offsets[0]), abs(smaller.offsets[0])) > near or not main.has_converged():
             self.failure = "the feedback does not vanish on average"
         elif (excess := abs(self.extrapolated().shifts[0]) / near) > 1:
-            needed = float(f"{2 * excess * main.network.neurons:.2g}")
+            needed = float(f"{2 * excess * self._variants[0].neurons:.2g}")
             self.failure = f"it depends too much on the size of the network; try {needed:.0f} neurons"
 
     def extrapolated(self) -> Extrapolated:
         values = np.array([hold.estimates().mean(axis=0) for hold in self._both()])
         limit, errors = (
             _WEIGHTS @ values,
-            np.sqrt((self.stage_variances() / [self.taken(0), self.taken(1)]).sum(axis=1)),
+            np.sqrt((self.draw_variances() / [self.taken(0), self.taken(1)]).sum(axis=1)),
         )
         varies = errors > ROUNDING * np.abs(limit)
         return Extrapolated(limit, errors * varies, (limit - values[0]) * varies)
 
-    def stage_variances(self) -> Array:
-        """What each network would add to the variance of the extrapolation, had it taken one stage: (entries, 2).
+    def draw_variances(self) -> Array:
+        """What each size would add to the variance of the extrapolation, had it one draw: (entries, 2).
 
-        A network's variance goes as 1/N, so the two are pooled. Weights from a few stages alone would favour the lucky.
+        A network's variance goes as 1/N, so the two are pooled. Weights from a few draws alone would favour the lucky.
         """
-        variances, freedoms = zip(
-            *(long_run_variance(hold.estimates()) for hold in self._both()), strict=True
-        )
+        variances = [hold.estimates().var(axis=0, ddof=1) for hold in self._both()]
+        freedoms = [len(hold.draws) - 1 for hold in self._both()]
         sizes = np.array([1, SIZE_RATIO])
         return np.outer(
             np.average(np.transpose(variances) / sizes, axis=1, weights=freedoms), sizes * _WEIGHTS**2
@@ -172,17 +173,26 @@ class Pair:
             return AmplitudeLock(state, self._dial, interval, strength)
         return Regulator(state, self._dial, self.target.direction, interval, strength)
 
-    def _first_hold(self, member: int, heartbeat: Progress) -> Hold:
-        variant, seed = (
-            self._variants[member],
-            int(np.random.SeedSequence([*self._entropy, member]).generate_state(1)[0]),
+    def _network(self, member: int, draw: int) -> Network:
+        """The quantiles of η are the same for any seed, so the size varies too. The mean of 1/N is kept."""
+        variant, random = self._variants[member], np.random.default_rng([*self._entropy, member, draw + 1])
+        neurons = round(variant.neurons / random.uniform(1 - SIZE_SPREAD, 1 + SIZE_SPREAD))
+        return Network(
+            self._population, neurons, seed=int(random.integers(2**31)), time_step=variant.time_step
         )
-        network = Network(self._population, variant.neurons, seed=seed, time_step=variant.time_step)
+
+    def _first_hold(self, member: int, heartbeat: Progress) -> Hold:
+        variant, network = self._variants[member], self._network(member, -1)
         self._readout.start(self.target.state).apply(network)
         for strength in _STRENGTHS:
-            hold = Hold(network.copy(), self._controller(variant, strength), self._dial)
+            hold = Hold(
+                network.copy(),
+                partial(self._network, member),
+                self._controller(variant, strength),
+                self._dial,
+            )
             try:
-                hold.extend(self.stages[member], heartbeat)
+                hold.extend(self.draws[member], heartbeat)
                 break
             except Unsteerable:
                 if strength == _STRENGTHS[-1]:

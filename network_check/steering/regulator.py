@@ -1,6 +1,6 @@
 """Holds an equilibrium with a linear-quadratic regulator and a Kalman predictor.
 
-See Åström and Wittenmark, Computer-Controlled Systems, chapter 11. The current is constant within each sample.
+Both gains come from discrete Riccati equations. The current is constant within each sample.
 """
 
 import math
@@ -91,4 +91,5 @@ def _correction(guide: Linearised, direction: Array) -> tuple[Array, float]:
     estimate = np.r_[np.eye(1, n + 1, n), np.c_[guide.seen[0], guide.seen_by_setting[0]]]
     inverse = np.linalg.inv(np.r_[np.c_[guide.jacobian[0], guide.by_setting[0]], [direction @ estimate]])
     changes = np.c_[-inverse[:, :n] @ guide.by_current, inverse[:, n]]
-    return estimate @ changes, 1 / float(np.abs(np.linalg.eigvals(inverse[:n, :n])).max())
+    longest = float(np.abs(np.linalg.eigvals(inverse[:n, :n])).max())  # 0 where nothing is left free to move
+    return estimate @ changes, 1 / longest if longest else math.inf

@@ -88,7 +88,7 @@ class _Job:
 
     def __post_init__(self) -> None:
         self.cost = float(
-            self.pair.costs[self.member] * (self.pair.stages[self.member] - self.pair.taken(self.member))
+            self.pair.costs[self.member] * (self.pair.draws[self.member] - self.pair.taken(self.member))
         )
 
     def advance(self, record: Record, stage: int, heartbeat: Progress) -> Record:
@@ -117,7 +117,7 @@ class _Survey:
         return Steering(
             tuple(sorted(self._points(), key=lambda point: point.exact)),
             tuple(pair.result() for pair in self._pairs if not pair.failure),
-            tuple(self._warnings),
+            tuple(dict.fromkeys(self._warnings)),
             float(round(sum(pair.work.sum() for pair in self._pairs))),
             population.dynamics.names,
             units_of(population),

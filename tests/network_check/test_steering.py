@@ -5,13 +5,12 @@ import json
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import optimize, signal
+from scipy import optimize
 
 import bifur
 import network_check
 from bifur import Circuit, InputError, Population, QIFPopulation
 from bifur.progress import silent
-from network_check.estimators.error_bars import long_run_variance
 from network_check.prediction import Prediction
 from network_check.simulation import Network
 from network_check.steering.amplitude_lock import AmplitudeLock, growth_of, harmonics
@@ -47,10 +46,15 @@ def state_on(diagram, kind, stable, value):
 
 
 def held(population, diagram, state, controller, neurons, step):
-    network = Network(population.with_parameters(**state.parameters), neurons, time_step=step)
+    def drawn(number):
+        return Network(
+            population.with_parameters(**state.parameters), neurons, time_step=step, seed=number + 1
+        )
+
+    network = drawn(-1)
     Prediction(diagram).readout.start(state).apply(network)
-    hold = Hold(network, controller, dial_of(diagram))
-    hold.extend(24, silent)
+    hold = Hold(network, drawn, controller, dial_of(diagram))
+    hold.extend(3, silent)
     return hold
 
 
@@ -174,12 +178,26 @@ def test_a_branch_that_does_not_turn_has_no_fold():
     assert Parabola(places, places**2, 0, turns=True).turning_place((places - 2) ** 2, np.ones(6)) is None
 
 
-def test_the_long_run_variance_of_an_autoregression():
-    series = signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(400, 500)), axis=0)
-    variances, freedom = long_run_variance(series)
-    assert variances.mean() == approx(1 / 0.4**2, rel=0.08) and variances.std() / variances.mean() == approx(
-        (2 / freedom) ** 0.5, rel=0.15
-    )
+def test_the_errors_hold_what_a_draw_of_the_couplings_adds():
+    population = RATES.with_parameters(delta_J=1)
+    diagram = diagram_of(population, eta0=(-8, 0))
+    state, scores = state_on(diagram, "equilibrium", False, -4.0), []
+    for seed in range(5):
+        pair = Pair(Target(state, np.ones(1)), dial_of(diagram), 16000, [seed])
+        for member in (0, 1):
+            pair.advance(member, silent)
+        value, error = pair.result().value
+        scores.append((value + 4) / error)
+    assert np.sqrt(np.mean(np.square(scores))) < 2.5
+
+
+def test_a_fold_in_the_coupling_of_a_planar_mean_field():
+    """With its rate held, no mode of it is left free."""
+    diagram = diagram_of(RATES.with_parameters(eta0=-5), J0=(10, 30))
+    state = state_on(diagram, "equilibrium", False, 20.0)
+    regulator = Regulator(state, dial_of(diagram), np.array([0.0, 1, 0]), 0.04, 1)
+    J, r, _ = held(diagram.model.population, diagram, state, regulator, 16000, 0.01).estimates().mean(axis=0)
+    assert eta_at(r, J) == approx(-5, abs=0.01)
 
 
 def test_both_folds_of_the_closed_form_and_the_saddles_between(monkeypatch):
