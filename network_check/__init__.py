@@ -5,19 +5,12 @@ import logging
 from typing import TYPE_CHECKING, Any
 
 # Names load on first use: `bifur --help` imports this package for its command.
-_HOMES = {
-    "steer": "network_check.steering.survey",
-    "Steering": "network_check.results",
-    "validate": "network_check.pipeline",
-    "Validation": "network_check.results",
-}
+_HOMES = {"validate": "network_check.pipeline", "Validation": "network_check.results"}
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from network_check.pipeline import validate as validate
-    from network_check.results import Steering as Steering
     from network_check.results import Validation as Validation
-    from network_check.steering.survey import steer as steer
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 

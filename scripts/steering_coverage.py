@@ -10,8 +10,8 @@ import argparse
 import numpy as np
 
 import bifur
-import network_check
 from bifur.circuits.assumptions import assumptions_of
+from network_check.steering.survey import steer
 
 
 def main() -> None:
@@ -30,7 +30,7 @@ def main() -> None:
             parser.error(f"no mean field of {name} is known to be true")
         diagram, misses, refusals = study.diagram(), [], 0
         for seed in range(arguments.first, arguments.first + arguments.seeds):
-            steering = network_check.steer(diagram, neurons=arguments.neurons, seed=seed)
+            steering = steer(diagram, neurons=arguments.neurons, seed=seed)
             misses += [
                 (p.exact - p.value) / abs((p.high if p.exact > p.value else p.low) - p.value)
                 for p in steering.points

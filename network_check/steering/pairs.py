@@ -30,7 +30,7 @@ from network_check.steering.regulator import Regulator
 from network_check.steering.targets import Target
 
 _FEWEST_DRAWS = 5  # of each size: the errors then have eight degrees of freedom
-SIZE_SPREAD = 0.1  # of 1/N, between draws
+_SIZE_SPREAD = 0.1  # of 1/N, between draws
 SIZE_RATIO = 4
 _WEIGHTS = np.array([SIZE_RATIO, -1]) / (SIZE_RATIO - 1)
 _NEXT_ORDER = 0.1  # of an extrapolation: the standard error that the terms beyond it add
@@ -176,7 +176,7 @@ class Pair:
     def _network(self, member: int, draw: int) -> Network:
         """The quantiles of η are the same for any seed, so the size varies too. The mean of 1/N is kept."""
         variant, random = self._variants[member], np.random.default_rng([*self._entropy, member, draw + 1])
-        neurons = round(variant.neurons / random.uniform(1 - SIZE_SPREAD, 1 + SIZE_SPREAD))
+        neurons = round(variant.neurons / random.uniform(1 - _SIZE_SPREAD, 1 + _SIZE_SPREAD))
         return Network(
             self._population, neurons, seed=int(random.integers(2**31)), time_step=variant.time_step
         )

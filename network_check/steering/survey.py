@@ -27,10 +27,8 @@ from network_check.steering.targets import Site, Target, along, ending_points, s
 
 _BUDGET = 1.6e11  # at the default size, in steps of a globally coupled neuron
 _THOROUGH = 8
-_NEURONS, _FEWEST_SPARSE = (
-    128_000,
-    32_000,
-)  # many neurons for a short time cost as much as few for long, with less bias
+# Many neurons for a short time cost as much as few for long, and have less bias.
+_NEURONS, _FEWEST_SPARSE = 128_000, 32_000
 _SENDERS = 2  # times K, in the smaller network
 _FEWEST_NEURONS = 1024
 # Shares of the work that is left after a first look. The first of these rounds corrects its rough errors.

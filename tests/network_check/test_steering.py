@@ -8,7 +8,6 @@ from pytest import approx
 from scipy import optimize
 
 import bifur
-import network_check
 from bifur import Circuit, InputError, Population, QIFPopulation
 from bifur.progress import silent
 from network_check.prediction import Prediction
@@ -19,6 +18,7 @@ from network_check.steering.guide import Unsteerable, dial_of
 from network_check.steering.hold import Hold
 from network_check.steering.pairs import Pair
 from network_check.steering.regulator import Regulator
+from network_check.steering.survey import steer
 from network_check.steering.targets import Target
 
 RATES = QIFPopulation(J0=15, delta_eta=1, eta0=-8)
@@ -202,7 +202,7 @@ def test_a_fold_in_the_coupling_of_a_planar_mean_field():
 
 def test_both_folds_of_the_closed_form_and_the_saddles_between(monkeypatch):
     diagram = diagram_of(RATES, eta0=(-8, 0))
-    steering = network_check.steer(diagram, neurons=16000)
+    steering = steer(diagram, neurons=16000)
     folds = [
         eta_at(optimize.brentq(lambda r: 2 * np.pi**2 * r - 15 + 1 / (2 * np.pi**2 * r**3), *ends))
         for ends in ((0.4, 2), (0.05, 0.4))
@@ -219,13 +219,13 @@ def test_both_folds_of_the_closed_form_and_the_saddles_between(monkeypatch):
     assert {"kind", "parameters", "neurons", "mean_r", "mean_r_error"} <= data["steered"][0].keys()
     assert "Special points of the network" in str(steering) and "<table" in steering._repr_html_()
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
-    assert network_check.steer(diagram, neurons=16000) == steering
+    assert steer(diagram, neurons=16000) == steering
 
 
 @pytest.mark.slow
 def test_the_hopf_point_of_gap_junctions():
     """Pietras and others, Phys. Rev. E 100, 042412: it lies at eta0 = 4/g² − g²/16."""
-    (hopf,) = network_check.steer(diagram_of(gap_junctions(), g=(1, 3)), neurons=8000).points
+    (hopf,) = steer(diagram_of(gap_junctions(), g=(1, 3)), neurons=8000).points
     g = optimize.brentq(lambda g: 4 / g**2 - g**2 / 16 - 1, 1, 3)
     assert (
         hopf.low < g < hopf.high and hopf.high - hopf.low < 0.02 * g and hopf.criticality == "supercritical"
@@ -233,7 +233,7 @@ def test_the_hopf_point_of_gap_junctions():
 
 
 def test_a_range_with_nothing_to_hold_says_so():
-    assert "no state to hold" in str(network_check.steer(diagram_of(RATES, eta0=(-2, 0))))
+    assert "no state to hold" in str(steer(diagram_of(RATES, eta0=(-2, 0))))
 
 
 @pytest.mark.parametrize(
@@ -252,4 +252,4 @@ def test_a_range_with_nothing_to_hold_says_so():
 )
 def test_bad_input_names_its_cause(diagram, options, cause):
     with pytest.raises(InputError, match=cause):
-        network_check.steer(diagram(), **options)
+        steer(diagram(), **options)

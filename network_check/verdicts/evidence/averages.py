@@ -17,13 +17,8 @@ from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.margins import STANDARD_ERRORS, Reading, finite, value_margin
 from network_check.verdicts.findings import Average
 
-_ESTIMATOR_BIAS = {
-    "mean_r": 0.001,
-    "mean_v": 0.002,
-    "std_v": 0.005,
-    "period": 0.001,
-    "lag": 0.008,
-}  # relative
+# Relative.
+_ESTIMATOR_BIAS = {"mean_r": 0.001, "mean_v": 0.002, "std_v": 0.005, "period": 0.001, "lag": 0.008}
 _QUARTER_PERIOD = 0.25  # the size of a lag
 _TWINS = 0.02  # of a signature: two cycles this near cannot be told apart by it
 ACTIVITY = {"equilibrium": "asynchronous", "cycle": "oscillating"}
