@@ -15,6 +15,7 @@ Ranges = Mapping[str, Sequence[float]]
 FEWEST_NEURONS = 256  # the smallest companion network has a sixteenth of them
 _FEWEST_IN_POPULATION = 64
 MAX_WIRINGS = 64
+TOLERANCE = 0.05
 
 
 def simulated_population(model: Model, ranges: Ranges, population: Description | None) -> Description:
@@ -58,10 +59,15 @@ def checked_settings(
     dwell: float | None = None,
     time_step: float | None = None,
     wirings: int | None = None,
+    tolerance: float = TOLERANCE,
+    steer: bool = True,
 ) -> Settings:
     """`dwell` and `time_step` stay None if they are not given: they follow from the diagram."""
-    if not isinstance(thorough, bool):
-        raise InputError(f"thorough must be True or False, not {thorough!r}.")
+    for name, flag in {"thorough": thorough, "steer": steer}.items():
+        if not isinstance(flag, bool):
+            raise InputError(f"{name} must be True or False, not {flag!r}.")
+    if not 0 < (tolerance := finite_number("tolerance", tolerance)) < 1:
+        raise InputError(f"tolerance must lie between 0 and 1, as 0.05 does for 5%, but is {tolerance:g}.")
     if neurons is None:
         neurons = default_neurons(population, ranges)
     fewest = max(FEWEST_NEURONS, math.ceil(_FEWEST_IN_POPULATION / min(population.shares)))
@@ -84,7 +90,7 @@ def checked_settings(
         time_step = _between("time_step", time_step, usual / 1000, 5 * usual)
     if dwell is not None:  # error bars need some hundred steps
         dwell = _between("dwell", dwell, 200 * (time_step or usual), 1e9 * (time_step or usual))
-    return Settings(neurons, whole_number("seed", seed, 0), thorough, dwell, time_step, wirings)
+    return Settings(neurons, whole_number("seed", seed, 0), thorough, dwell, time_step, wirings, tolerance, steer)
 
 
 def _between(name: str, value: object, low: float, high: float) -> float:

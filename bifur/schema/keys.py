@@ -79,6 +79,8 @@ KEYS: dict[str, dict[str, Reader]] = {
         "dwell": positive,
         "time_step": positive,
         "wirings": whole(1),
+        "tolerance": positive,
+        "steer": flag,
     },
     "scan": {
         "over": named(_axis),

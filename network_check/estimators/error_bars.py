@@ -4,9 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bifur.arrays import Array
 
+LEVEL = 0.99  # of every interval
 _COSINES = 16
 # Correlation times, as fractions of the run, that the fit weighs equally: from none to the whole run.
 _CORRELATION_TIMES = np.concatenate([np.zeros(8), np.geomspace(0.01, 1, 16)])
@@ -20,6 +22,11 @@ class Estimate(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.value:.6g} ± {self.error:.2g}"
+
+
+def errors_in_margin(freedom: float = _COSINES, claims: int = 1) -> float:
+    """Student's quantile, for an error with so many degrees of freedom; by Bonferroni for several claims at once."""
+    return float(stdtrit(freedom, 1 - (1 - LEVEL) / (2 * claims)))
 
 
 def time_average(values: Array, durations: Array) -> Estimate:

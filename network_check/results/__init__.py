@@ -1,7 +1,7 @@
 """What a validation measured and concluded. Plain data: NaN stands for a number that does not exist."""
 
 from network_check.results.evidence import Basin, Bracket, Edge, Portrait, Sweep, Transition
-from network_check.results.steering import MeasuredPoint, SteeredState, Steering
+from network_check.results.steering import GrowthRate, MeasuredPoint, SteeredState
 from network_check.results.validation import Settings, Validation
 from network_check.results.verdict import Comparison, Verdict
 
@@ -10,11 +10,11 @@ __all__ = [
     "Bracket",
     "Comparison",
     "Edge",
+    "GrowthRate",
     "MeasuredPoint",
     "Portrait",
     "Settings",
     "SteeredState",
-    "Steering",
     "Sweep",
     "Transition",
     "Validation",

@@ -1,154 +1,104 @@
 """The bifurcation diagram that steered networks measured. Values are extrapolated in size and time step."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from bifur.circuits.dynamics import named
-from bifur.circuits.units import NO_UNITS, Units
-from bifur.results.cells import Estimate as Cell
-from bifur.results.point import KINDS
-from bifur.results.summary import Section, as_html, as_text
-from network_check.estimators.error_bars import Estimate
-from network_check.results.quantities import quantity_factor, quantity_name
-
-LEVEL = 0.99  # of the interval round a special point
+from bifur.results.state import EqualByValue
 
 
-@dataclass(frozen=True)
-class SteeredState:
-    """An equilibrium or a cycle on which a network was held. Each `Estimate` has a value and a standard error.
+@dataclass(frozen=True, eq=False)
+class SteeredState(EqualByValue):
+    """An equilibrium or a cycle on which networks were held. Errors are standard errors.
 
     Attributes:
         value: of the varied parameter. On a focus it is given; elsewhere it is where the feedback vanishes.
-        quantities: mean_r and mean_v, and on a cycle std_v and period. In a circuit they are mean_r_E and so on.
+        quantities, errors: mean_r and mean_v, and on a cycle std_v and period. In a circuit, mean_r_E and so on.
         feedback: the mean of its largest part, in a unit in which 1 is strong.
-        left: whether the network left the state when it was released; None if the mean field has it stable.
-        duration: the time that the larger networks ran.
+        stable: in the exact mean field.
+        left: whether a released network left the state. None if it is stable, or too weakly unstable to tell.
+        neurons, time_step, duration: of the larger networks, and the time that they ran in all.
+        networks: how many were averaged, of both sizes.
     """
 
     kind: str
-    parameter: str
-    value: Estimate
-    quantities: dict[str, Estimate]
-    feedback: Estimate
+    value: float
+    value_error: float
+    quantities: dict[str, float]
+    errors: dict[str, float]
+    feedback: float
+    feedback_error: float
+    stable: bool
     left: bool | None
     neurons: int
     time_step: float
     duration: float
+    networks: int
 
-    def to_dict(self) -> dict[str, Any]:
-        data: dict[str, Any] = {
-            "kind": self.kind,
-            "parameters": {self.parameter: self.value.value},
-            "parameters_error": {self.parameter: self.value.error},
+    def to_dict(self, parameter: str) -> dict[str, Any]:
+        """Plain data, as `--json` prints it. In a circuit, the keys without a name are as in a sweep."""
+        fields = dict(vars(self))
+        data = {
+            "kind": fields.pop("kind"),
+            "parameters": {parameter: fields.pop("value")},
+            "parameters_error": {parameter: fields.pop("value_error")},
         }
-        for name, (value, error) in (self.quantities | {"feedback": self.feedback}).items():
-            data |= {name: value, f"{name}_error": error}
-        return data | {name: getattr(self, name) for name in ("left", "neurons", "time_step", "duration")}
+        quantities, errors = fields.pop("quantities"), fields.pop("errors")
+        for base in ("mean_r", "mean_v", "std_v"):
+            each, power = [key for key in quantities if key.startswith(base)], 1 + (base == "std_v")
+            for suffix, numbers in (("", quantities), ("_error", errors)):
+                data[base + suffix] = (sum(numbers[key] ** power for key in each) / max(len(each), 1)) ** (1 / power)
+        return data | quantities | {f"{key}_error": error for key, error in errors.items()} | fields
 
 
-@dataclass(frozen=True)
-class MeasuredPoint:
+@dataclass(frozen=True, eq=False)
+class MeasuredPoint(EqualByValue):
     """A special point of the network, from a fit through steered states.
 
     Attributes:
         kind: "hopf", "fold" or "cycle_fold".
         value, low, high: the varied parameter, and its 99% interval.
         exact: its value in the exact mean field.
-        period: of the cycles there; None at a fold of equilibria.
+        period, period_margin: of the cycles there, at the same level; NaN at a fold of equilibria.
         criticality: of a Hopf point, if the side on which the cycles lie is known at that level.
     """
 
     kind: str
-    parameter: str
     value: float
     low: float
     high: float
     exact: float
-    period: Estimate | None = None
+    period: float = math.nan
+    period_margin: float = math.nan
     criticality: str | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        data = {
-            "kind": self.kind,
-            "parameters": {self.parameter: self.value},
-            "interval": [self.low, self.high],
-        }
-        period = {"period": self.period.value, "period_error": self.period.error} if self.period else {}
-        return data | {"exact": self.exact} | period | {"criticality": self.criticality}
 
+@dataclass(frozen=True, eq=False)
+class GrowthRate(EqualByValue):
+    """That of a small oscillation round the equilibrium at `value`, with its 99% margin.
 
-@dataclass(frozen=True, repr=False)
-class Steering:
-    """The result of `steer`.
-
-    Attributes:
-        warnings: each state that could not be held, and each point that could not be located, with the reason.
-        work: the number of steps of one neuron that were taken.
+    It was measured for the Hopf point that the exact mean field has at `exact`.
     """
 
-    points: tuple[MeasuredPoint, ...]
-    states: tuple[SteeredState, ...]
-    warnings: tuple[str, ...]
-    work: float
-    _populations: tuple[str, ...] = field(default=("",), compare=False)
-    _units: Units = field(default=NO_UNITS, compare=False)
+    value: float
+    rate: float
+    margin: float
+    exact: float
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data, for JSON."""
-        return {
-            "points": [point.to_dict() for point in self.points],
-            "steered": [state.to_dict() for state in self.states],
-            "warnings": list(self.warnings),
-        }
 
-    def __repr__(self) -> str:
-        return f"<Steering with {len(self.points)} special points and {len(self.states)} states>"
+class Obstacle(NamedTuple):
+    """A clause on why a state of the exact mean field was not held, or a point of it not located."""
 
-    def __str__(self) -> str:
-        return as_text(self._sections())
+    kind: str
+    value: float
+    reason: str
 
-    def _repr_html_(self) -> str:
-        return as_html(self._sections())
 
-    def _sections(self) -> list[Section]:
-        sections = [
-            Section("Special points of the network", rows=[self._point_row(point) for point in self.points]),
-            Section(
-                "Steered states, with standard errors", rows=[self._state_row(state) for state in self.states]
-            ),
-            Section("Warnings", sentences=self.warnings),
-        ]
-        return [s for s in sections if s.rows or s.sentences] or [
-            Section("There is no state to hold in this range.")
-        ]
+class Steering(NamedTuple):
+    """`work` is the number of steps of one neuron that were taken."""
 
-    def _point_row(self, point: MeasuredPoint) -> dict[str, Any]:
-        margin = max(point.high - point.value, point.value - point.low)
-        row = {
-            "point": KINDS[point.kind][1],
-            f"{point.parameter}, at {LEVEL:.0%}": Cell(point.value, margin),
-            "exact mean field": point.exact,
-        }
-        period = self._cells({"period": point.period} if point.period else {})
-        return (
-            row | period | ({"criticality": point.criticality or "undecided"} if point.kind == "hopf" else {})
-        )
-
-    def _state_row(self, state: SteeredState) -> dict[str, Any]:
-        shown = [*(named(base, name) for base in ("mean_r", "std_v") for name in self._populations), "period"]
-        value = Cell(*state.value) if state.value.error else state.value.value
-        quantities = {key: state.quantities[key] for key in shown if key in state.quantities}
-        return {"state": state.kind, state.parameter: value, "left when released": state.left} | self._cells(
-            quantities
-        )
-
-    def _cells(self, quantities: dict[str, Estimate]) -> dict[str, Any]:
-        return {
-            quantity_name(key, self._units): Cell(factor * value, factor * error)
-            if error and math.isfinite(error)
-            else factor * value
-            for key, (value, error) in quantities.items()
-            for factor in [quantity_factor(key, self._units)]
-        }
+    states: tuple[SteeredState, ...] = ()
+    points: tuple[MeasuredPoint, ...] = ()
+    growth_rates: tuple[GrowthRate, ...] = ()
+    obstacles: tuple[Obstacle, ...] = ()
+    work: float = 0.0

@@ -21,7 +21,7 @@ class Settings(EqualByValue):
     """The arguments of `validate`, with the defaults filled in. Given again, they repeat the run.
 
     `wirings` is 1 for a global network. In a plane each cut chooses its own `dwell` and `time_step`; they
-    are None here unless they were given.
+    are None here unless they were given. `tolerance` and `steer` are None in a file of format version 1.
     """
 
     neurons: int
@@ -30,6 +30,8 @@ class Settings(EqualByValue):
     dwell: float | None
     time_step: float | None
     wirings: int
+    tolerance: float | None = None
+    steer: bool | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,6 +17,7 @@ from bifur.progress import Progress, silent
 from network_check.estimators.measurement import CircuitMeasurement
 from network_check.estimators.recorder import Recorder
 from network_check.simulation import phases
+from network_check.simulation.feedback import NO_FEEDBACK, Feedback
 from network_check.simulation.limits import MAX_BYTES, check_size
 from network_check.simulation.program import Program, program_of
 from network_check.simulation.scales import default_time_step, lowest_state
@@ -24,7 +25,6 @@ from network_check.simulation.stepping import STEPS_PER_SAMPLE, Phase, advance, 
 from network_check.simulation.structure import Graph, Structure
 
 Density = Callable[[Array], ArrayLike] | ArrayLike
-Sampler = Callable[[ArrayLike], Array]
 
 _UPDATES_PER_CALL = 2**26  # some hundredths of a second: Ctrl-C and `progress` act between kernel calls
 _SPIKES_PER_CALL = 2**21
@@ -43,7 +43,8 @@ class Network:
 
     Two controls make the mean field's assumptions true. With `wired=False`, a sparse connection gives each neuron
     the mean input and the Gaussian white noise for its in-degree. With `shared_adaptation=True`, the neurons of
-    a population share one adaptation. With no `time_step` the step follows from the population, and shrinks if a
+    a population share one adaptation. With `full_variance=True`, the input through wires differs between neurons as
+    much as in an infinite network, where no two share a sender. With no `time_step` the step follows from the population, and shrinks if a
     change of parameters calls for it.
 
     A network runs on one thread and releases the GIL: run different networks, or copies, side by side.
@@ -58,11 +59,12 @@ class Network:
         time_step: float | None = None,
         wired: bool = True,
         shared_adaptation: bool = False,
+        full_variance: bool = False,
     ) -> None:
         check_size(require_description(population), neurons, wired=wired)
         self.neurons, self.seed = int(neurons), whole_number("seed", seed, 0)
         self.wired, self.shared_adaptation = bool(wired and in_degrees(population)), bool(shared_adaptation)
-        self._automatic_step, self._stream = time_step is None, 0
+        self.full_variance, self._automatic_step, self._stream = bool(full_variance), time_step is None, 0
         step = default_time_step(population) if time_step is None else _positive("time_step", time_step)
         self._structure = Structure(
             population, self.neurons, np.random.default_rng([_HETEROGENEITY, self.seed])
@@ -177,9 +179,10 @@ class Network:
             self._key(_NOISE, self._stream),
         )
         first_step, units = self._phase.counters["steps"][0], self._sample_units()
+        unsteered = NO_FEEDBACK, units, NO_FEEDBACK.new_log(0)
         for done in range(0, total, per_call):
             samples = np.empty((min(per_call, total - done), len(sizes), 3))
-            count = advance(self._program, self._graph, self._phase, key, scratch, watched, samples, events)
+            count = advance(self._program, self._graph, self._phase, key, scratch, watched, samples, events, unsteered)
             if not (np.isfinite(samples).all() and np.isfinite(scratch.inputs).all()):
                 cause = "The potentials overflowed" + ", or a formula of the circuit is undefined" * circuit
                 raise ComputationError(f"{cause}. Try a time step below {step:g}.")
@@ -190,23 +193,20 @@ class Network:
         found = recorder.measurements()
         return CircuitMeasurement(dict(zip(self.slices, found, strict=True))) if circuit else found[0]
 
-    def sampler(self) -> Sampler:
-        """For feedback: a function that takes one sample of four steps, under an extra current into each population.
+    def _run_steered(self, feedback: Feedback, count: int, heartbeat: Progress) -> tuple[Array, Array]:
+        """`count` samples (count, 3, populations), and the law's log. They may hold NaN.
 
-        It returns (3, populations): the mean r over the sample, and v with its sampling noise at the end. Ask for a
-        new one after changing a parameter.
+        A sample is the mean r over four steps, and v with its sampling noise at their end.
         """
-        program, graph, phase, key = self._program, self._graph, self._phase, self._key(_NOISE, self._stream)
-        scratch, units = new_scratch(program, graph, len(phase.shared)), self._sample_units()
-        samples, nobody, events = np.empty((1, *units.shape)), np.empty(0, np.int64), np.empty((0, 2))
-        inlet = scratch.point[0, -len(units) :]
-
-        def sample(currents: ArrayLike) -> Array:
-            inlet[:] = currents
-            advance(program, graph, phase, key, scratch, nobody, samples, events)
-            return (samples[0] / units).T
-
-        return sample
+        scratch, key = new_scratch(self._program, self._graph, len(self.shared)), self._key(_NOISE, self._stream)
+        units, log = self._sample_units(), feedback.new_log(count)
+        samples, nobody, events = np.empty((count, *units.shape)), np.empty(0, np.int64), np.empty((0, 2))
+        per_call = max(_UPDATES_PER_CALL // (self.neurons * STEPS_PER_SAMPLE), 1)
+        for part in (slice(done, done + per_call) for done in range(0, count, per_call)):
+            heartbeat("", 0, None)
+            steering = feedback, units, log[part]
+            advance(self._program, self._graph, self._phase, key, scratch, nobody, samples[part], events, steering)
+        return (samples / units).transpose(0, 2, 1), log
 
     def copy(self, *, time_step: float | None = None, noise_stream: int | None = None) -> "Network":
         """A network in the same state that shares the wiring; its noise is the same unless given a stream."""
@@ -278,7 +278,7 @@ class Network:
         )
 
     def _program_at(self, population: Description, step: float) -> Program:
-        return program_of(population, self._structure, step, self.wired, not self.shared_adaptation)
+        return program_of(population, self._structure, step, self.wired, not self.shared_adaptation, self.full_variance)
 
     def _move(self, population: Description, step: float) -> None:
         """To other parameters or another step. After an error the network is as it was."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.circuits.description import Description, time_constants
+from bifur.circuits.description import Description, in_degrees, time_constants
 from bifur.circuits.dynamics import evaluate
 from bifur.errors import InputError
 from network_check.simulation.inputs import input_tape, potentials_used
@@ -27,8 +27,9 @@ POPULATION = np.dtype(
         *((name, "f8") for name in ("loss", "pull", "jump")),
     ]
 )
-# The `source` of a term that is not wired is −1. See `filter_matrix`.
-TERM = np.dtype([("source", "i8"), ("filtered", "?"), ("filter", "f8", (3, 3))])
+# The `source` of a term that is not wired is −1. `sampled` is K over the senders, or 0 if the variance of the
+# input is to stay as it is. See `filter_matrix`.
+TERM = np.dtype([("source", "i8"), ("sampled", "f8"), ("filtered", "?"), ("filter", "f8", (3, 3))])
 
 
 class Program(NamedTuple):
@@ -46,12 +47,14 @@ class Program(NamedTuple):
 
 
 def program_of(
-    description: Description, structure: Structure, dt: float, wired: bool, adapts: bool
+    description: Description, structure: Structure, dt: float, wired: bool, adapts: bool, full_variance: bool
 ) -> Program:
     dynamics, values = description.dynamics, description.parameters
     terms = np.zeros(len(structure.terms), TERM)
-    for term, (_, synapses) in zip(terms, structure.terms, strict=True):
+    for term, (index, synapses) in zip(terms, structure.terms, strict=True):
         term["source"] = synapses.source if wired and synapses.is_sparse else -1
+        if term["source"] >= 0 and full_variance:
+            term["sampled"] = in_degrees(description)[index][0] / structure.sizes[synapses.source]
         if term["source"] >= 0 and synapses.filters:
             term["filtered"], term["filter"] = (
                 True,

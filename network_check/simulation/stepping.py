@@ -17,6 +17,7 @@ from bifur.kernels.borrowing import borrowed
 from bifur.kernels.vector_width import use_widest_vectors
 from bifur.models.tape import run
 from network_check.estimators.voltage import mean_potential
+from network_check.simulation.feedback import Feedback, set_currents, take_in
 from network_check.simulation.inputs import (
     BIAS,
     PER_POPULATION,
@@ -193,6 +194,15 @@ def _filter(received: Array, y: Array, s: Array, m: Array) -> None:
         received[i] = out_y * a + out_s * b + out_in * spikes
 
 
+@kernel(fastmath={"contract"})
+def _restore_variance(received: Array, degrees: Array, sampled: float, sent: int) -> None:
+    """Undo the finite population correction: a sample of the share f of the senders has 1 − f of the variance."""
+    stretch = 1 / np.sqrt(1 - sampled)
+    factor, offset = float32(stretch), float32((stretch - 1) * sampled * sent)
+    for i in range(received.size):
+        received[i] = factor * received[i] - offset * degrees[i]
+
+
 @kernel()
 def _deliver_all(program: Program, graph: Graph, phase: Phase, scratch: Scratch) -> None:
     for target in program.populations:
@@ -207,6 +217,10 @@ def _deliver_all(program: Program, graph: Graph, phase: Phase, scratch: Scratch)
             )
             wiring = Wiring(bits, graph.starts[place.starts :], graph.targets[place.targets :])
             deliver(wiring, sent, scratch.received[t, :size], scratch.tally)
+            if term.sampled:
+                _restore_variance(
+                    scratch.received[t, :size], graph.weights[t], term.sampled, phase.counters[term.source].due
+                )
             if term.filtered:
                 _filter(scratch.received[t, :size], phase.filters[t, 0], phase.filters[t, 1], term.filter)
 
@@ -245,20 +259,25 @@ def advance(
     watched: Array,
     samples: Array,
     spikes: Array,
+    steering: tuple[Feedback, Array, Array],
 ) -> int:
     """Take STEPS_PER_SAMPLE steps for each of `samples` (n, populations, 3), and return the rows written to `spikes`.
 
     A sample is the spike count, the mean of u and that mean's sampling noise. A row of `spikes` is a time,
     in steps from the network's first, and a position in the sorted `watched`; it needs room for one row per
-    step and watched neuron.
+    step and watched neuron. `steering` is a law, the units of a sample, and a log that is empty without feedback.
     """
     program, graph, phase, scratch = borrowed((program, graph, phase, scratch))
+    feedback, units, log = borrowed(steering)
     recorded, count, shared = 0, len(program.populations), phase.shared.size
     of_terms = scratch.inputs[shared + PER_POPULATION * count :]
     u, sent, adaptation, eta = phase.u, phase.sent, phase.adaptation, graph.eta
     inputs, fired, words, noise_bytes = scratch.z, scratch.fired, scratch.words, scratch.noise_bytes
     for step in range(STEPS_PER_SAMPLE * len(samples)):
         step_key, watching = random_word(key, phase.counters[0].steps), 0
+        index, within = divmod(step, STEPS_PER_SAMPLE)
+        if log.size and within == 0:
+            set_currents(feedback, scratch.point[0, -count:], log[index])
         step_shared(program, phase.counters, phase.recent_v, phase.shared, scratch)
         if phase.sent.size:
             _deliver_all(program, graph, phase, scratch)
@@ -316,7 +335,7 @@ def advance(
                         recorded += 1
                     watching += 1
             state.due, state.above, state.threshold = total + above - state.above, above, threshold
-            sample, within = samples[step // STEPS_PER_SAMPLE, p], step % STEPS_PER_SAMPLE
+            sample = samples[index, p]
             sample[0] = sample[0] + total if within else total
             if population.feeds_v or within == STEPS_PER_SAMPLE - 1:
                 own_u = u[population.first : population.stop]
@@ -328,4 +347,6 @@ def advance(
                     sample[1] / population.scale,
                     phase.recent_v[p, 0],
                 )
+        if log.size and within == STEPS_PER_SAMPLE - 1:
+            take_in(feedback, samples[index], units, log[index])
     return recorded

@@ -4,9 +4,7 @@ A current in step with the rhythm adds a rate g to the growth of log A, and g = 
 A outwards, but not its logarithm. The rhythm's phase is left free, and is tracked by a frequency-locked loop.
 """
 
-import cmath
 import math
-from collections import deque
 
 import numpy as np
 from scipy.linalg import expm
@@ -14,21 +12,17 @@ from scipy.linalg import expm
 from bifur.arrays import Array
 from bifur.results.state import State
 from network_check.readout import Readout
-from network_check.simulation.network import Sampler
+from network_check.simulation.feedback import EXCESS, FULL_PUSH, GROWTH, RHYTHM, Feedback, lock_law
 from network_check.steering.controller import Stage
 from network_check.steering.guide import Dial, Linearised, Unsteerable
 
 _PHASES = 256
 # A is measured over a period, so the feedback comes half a period late. That defeats it from about this multiplier on.
 _LARGEST_MULTIPLIER = 3.0
-_DAMPING, _OVER_GROWTH = (
-    0.2,
-    1.5,
-)  # k, for each period: the first, plus the second times the cycle's own growth rate
-_TRACKING = 0.3  # the share of its error that the frequency makes up in a period
+# k, for each period: the first, plus the second times the cycle's own growth rate.
+_DAMPING, _OVER_GROWTH = 0.2, 1.5
 _FEWEST_TURNS, _MOST_TURNS, _RELAXATIONS = 12, 100, 2  # in a stage
 _PROBED_TURNS = 8  # over which the guide shows what a current does to the growth
-_LOST = 0.7  # in log A
 
 
 def harmonics(state: State) -> Array:
@@ -41,69 +35,34 @@ def harmonics(state: State) -> Array:
 
 
 class AmplitudeLock:
-    def __init__(self, state: State, dial: Dial, interval: float, strength: float) -> None:
+    def __init__(self, state: State, dial: Dial) -> None:
         assert state.period
-        growth, slowest = growth_of(state.spectrum[1:])
+        self._period, (self._growth, slowest) = state.period, growth_of(state.spectrum[1:])
         guide, first = Linearised(state, dial, _PHASES), harmonics(state)
-        self._amplitude, self._interval = float(np.linalg.norm(first)), interval
-        self._pattern = Readout(state.model.population).taus * first.conj() / self._amplitude**2
+        self._pattern = guide.taus * first.conj() / np.linalg.norm(first) ** 2
         r, v = np.split(guide.outputs, 2, axis=1)
         self.expected = np.r_[guide.setting, r.mean(axis=0), v.mean(axis=0), v.var(axis=0), 1 / state.period]
-        self._current, self._correction = _response(guide, state.period, self._pattern, growth)
-        self._gain = (strength * _DAMPING + _OVER_GROWTH * max(growth, 0)) / state.period
+        try:
+            self._current, self._correction = _response(guide, state.period, self._pattern, self._growth)
+        except np.linalg.LinAlgError:
+            raise Unsteerable("its amplitude does not tell it from the cycles beside it") from None
         self._turns = int(np.clip(_RELAXATIONS / slowest, _FEWEST_TURNS, _MOST_TURNS))
-        self.duration = self._turns * state.period
 
-        self._mean_rates, self._frequency = r.mean(axis=0), 1 / state.period
-        # The local oscillator's phase, in turns; the rhythm's lead on it, in radians; and log(A/A0).
-        self._phase, self._lead, self._excess = 0.0, math.nan, 0.0
-        self._integrals = deque(
-            [(0.0, 0j)]
-        )  # at each sample of the last turn: the phase, and ∫ signal·exp(−2πi phase)
-        self._carried: list[
-            tuple[float, Array, float, float]
-        ] = []  # the part of a sample that is the next stage's
+    def law(self, interval: float, strength: float) -> tuple[Feedback, int]:
+        stiffness = (strength * _DAMPING + _OVER_GROWTH * max(self._growth, 0)) / self._period
+        turn = interval / self._period
+        return lock_law(self._pattern, self._current, stiffness, turn), math.ceil((self._turns + 0.5) / turn)
 
-    def stage(self, sample: Sampler, reference: Array, *, released: bool = False) -> Stage:
-        rows, end, slip = self._carried, math.floor(self._phase) + self._turns, 0.0
-        while self._phase < end:
-            turn = self._frequency * self._interval
-            middle = cmath.exp(2j * math.pi * (self._phase + turn / 2))
-            growth = 0.0 if released else -self._gain * min(max(self._excess, -_LOST), _LOST)
-            push = growth * middle * cmath.exp(1j * self._lead) if growth else 0j
-            seen = sample((push * self._current).real)
-            slip += self._track(complex(self._pattern @ (seen[0] - self._mean_rates)) / middle, turn)
-            rows.append((1.0, seen, growth, self._excess))
-        beyond = (self._phase - end) / turn
-        self._carried, rows[-1] = [(beyond, *rows[-1][1:])], (1 - beyond, *rows[-1][1:])
-
-        weights, *columns = map(np.array, zip(*rows, strict=True))
-        (r, v, noise), feedback, excess = (np.average(column, axis=0, weights=weights) for column in columns)
-        variances = np.average((columns[0] - [r, v, noise]) ** 2, axis=0, weights=weights)
-        frequency = (self._turns + slip) / (weights.sum() * self._interval)
+    def stage(self, seen: Array, log: Array, reference: Array, interval: float) -> Stage:
+        # A window that rises over one turn and falls over another lets no harmonic through.
+        phase = log[:, RHYTHM] - log[0, RHYTHM]
+        weights = np.minimum(phase, np.floor(phase[-1]) - phase).clip(0, 1) + 1e-300
+        (r, v, noise), frequency = np.average(seen, axis=0, weights=weights), phase[-1] / (len(log) - 1) / interval
+        variances = np.average((seen - [r, v, noise]) ** 2, axis=0, weights=weights)
         means = np.r_[reference[0], r, v, variances[1] - variances[2], frequency]
-        estimate = means - self._correction @ [feedback, excess]
-        return Stage(estimate, np.array([feedback / frequency]), abs(self._excess) / _LOST)
-
-    def _track(self, signal: complex, turn: float) -> float:
-        """Take in a demodulated sample. Returns the turns by which the rhythm has gained on the oscillator."""
-        integrals = self._integrals
-        self._phase += turn
-        integrals.append((self._phase, integrals[-1][1] + signal * turn))
-        if self._phase < 1:
-            return 0.0
-        while integrals[1][0] <= self._phase - 1:
-            integrals.popleft()
-        (early, before), (late, after) = integrals[0], integrals[1]
-        harmonic = integrals[-1][1] - before - (after - before) * (self._phase - 1 - early) / (late - early)
-        harmonic *= math.pi * turn / math.sin(math.pi * turn)  # a sample is a mean over its interval
-        lead, self._lead = self._lead, cmath.phase(harmonic)
-        self._excess = math.log(abs(harmonic) + 1e-300)
-        slip = 0.0 if math.isnan(lead) else math.remainder(self._lead - lead, math.tau) / math.tau
-        # Without a rhythm the frequency would wander off, and the stage never end.
-        own = self.expected[-1]
-        self._frequency = min(max(self._frequency * (1 + _TRACKING * slip), own / 2), 2 * own)
-        return slip
+        feedback, excess = log[:, [GROWTH, EXCESS]].mean(axis=0)
+        deviation = float(np.sqrt(np.mean(log[:, EXCESS] ** 2))) / FULL_PUSH
+        return Stage(means - self._correction @ [feedback, excess], np.array([feedback * self._period]), deviation)
 
 
 def growth_of(multipliers: Array) -> tuple[float, float]:

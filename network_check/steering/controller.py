@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 from bifur.arrays import Array
-from network_check.simulation.network import Sampler
+from network_check.simulation.feedback import Feedback
 
 
 class Stage(NamedTuple):
@@ -13,17 +13,16 @@ class Stage(NamedTuple):
     # the dial's setting, each r and each v; on a cycle also each variance of v, and the frequency.
     estimate: Array
     feedback: Array  # in a unit in which 1 is strong
-    deviation: float  # from the state, at the end; at 1 it is lost
+    deviation: float  # from the state; at 1 it is lost
 
 
 class Controller(Protocol):
-    """Attributes:
-    expected: the guide's version of a stage's estimate.
-    duration: that of a stage, roughly.
-    """
+    """`expected` is the guide's version of a stage's estimate. `interval` is the time between samples."""
 
     expected: Array
-    duration: float
 
-    def stage(self, sample: Sampler, reference: Array, *, released: bool = False) -> Stage:
-        """`reference` is the best estimate so far, and the network is at its setting."""
+    def law(self, interval: float, strength: float) -> tuple[Feedback, int]:
+        """With a blank memory, and the number of samples in a stage."""
+
+    def stage(self, seen: Array, log: Array, reference: Array, interval: float) -> Stage:
+        """From the result of `Network._run_steered`. The network was at the setting of `reference`."""

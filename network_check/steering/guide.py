@@ -13,9 +13,8 @@ from network_check.readout import Readout
 _POWERS = (1, 2, -1)  # as of a current, of the amplitude of noise, and of a time constant
 _ASIDE = 0.01  # relative: a move off the branch
 _AFFINE = 1e-9  # relative: rounding
-_DIFFERENCE = (
-    1e-5  # r and v are at most bilinear in the states, so a central difference of any length is exact
-)
+# r and v are at most bilinear in the states, so a central difference of any length is exact.
+_DIFFERENCE = 1e-5
 
 
 class Unsteerable(Exception):
@@ -40,6 +39,10 @@ class Dial(NamedTuple):
         if self.power == 1:
             return float(setting)
         return float(setting ** (1 / self.power)) if setting > 0 else 0.0 if self.power > 0 else np.inf
+
+    def values(self, setting: float, margin: float) -> list[float]:
+        """The two ends of an interval round a setting, and the value between them."""
+        return sorted(self.value(setting + side * margin) for side in (-1, 0, 1))
 
     @property
     def width(self) -> float:

@@ -1,94 +1,101 @@
-"""A special point of the network from the pairs round it, and where more time would sharpen it most."""
+"""A special point of the network from the pairs round it, or the growth rates on either side of a Hopf point."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from bifur.arrays import Array
-from network_check.estimators.error_bars import Estimate
-from network_check.results import MeasuredPoint
-from network_check.results.steering import LEVEL
-from network_check.steering.fits import TERMS, Parabola
+from network_check.results import GrowthRate, MeasuredPoint
+from network_check.steering.aims import Aim, margin_of
+from network_check.steering.fits import BranchFit
 from network_check.steering.guide import Dial, Unsteerable
-from network_check.steering.pairs import Extrapolated, Pair, period_of
+from network_check.steering.pairs import SETTING, Extrapolated, Pair, period_of
 from network_check.steering.targets import Site
 
-# The errors are themselves estimates: about three states carry a fit, and each has eight degrees of freedom or more.
-_MARGIN = float(stdtrit(24, (1 + LEVEL) / 2))
-_GOOD_ENOUGH = 0.003  # of the point's own setting: a margin on which no more work is spent
-_LEAST_SCALE = 0.1  # of the span of the settings: it stands in for the point's own, if that is about zero
-_SETTING, _FREQUENCY = 0, -1  # entries of a stage's estimate
+_FREQUENCY, _FEEDBACK = -2, -1  # among the entries of a pair
+_ACCURACY = 3e-4  # relative: a standard error for what no extrapolation removes, such as the far tails of η
+_DECISIVE = 0.6  # of a growth rate: the margin to aim for
+_CURVATURE = 0.4  # of the way from the smallest amplitude to none: the standard error of a straight line
 
 
-class Fit:
+class PointFit:
     """Through the pairs of a site that were held."""
 
     def __init__(self, site: Site, pairs: list[Pair], dial: Dial) -> None:
-        held = [k for k, pair in enumerate(pairs) if not pair.failure]
-        if len(held) <= TERMS:
-            raise Unsteerable(f"only {len(held)} of the {len(pairs)} states beside it could be held")
+        held, self._turns = [k for k, pair in enumerate(pairs) if not pair.failure], site.point.kind != "hopf"
+        # A Hopf point needs a state near it, and a check on its line.
+        if len(held) < 3 + self._turns or held[0] > 1 + len(pairs) * self._turns:
+            reason = next(pair.failure for pair in pairs if pair.failure)
+            raise Unsteerable(f"only {len(held)} of the {len(pairs)} states beside it were held, as {reason}")
+        held.sort(key=lambda k: site.places[k])
         self._point, self._dial, self._places = site.point, dial, site.places[held]
         self._pairs, self._own = [pairs[k] for k in held], dial.setting(site.point.parameters[dial.name])
-        self._data = Extrapolated(*np.array([pair.extrapolated() for pair in self._pairs]).transpose(1, 2, 0))
-        self._expected = np.array([pair.expected for pair in self._pairs]).T
-        turns = site.point.kind != "hopf"
-        self._setting = Parabola(self._places, self._expected[_SETTING], self._own, turns=turns)
-        values, errors, _ = (part[_SETTING] for part in self._data)
-        if (place := self._setting.turning_place(values, errors) if turns else 0.0) is None:
-            raise Unsteerable("the network's branch does not turn among the states that were held")
-        self._place = place
-        self._draw_variances = np.array([pair.draw_variances()[_SETTING] for pair in self._pairs])
+        values, errors, shifts = np.array([pair.extrapolated() for pair in self._pairs]).transpose(1, 2, 0)
+        # An error from few draws that is small beside its neighbours' is so by luck, and would get all the weight.
+        sides = np.pad(errors**2 * [pair.taken[0] for pair in self._pairs], ((0, 0), (1, 1)), "edge")
+        usual = np.cbrt(sides[:, :-2] * sides[:, 1:-1] * sides[:, 2:]) / [pair.taken[0] for pair in self._pairs]
+        self._data = Extrapolated(values, np.maximum(errors, np.sqrt(usual)), shifts)
+        self._expected = np.array([np.r_[pair.expected, 0] for pair in self._pairs]).T
+        self._setting = BranchFit(self._places, self._expected[SETTING], self._own, turns=self._turns)
+        place = self._setting.turning_place(values[SETTING], self._data.errors[SETTING]) if self._turns else 0.0
+        self._place = place or 0.0
+        self._found = place is not None
 
     def point(self) -> MeasuredPoint:
-        point, dial, period = self._point, self._dial, None
-        setting, error = self._at_point(self._setting, _SETTING)
-        low, value, high = sorted(dial.value(setting + side * _MARGIN * error) for side in (-1, 0, 1))
+        point, dial, period = self._point, self._dial, ()
+        # By the coefficient of the highest power.
+        leading, margin = self._weighted(self._setting, SETTING, self._weights_of_term(-1))
+        if self._turns and (not self._found or abs(leading) < margin):
+            raise Unsteerable("the network's branch does not plainly turn among the states that were held")
+        low, value, high = dial.values(*self._at_point(self._setting, SETTING))
         if point.period:
-            frequency = Parabola(self._places, self._expected[_FREQUENCY], 1 / point.period)
-            period = period_of(self._at_point(frequency, _FREQUENCY))
-        criticality = self._criticality() if point.kind == "hopf" else None
-        return MeasuredPoint(
-            point.kind, dial.name, value, low, high, point.parameters[dial.name], period, criticality
-        )
+            frequency = BranchFit(self._places, self._expected[_FREQUENCY], 1 / point.period, turns=self._turns)
+            period = period_of(*self._at_point(frequency, _FREQUENCY))  # type: ignore[assignment]
+        criticality = None
+        if point.criticality in ("subcritical", "supercritical") and abs(leading) > margin:
+            # The side on which the equilibrium is stable is the guide's; the feedback would not settle otherwise.
+            as_guide = leading * (self._expected[SETTING, 0] - self._own) > 0
+            criticality = "subcritical" if as_guide == (point.criticality == "subcritical") else "supercritical"
+        exact = point.parameters[dial.name]
+        return MeasuredPoint(point.kind, value, low, high, exact, *period, criticality=criticality)
 
-    def shortfall(self) -> float:
-        """Its margin from chance, after the draws that its pairs are asked for, over one that is good enough."""
-        errors = np.sqrt(self._planned().sum(axis=1))
-        margin = _MARGIN * float(np.linalg.norm(self._setting.weights(errors, self._place) * errors))
-        return margin / (
-            _GOOD_ENOUGH * max(abs(self._own), _LEAST_SCALE * float(np.ptp(self._expected[_SETTING])))
-        )
+    def aim(self, margin: float) -> Aim:
+        """For that margin in the parameter."""
+        errors = self._data.errors[SETTING]
+        wanted = abs(self._dial.setting(self._point.parameters[self._dial.name] + margin) - self._own)
+        return Aim(self._pairs, SETTING, self._setting.weights(errors, self._place), wanted)
 
-    def lengthen(self, most: float) -> float:
-        """Ask for more draws where they lessen the variance most for their cost. Returns that cost."""
-        parts, costs = self._planned(), np.array([pair.costs * pair.draws for pair in self._pairs])
-        gains = self._setting.weights(np.sqrt(parts.sum(axis=1)), self._place)[:, None] ** 2 * parts / costs
-        k, member = np.unravel_index(gains.argmax(), gains.shape)
-        pair = self._pairs[k]
-        more = int(np.clip(most / pair.costs[member], 1, pair.draws[member] // 2))
-        pair.draws[member] += more
-        return float(more * pair.costs[member])
+    def _weights_of_term(self, term: int) -> Array:
+        return self._setting.coefficients(self._data.errors[SETTING])[term]
 
-    def _planned(self) -> Array:
-        """The part of each network in the variances of the settings: (states, 2)."""
-        return self._draw_variances / [pair.draws for pair in self._pairs]
+    def _at_point(self, fit: BranchFit, entry: int) -> tuple[float, float]:
+        return self._weighted(fit, entry, fit.weights(self._data.errors[entry], self._place), self._place)
 
-    def _at_point(self, parabola: Parabola, entry: int) -> Estimate:
-        weights = parabola.weights(self._data.errors[entry], self._place)
-        return self._weighted(parabola, entry, weights, self._place)
-
-    def _weighted(self, parabola: Parabola, entry: int, weights: Array, place: float = 0.0) -> Estimate:
-        """The states' biases are alike, so their shifts add up, where their errors add in squares."""
+    def _weighted(self, fit: BranchFit, entry: int, weights: Array, place: float = 0.0) -> tuple[float, float]:
+        """A value and its margin. The states' biases are alike, so their shifts add up."""
         values, errors, shifts = (part[entry] for part in self._data)
-        added, doubt = parabola.correction(weights, place)
-        chance = parabola.scatter(values, errors) * np.linalg.norm(weights * errors)
-        found = Extrapolated(weights @ values + added, np.hypot(chance, doubt), weights @ shifts)
-        return Estimate(float(found.values), float(found.whole_errors))
+        added, doubt = fit.correction(weights, place)
+        value = float(weights @ values + added)
+        doubt = Extrapolated(values, np.hypot(doubt, _ACCURACY * value), weights @ shifts).whole_errors
+        return value, margin_of(fit.scatter(values, errors) * weights * errors, self._pairs, float(doubt))
 
-    def _criticality(self) -> str | None:
-        """By the side on which the cycles lie. That on which the equilibrium is stable is taken from the guide."""
-        weights = self._setting.coefficients(self._data.errors[_SETTING])[1]
-        slope, error = self._weighted(self._setting, _SETTING, weights)
-        if abs(slope) < _MARGIN * error or self._point.criticality == "degenerate":
-            return None
-        as_guide = slope * (self._expected[_SETTING, 0] - self._own) > 0
-        return "subcritical" if as_guide == (self._point.criticality == "subcritical") else "supercritical"
+
+class GrowthFit:
+    """A line through the growth rates of cycles of two sizes at one `value`, to where they are infinitely small.
+
+    The feedback that holds such a cycle takes away just its growth.
+    """
+
+    def __init__(self, value: float, exact: float, pairs: list[Pair], places: Array) -> None:
+        self._value, self._exact, self.pairs = value, exact, pairs
+        self._periods = np.array([pair.target.state.period for pair in pairs])
+        self._weights = np.array([places[1], -places[0]]) / (places[0] - places[1]) / self._periods
+
+    def rate(self) -> GrowthRate:
+        values, errors, shifts = np.array([pair.extrapolated() for pair in self.pairs])[:, :, _FEEDBACK].T
+        rate = float(self._weights @ values)
+        doubt = Extrapolated(values, _CURVATURE * (rate + values[0] / self._periods[0]), self._weights @ shifts)
+        margin = margin_of(self._weights * errors, self.pairs, float(doubt.whole_errors))
+        return GrowthRate(self._value, rate, margin, self._exact)
+
+    def aim(self) -> Aim:
+        found = self.rate()
+        return Aim(self.pairs, _FEEDBACK, self._weights, _DECISIVE * max(abs(found.rate), found.margin / 4))

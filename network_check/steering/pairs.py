@@ -1,48 +1,68 @@
-"""Two networks on one state, whose difference removes the effects of size and time step.
+"""Networks of two sizes on one state, whose difference removes the effects of size and time step.
 
 Those go as 1/N and dt². So a network with a quarter of the neurons and twice the step has four times the bias of both,
 and one step of Richardson's extrapolation does for the two.
+
+Where the guide is exact for large networks, both sizes run at one reference, which the larger finds. The guide's
+derivatives then only multiply a feedback that vanishes within its error. Where it is not, they may be far off. Each
+network then finds its own reference by integral control, whose result does not depend on them.
 """
 
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.circuits.description import Description
+from bifur.circuits.assumptions import assumptions_of
+from bifur.circuits.description import in_degrees
 from bifur.circuits.dynamics import named
 from bifur.progress import Progress
 from bifur.results.state import State
-from network_check.estimators.error_bars import Estimate
+from network_check.experiments.checkpoints import Record
 from network_check.experiments.plan import Variant, cost_of_time
 from network_check.prediction import growth_rates
 from network_check.readout import Readout
 from network_check.results import SteeredState
-from network_check.simulation import Network, default_time_step
+from network_check.simulation import default_time_step
 from network_check.simulation.stepping import STEPS_PER_SAMPLE
 from network_check.steering.amplitude_lock import AmplitudeLock
-from network_check.steering.controller import Controller
 from network_check.steering.guide import Dial, Unsteerable
-from network_check.steering.hold import ROUNDING, SETTLING, STAGES_IN_DRAW, Hold
+from network_check.steering.hold import SETTLING, Draws, Hold, Schedule
 from network_check.steering.regulator import Regulator
 from network_check.steering.targets import Target
 
-_FEWEST_DRAWS = 5  # of each size: the errors then have eight degrees of freedom
-_SIZE_SPREAD = 0.1  # of 1/N, between draws
 SIZE_RATIO = 4
+SETTING = 0  # its place among the entries of a stage's estimate
 _WEIGHTS = np.array([SIZE_RATIO, -1]) / (SIZE_RATIO - 1)
-_NEXT_ORDER = 0.1  # of an extrapolation: the standard error that the terms beyond it add
+_FIRST_DRAWS = (4, 6)  # of the larger and the smaller: the errors then have eight degrees of freedom
+_NEXT_ORDER = 0.15  # of an extrapolation: the standard error that the terms beyond it add
+# A fresh wiring needs time to build its correlations, and so does each neuron's own adaptation.
+_SCHEDULES = {True: Schedule(1, 7, (1.0, 0.4, 2.5)), False: Schedule(4, 8, (2.5, 1.0))}
+_INTEGRAL_GAIN = 0.3  # stable if the network is up to six times as sensitive as the guide
 # Of the range, or of the setting if that is more: how far a first-order correction or an extrapolation may reach.
 _NEAR = 0.05
-_STRENGTHS = (1.0, 0.4, 2.5)  # of the feedback, in the order in which they are tried
-_STEPS_IN_PERIOD = 64  # so that the coarser network still takes eight samples
-_ESCAPE, _LONGEST_RELEASE = 10, 200  # a release lasts so many times of growth, but at most so many stages
+_VANISHES = 6  # standard errors of the first draws: the most that the mean feedback may have added to an estimate
+_ROUNDING = 1e-10  # relative: the error of what is held fixed
+_FEWEST_SAMPLES = 8  # in a period, in the coarser network
+_OUT_OF_STEP = np.array([0.382, 0.618])  # beyond a whole number of them: no harmonic then aliases onto the first
+_COST_OF_WIRE = 6  # of drawing one, in steps of a neuron
+
+
+class Setup(NamedTuple):
+    """`neurons` is the size of the larger networks, and `asked` the setting that it follows from."""
+
+    dial: Dial
+    neurons: int
+    asked: int
+    longest_step: float = math.inf
 
 
 class Extrapolated(NamedTuple):
-    """Of the entries of a stage's estimate. `shifts` is what the extrapolation added."""
+    """Of the entries of a stage's estimate, and last its feedback. `shifts` is what the extrapolation added."""
 
     values: Array
     errors: Array
@@ -53,80 +73,117 @@ class Extrapolated(NamedTuple):
         return np.hypot(self.errors, _NEXT_ORDER * self.shifts)
 
 
-class Pair:
-    """`failure` is empty, or a clause on why the state cannot be held. `draws` is how many of each size are to run."""
+@dataclass(eq=False)
+class Chunk:
+    """A job: some draws of one member of a pair."""
 
-    def __init__(self, target: Target, dial: Dial, neurons: int, entropy: list[int]) -> None:
-        state = target.state
-        self.target, self._dial, self._entropy = target, dial, entropy
-        self._population: Description = state.model.population.with_parameters(**state.parameters)
-        self._readout = readout = Readout(self._population)
-        step = default_time_step(self._population, peak_rate=[state.max[r] for r in readout.rates])
-        step = min(step, (state.period or _ringing_period(state)) / _STEPS_IN_PERIOD)
-        self._variants = [
-            Variant("main", neurons, step, 0, 1),
-            Variant("smaller", neurons // SIZE_RATIO, step * SIZE_RATIO**0.5, 0, 1),
+    name: str
+    cost: float
+    member: int
+    work: Callable[[Progress], Record]
+    stages = 1
+
+    def advance(self, record: Record, stage: int, heartbeat: Progress) -> Record:
+        try:
+            return self.work(heartbeat)
+        except Unsteerable as reason:
+            return {"failure": str(reason)}
+
+
+class Pair:
+    """`failure` is empty, or a clause on why the state cannot be held. `planned` is how many draws each size is to have.
+
+    With a `pinned` value the parameter stays there, and the feedback that is left measures a growth rate.
+    """
+
+    def __init__(self, target: Target, setup: Setup, entropy: list[int], pinned: float | None = None) -> None:
+        state, dial = target.state, setup.dial
+        self.target, self._setup, self._name, self._pinned = target, setup, f"steered {entropy[-1]}", pinned
+        population = state.model.population.with_parameters(**state.parameters)
+        self._readout, self._trusted = Readout(population), all(a.exact for a in assumptions_of(population.dynamics))
+        peaks, rates = ([measure[r] for r in self._readout.rates] for measure in (state.max, state.mean))
+        step = _time_step(state, min(default_time_step(population, peak_rate=peaks), setup.longest_step))
+        variants = [
+            Variant("main", setup.neurons, step, 0, 1),
+            Variant("smaller", setup.neurons // SIZE_RATIO, step * SIZE_RATIO**0.5, 0, 1),
         ]
-        self._holds: list[Hold | None] = [None, None]
-        self.draws, self.failure, self.work = [_FEWEST_DRAWS] * 2, "", np.zeros(2)
-        self._left: bool | None = None
-        controller, rates = (
-            self._controller(self._variants[0], 1.0),
-            np.array([state.mean[r] for r in readout.rates]),
-        )
-        self.expected, self._duration = controller.expected, STAGES_IN_DRAW * controller.duration
-        self.costs = np.array(
-            [self._duration * cost_of_time(self._population, rates, v) for v in self._variants]
-        )
+        controller = AmplitudeLock(state, dial) if state.period else Regulator(state, dial, target.direction)
+        self.expected, schedule = controller.expected, _SCHEDULES[self._trusted]
+        self.holds = [Hold(population, controller, dial, v, schedule, [*entropy, k]) for k, v in enumerate(variants)]
+        self._durations = np.array([hold.stage_time * (schedule.resettling + schedule.counted) for hold in self.holds])
+        wires = _COST_OF_WIRE * sum(K for K, _ in in_degrees(population).values())
+        self.costs = np.array([cost_of_time(population, np.array(rates), v) for v in variants]) * self._durations
+        self.costs += [wires * v.neurons for v in variants]
+        self._settling = SETTLING / (schedule.resettling + schedule.counted)  # in draws
+        self.planned, self.failure = list(_FIRST_DRAWS), ""
+        self._begun: dict[int, Record] = {}
+        self._draws: dict[int, Draws] = {}
 
     @property
     def first_cost(self) -> float:
-        return float(self.costs.sum()) * (SETTLING / STAGES_IN_DRAW + _FEWEST_DRAWS)
+        return float(self.costs @ np.add(_FIRST_DRAWS, self._settling))
 
-    def taken(self, member: int) -> int:
-        return len(hold.draws) if (hold := self._holds[member]) else 0
+    @property
+    def taken(self) -> Array:
+        return np.array([len(self._draws[k].estimates) if k in self._draws else 0 for k in (0, 1)])
 
-    def advance(self, member: int, heartbeat: Progress) -> None:
-        """Bring one of the two sizes to its `draws`. They may run side by side."""
-        variant = self._variants[member]
-        self.work[member] += (
-            (self.draws[member] - self.taken(member)) * self._duration * variant.neurons / variant.time_step
-        )
-        try:
-            if hold := self._holds[member]:
-                hold.extend(self.draws[member], heartbeat)
-                return
-            self._holds[member] = hold = self._first_hold(member, heartbeat)
-        except Unsteerable as reason:
-            self.failure = f"{reason}; more neurons may help"
-            return
-        if member and not self.target.state.stable:  # the smaller network is the cheaper
-            growth = float(growth_rates(self.target.state).max()) * hold.controller.duration
-            self._left = hold.leaves_within(
-                math.ceil(min(_ESCAPE / abs(growth), _LONGEST_RELEASE)), heartbeat
-            )
+    @property
+    def freedom(self) -> int:
+        return int(self.taken.sum()) - 2
 
-    def audit(self) -> None:
-        """Both networks must have been about where their estimates say, and near each other.
+    @property
+    def work(self) -> float:
+        steps = [hold.variant.neurons / hold.variant.time_step for hold in self.holds] * self._durations
+        return float(steps @ (self.taken + self._settling * (self.taken > 0)))
 
-        Only the larger must have been there within its errors: the smaller one's state may lie just past σ² = 0.
-        """
+    def chunks(self, most: float) -> Iterator[Chunk]:
+        """What can run next, at a cost of about `most` each. One size begins alone; without trust, the cheaper."""
         if self.failure:
             return
-        near, (main, smaller) = _NEAR * max(self._dial.width, abs(self.expected[0])), self._both()
-        if max(abs(main.offsets[0]), abs(smaller.offsets[0])) > near or not main.has_converged():
+        if len(self._begun) < 2:
+            yield self._beginning((len(self._begun) + (not self._trusted)) % 2)
+            return
+        for member, hold in enumerate(self.holds):
+            numbers, length = range(self.taken[member], self.planned[member]), max(int(most / self.costs[member]), 1)
+            for part in (numbers[k : k + length] for k in range(0, len(numbers), length)):
+                work = partial(hold.extend, self._begun[member], self._reference(member), self._gain, part)
+                name = f"{self._name} {member} {part.start} {part.stop}"
+                yield Chunk(name, len(part) * self.costs[member], member, work)
+
+    def take(self, chunk: Chunk, record: Record) -> None:
+        if "failure" in record:
+            self.failure = f"{record['failure']}; more neurons may help"
+            return
+        self._begun.setdefault(chunk.member, record)
+        earlier = self._draws.get(chunk.member)
+        new = [record[name] for name in Draws._fields]
+        self._draws[chunk.member] = Draws(*(map(np.concatenate, zip(earlier, new, strict=True)) if earlier else new))
+
+    def audit(self) -> None:
+        """The networks must have been about where their estimates say, and near each other."""
+        if self.failure or self._pinned is not None:
+            return
+        near = _NEAR * max(self._setup.dial.width, abs(self.expected[SETTING]))
+        if len(self._draws) < 2:
+            (draws,) = self._draws.values()
+            wanders = not self._trusted and draws.estimates[:, SETTING].std() > 2 * near
+            if wanders or abs(draws.offsets[:, SETTING].mean()) > near + 2 * draws.offsets[:, SETTING].std():
+                self.failure = "the feedback does not vanish on average"
+            return
+        found, offsets = self.extrapolated(), self._draws[0].offsets.mean(axis=0)
+        allowed = _VANISHES * np.sqrt(self.draw_variances()[:, 0] / _FIRST_DRAWS[0]) + 2 * abs(found.shifts)
+        allowed += _ROUNDING * abs(found.values)
+        count = 1 + len(self._readout.names)  # the feedback is proportional to the offsets of the setting and the rates
+        if (abs(offsets[:count]) > allowed[:count]).any():
             self.failure = "the feedback does not vanish on average"
-        elif (excess := abs(self.extrapolated().shifts[0]) / near) > 1:
-            needed = float(f"{2 * excess * self._variants[0].neurons:.2g}")
+        elif (excess := (abs(found.shifts[SETTING]) - found.errors[SETTING]) / near) > 1:
+            needed = float(f"{2 * excess * self._setup.asked:.2g}")
             self.failure = f"it depends too much on the size of the network; try {needed:.0f} neurons"
 
     def extrapolated(self) -> Extrapolated:
-        values = np.array([hold.estimates().mean(axis=0) for hold in self._both()])
-        limit, errors = (
-            _WEIGHTS @ values,
-            np.sqrt((self.draw_variances() / [self.taken(0), self.taken(1)]).sum(axis=1)),
-        )
-        varies = errors > ROUNDING * np.abs(limit)
+        values = np.array([self._rows(member).mean(axis=0) for member in (0, 1)])
+        limit, errors = _WEIGHTS @ values, np.sqrt((self.draw_variances() / self.taken).sum(axis=1))
+        varies = errors > _ROUNDING * np.abs(limit)
         return Extrapolated(limit, errors * varies, (limit - values[0]) * varies)
 
     def draw_variances(self) -> Array:
@@ -134,82 +191,77 @@ class Pair:
 
         A network's variance goes as 1/N, so the two are pooled. Weights from a few draws alone would favour the lucky.
         """
-        variances = [hold.estimates().var(axis=0, ddof=1) for hold in self._both()]
-        freedoms = [len(hold.draws) - 1 for hold in self._both()]
-        sizes = np.array([1, SIZE_RATIO])
-        return np.outer(
-            np.average(np.transpose(variances) / sizes, axis=1, weights=freedoms), sizes * _WEIGHTS**2
-        )
+        variances, sizes = [self._rows(member).var(axis=0, ddof=1) for member in (0, 1)], np.array([1, SIZE_RATIO])
+        pooled = np.average(np.transpose(variances) / sizes, axis=1, weights=self.taken - 1)
+        return np.outer(pooled, sizes * _WEIGHTS**2)
 
     def result(self) -> SteeredState:
-        found, names, main = self.extrapolated(), self._readout.names, self._variants[0]
-        setting, *others = map(Estimate, found.values.tolist(), found.whole_errors.tolist())
-        quantities = dict(
-            zip((named(base, name) for base in ("mean_r", "mean_v") for name in names), others, strict=False)
-        )
-        if self.target.state.period:
-            variances = zip(names, others[2 * len(names) :], strict=False)
-            quantities |= {named("std_v", name): _root(variance) for name, variance in variances}
-            quantities["period"] = period_of(others[-1])
-        low, value, high = sorted(
-            self._dial.value(setting.value + side * setting.error) for side in (-1, 0, 1)
-        )
-        given = self.target.rates is None and not self.target.state.period
-        place = (
-            Estimate(self.target.state.parameters[self._dial.name], 0.0)
-            if given
-            else Estimate(value, (high - low) / 2)
-        )
-        duration = self.taken(0) * self._duration
-        head = (self.target.state.kind, self._dial.name, place, quantities, self._both()[0].feedback())
-        return SteeredState(*head, self._left, main.neurons, main.time_step, duration)
-
-    def _both(self) -> list[Hold]:
-        return [hold for hold in self._holds if hold]
-
-    def _controller(self, variant: Variant, strength: float) -> Controller:
-        state, interval = self.target.state, STEPS_PER_SAMPLE * variant.time_step
+        state, names, main = self.target.state, self._readout.names, self.holds[0].variant
+        found = self.extrapolated()
+        setting, *others, feedback = zip(found.values.tolist(), found.whole_errors.tolist(), strict=True)
+        keys = [named(base, name) for base in ("mean_r", "mean_v") for name in names]
+        quantities = dict(zip(keys, others, strict=False))
         if state.period:
-            return AmplitudeLock(state, self._dial, interval, strength)
-        return Regulator(state, self._dial, self.target.direction, interval, strength)
-
-    def _network(self, member: int, draw: int) -> Network:
-        """The quantiles of η are the same for any seed, so the size varies too. The mean of 1/N is kept."""
-        variant, random = self._variants[member], np.random.default_rng([*self._entropy, member, draw + 1])
-        neurons = round(variant.neurons / random.uniform(1 - _SIZE_SPREAD, 1 + _SIZE_SPREAD))
-        return Network(
-            self._population, neurons, seed=int(random.integers(2**31)), time_step=variant.time_step
+            variances = zip(names, others[len(keys) :], strict=False)
+            quantities |= {named("std_v", name): _root(*variance) for name, variance in variances}
+            quantities["period"] = period_of(*others[-1])
+        low, value, high = self._setup.dial.values(*setting)
+        if self.target.rates is None and not state.period:
+            low = value = high = state.parameters[self._setup.dial.name]
+        left = next((bool(record["left"]) for record in self._begun.values() if "left" in record), None)
+        return SteeredState(
+            state.kind,
+            value,
+            (high - low) / 2,
+            *({key: estimate[k] for key, estimate in quantities.items()} for k in (0, 1)),
+            *feedback,
+            bool(state.stable),
+            left,
+            main.neurons,
+            main.time_step,
+            float(self.taken[0] * self._durations[0]),
+            int(self.taken.sum()),
         )
 
-    def _first_hold(self, member: int, heartbeat: Progress) -> Hold:
-        variant, network = self._variants[member], self._network(member, -1)
-        self._readout.start(self.target.state).apply(network)
-        for strength in _STRENGTHS:
-            hold = Hold(
-                network.copy(),
-                partial(self._network, member),
-                self._controller(variant, strength),
-                self._dial,
-            )
-            try:
-                hold.extend(self.draws[member], heartbeat)
-                break
-            except Unsteerable:
-                if strength == _STRENGTHS[-1]:
-                    raise
-        return hold
+    @property
+    def _gain(self) -> float:
+        return 0.0 if self._trusted or self._pinned is not None else _INTEGRAL_GAIN
+
+    def _beginning(self, member: int) -> Chunk:
+        state, count, searching = self.target.state, _FIRST_DRAWS[member], self._pinned is None
+        gain = None if self._trusted and searching and not member else self._gain
+        growth = float(growth_rates(state).max()) * (searching and not member)
+        work = partial(self.holds[member].begin, self._readout.start(state), self._reference(member), gain, count, growth)
+        return Chunk(f"{self._name} {member}", (count + self._settling) * self.costs[member], member, work)
+
+    def _reference(self, member: int) -> Array:
+        if self._pinned is not None:
+            return np.r_[self._setup.dial.setting(self._pinned), self.expected[1:]]
+        if self._trusted and len(self._draws) == 2:
+            return self.extrapolated().values[:-1]
+        draws = self._draws.get(member) or self._draws.get(1 - member)
+        return draws.estimates.mean(axis=0) if draws else self.expected
+
+    def _rows(self, member: int) -> Array:
+        """(draws, entries), with the largest part of the feedback last."""
+        largest, draws = np.abs(self._draws[0].feedback.mean(axis=0)).argmax(), self._draws[member]
+        return np.c_[draws.estimates, draws.feedback[:, largest]]
 
 
-def _ringing_period(equilibrium: State) -> float:
-    """That of its least damped oscillation."""
-    frequencies = equilibrium.spectrum.imag[equilibrium.spectrum.imag > 0]
-    return math.tau / float(frequencies[0]) if frequencies.size else math.inf
+def _time_step(state: State, longest: float) -> float:
+    """For an equilibrium, the period is that of its least damped oscillation."""
+    frequencies = state.spectrum.imag[state.spectrum.imag > 0]
+    if not state.period and not frequencies.size:
+        return longest
+    period = (state.period or math.tau / float(frequencies[0])) / (STEPS_PER_SAMPLE * SIZE_RATIO**0.5)
+    samples = max(period / longest, _FEWEST_SAMPLES)
+    return period / float(min(math.floor(samples) + _OUT_OF_STEP, key=lambda count: abs(count - samples)))
 
 
-def period_of(frequency: Estimate) -> Estimate:
-    return Estimate(1 / frequency.value, frequency.error / frequency.value**2)
+def period_of(frequency: float, error: float) -> tuple[float, float]:
+    return 1 / frequency, error / frequency**2
 
 
-def _root(variance: Estimate) -> Estimate:
-    root = math.sqrt(max(variance.value, 0))
-    return Estimate(root, math.sqrt(root**2 + variance.error) - root)
+def _root(variance: float, error: float) -> tuple[float, float]:
+    root = math.sqrt(max(variance, 0))
+    return root, math.sqrt(root**2 + error) - root

@@ -10,7 +10,7 @@ from scipy.linalg import LinAlgError, expm, solve_discrete_are
 
 from bifur.arrays import Array
 from bifur.results.state import State
-from network_check.simulation.network import Sampler
+from network_check.simulation.feedback import Feedback, linear_law
 from network_check.steering.controller import Stage
 from network_check.steering.guide import Dial, Linearised, Unsteerable
 
@@ -24,26 +24,29 @@ _LOST = 0.5  # of w
 class Regulator:
     """`direction` (1 + 2 populations,) is what the estimates keep fixed: the setting, or a mix of rates."""
 
-    def __init__(self, state: State, dial: Dial, direction: Array, interval: float, strength: float) -> None:
-        guide = Linearised(state, dial)
+    def __init__(self, state: State, dial: Dial, direction: Array) -> None:
+        self._guide = guide = Linearised(state, dial)
         self.expected = np.r_[guide.setting, guide.outputs[0]]
         r, v = np.split(guide.outputs[0], 2)
-        width = np.hypot(math.pi * guide.taus * r, v)
+        self._width = width = np.hypot(math.pi * guide.taus * r, v)
         self._units, self._current_units = np.r_[width / (math.pi * guide.taus), width], width**2
         self._direction, self._count = direction, len(r)
         try:
-            self._correction, slowest = _correction(guide, direction)
-            self._update, self._gain, closed = self._design(guide, interval, width, strength)
+            self._correction, self._slowest = _correction(guide, direction)
+        except LinAlgError:
+            raise Unsteerable("the mean field's branch is singular there") from None
+
+    def law(self, interval: float, strength: float) -> tuple[Feedback, int]:
+        try:
+            update, gain, closed = self._design(interval, strength)
         except (LinAlgError, ValueError):
             raise Unsteerable("no current into the populations reaches all of its unstable modes") from None
-        self._samples = max(math.ceil(_RELAXATIONS / (min(slowest, closed) * interval)), _FEWEST_SAMPLES)
-        self.duration = self._samples * interval
-        self._predicted = np.zeros(len(self._update))
+        samples = max(math.ceil(_RELAXATIONS / (min(self._slowest, closed) * interval)), _FEWEST_SAMPLES)
+        return linear_law(update, gain, self._current_units), samples
 
-    def _design(
-        self, guide: Linearised, interval: float, width: Array, strength: float
-    ) -> tuple[Array, Array, float]:
+    def _design(self, interval: float, strength: float) -> tuple[Array, Array, float]:
         """The matrices in x̂ ← update·(x̂, δy) and u = gain·x̂, and the least modulus of a rate of the closed loop."""
+        guide, width = self._guide, self._width
         n, count = len(guide.by_current), self._count
         flow = np.zeros((n + count, n + count))
         flow[:n] = np.c_[guide.jacobian[0], guide.by_current * self._current_units]
@@ -65,14 +68,9 @@ class Regulator:
         slowest = float(np.abs(np.log(poles[np.abs(poles) > 0])).min()) / interval
         return np.c_[A - B @ K - L @ (C - D @ K), L / self._units], -self._current_units[:, None] * K, slowest
 
-    def stage(self, sample: Sampler, reference: Array, *, released: bool = False) -> Stage:
-        offsets, currents = np.empty((self._samples, 2 * self._count)), np.zeros((self._samples, self._count))
-        for offset, current in zip(offsets, currents, strict=True):
-            if not released:
-                np.clip(self._gain @ self._predicted, -self._current_units, self._current_units, out=current)
-            offset[:] = sample(current)[:2].ravel() - reference[1:]
-            self._predicted = self._update @ np.concatenate([self._predicted, offset])
-        means, feedback = reference + np.r_[0, offsets.mean(axis=0)], currents.mean(axis=0)
+    def stage(self, seen: Array, log: Array, reference: Array, interval: float) -> Stage:
+        offsets = seen[:, :2].reshape(len(seen), -1) - reference[1:]
+        means, feedback = reference + np.r_[0, offsets.mean(axis=0)], log.mean(axis=0)
         estimate = means + self._correction @ np.r_[-feedback, self._direction @ (self.expected - means)]
         r, v = np.split(offsets[-len(offsets) // 4 :] / self._units, 2, axis=1)
         # The shot noise of r would hide an oscillation, so that is read from v.

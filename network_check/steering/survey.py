@@ -1,193 +1,185 @@
-"""`steer`: plans the states to hold, runs the networks within a budget of work, and fits the special points."""
+"""Plans the states to hold for a diagram's claims, runs the networks within a budget of work, and fits the points."""
 
 import contextlib
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bifur.circuits.description import units_of
 from bifur.errors import InputError
-from bifur.progress import Progress, silent
-from bifur.results.diagram import Diagram
-from bifur.results.point import KINDS, SpecialPoint
-from bifur.results.state import State
-from network_check.exact import against_own
-from network_check.experiments.checkpoints import Checkpoints, Record
+from bifur.progress import Progress
+from bifur.results.point import SpecialPoint
+from network_check.experiments.checkpoints import Checkpoints
 from network_check.experiments.jobs import run_jobs, thread_count
-from network_check.options import checked_settings, largest_degree
+from network_check.options import default_neurons, largest_degree
 from network_check.prediction import Prediction
-from network_check.results import MeasuredPoint, Steering
-from network_check.simulation.limits import MAX_BYTES, check_size
+from network_check.results import Settings
+from network_check.results.steering import Obstacle, Steering
+from network_check.simulation.limits import MAX_BYTES, MAX_NEURONS, check_size
+from network_check.steering.aims import Aim
 from network_check.steering.guide import Unsteerable, dial_of
-from network_check.steering.locating import Fit
-from network_check.steering.pairs import SIZE_RATIO, Pair
-from network_check.steering.targets import Site, Target, along, ending_points, site_of, stretch_of
+from network_check.steering.locating import GrowthFit, PointFit
+from network_check.steering.pairs import SETTING, SIZE_RATIO, Pair, Setup
+from network_check.steering.targets import Site, Target, along, ending_points, site_of
 
-_BUDGET = 1.6e11  # at the default size, in steps of a globally coupled neuron
-_THOROUGH = 8
-# Many neurons for a short time cost as much as few for long, and have less bias.
-_NEURONS, _FEWEST_SPARSE = 128_000, 32_000
-_SENDERS = 2  # times K, in the smaller network
-_FEWEST_NEURONS = 1024
+_BUDGET = {"global": 3.1e11, "sparse": 4.5e11}  # at the default size, in steps of a globally coupled neuron
+_THOROUGH = 4
+# Times the size of the sweeps. Many neurons for a short time cost as much as few for long, and have less bias; but the
+# cost of wires grows faster.
+_LARGER = {"global": 4, "sparse": 2}
+_SENDERS = 1.5  # times K, in the smaller network
 # Shares of the work that is left after a first look. The first of these rounds corrects its rough errors.
-_ROUNDS, _PORTION = (0.3, 1.0), 0.01
-_ON_STRETCH = 3  # an unstable stretch with fewer states from the fits gets its own
+_ROUNDS, _PORTION = (0.25, 0.4, 1.0), 0.01
+_CHUNK = 0.015  # of the budget: the longest job, so that the threads finish together
+_AIMS = (1 / 8, 1 / 4)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
+_STATE_IMPORTANCE = 0.02  # of the place of one unstable state, beside a special point
+_PROBED = [0, 2]  # the targets of a Hopf point whose amplitudes serve for growth rates
+
+
+class Claim(NamedTuple):
+    """That the guide's `point` lies at `value`, to within `tolerance`."""
+
+    point: SpecialPoint
+    value: float
+    tolerance: float
 
 
 def steer(
-    diagram: Diagram,
-    *,
-    neurons: int | None = None,
-    seed: int = 0,
-    thorough: bool = False,
-    progress: Progress = silent,
+    guide: Prediction,
+    predicted: Prediction,
+    claims: Sequence[Claim],
+    settings: Settings,
+    checkpoints: Checkpoints,
+    progress: Progress,
+    share: float = 1.0,
 ) -> Steering:
-    """Hold spiking networks on the unstable states of a population or circuit, and measure their special points.
-
-    Args:
-        diagram: of a mean field in one parameter. It gives the population and the range.
-        neurons: of all populations together, in the larger of two networks; the work grows with it. 128000 by
-            default; if sparse 32000, or enough for 8 K senders.
-        seed: of the wirings and the noise. It fixes the result, whatever the number of threads.
-        thorough: up to eight times the work.
-        progress: called with a task's name, the work done and the total.
-    """
-    if not isinstance(diagram, Diagram):
-        raise InputError(f"steer needs a Diagram, not {type(diagram).__name__}.")
-    if len(diagram.vary) > 1:
-        raise InputError("steer needs a diagram in one parameter. Compute one along a cut of this plane.")
-    if (population := diagram.model.population) is None:
-        raise InputError(
-            "steer needs the diagram of a QIF population or circuit, from pseudo_cumulants or fokker_planck."
-        )
-    K = largest_degree(population, diagram.vary)
-    usual = max(_FEWEST_SPARSE, math.ceil(SIZE_RATIO * _SENDERS * K)) if K else _NEURONS
-    settings = checked_settings(
-        population, diagram.vary, neurons=usual if neurons is None else neurons, seed=seed, thorough=thorough
-    )
-    if settings.neurons < (fewest := max(_FEWEST_NEURONS, math.ceil(SIZE_RATIO * 1.5 * K))):
-        raise InputError(
-            f"neurons must be at least {fewest}, not {neurons}: a network of a quarter the size runs too."
-        )
-    budget = _BUDGET * (_THOROUGH if thorough else 1) * settings.neurons / usual
-    guide = Prediction(against_own(diagram, progress)[1], next(iter(diagram.vary.values())))
+    """Measure the claimed points, and the unstable stretches of `predicted`. `share` is that of the usual budget."""
+    population, ranges = guide.diagram.model.population, predicted.diagram.vary
+    K = largest_degree(population, ranges)
+    kind = "sparse" if K else "global"
+    neurons = min(max(_LARGER[kind] * settings.neurons, math.ceil(SIZE_RATIO * _SENDERS * K)), MAX_NEURONS)
+    budget = share * _BUDGET[kind] * neurons / (_LARGER[kind] * default_neurons(population, ranges))
+    setup = Setup(dial_of(guide.diagram), neurons, settings.neurons, settings.time_step or math.inf)
+    # The tolerance decides where the work goes, so the draws of one are no use to another.
+    survey = _Survey(guide, setup, settings, checkpoints.part(f"tolerance-{settings.tolerance}"), progress)
     with threadpool_limits(1):  # the networks run side by side, and the result must not depend on the threads
-        return _Survey(guide, settings.neurons, settings.seed, budget, progress).result()
-
-
-@dataclass
-class _Job:
-    pair: Pair
-    member: int
-    name = ""
-    stages = 1
-
-    def __post_init__(self) -> None:
-        self.cost = float(
-            self.pair.costs[self.member] * (self.pair.draws[self.member] - self.pair.taken(self.member))
-        )
-
-    def advance(self, record: Record, stage: int, heartbeat: Progress) -> Record:
-        self.pair.advance(self.member, heartbeat)
-        return record
+        return survey.result(predicted, claims, budget * (_THOROUGH if settings.thorough else 1))
 
 
 class _Survey:
-    def __init__(self, guide: Prediction, neurons: int, seed: int, budget: float, progress: Progress) -> None:
-        self._guide, self._neurons, self._seed, self._progress = guide, neurons, seed, progress
-        self._dial, self._left, self._room = dial_of(guide.diagram), budget, float(MAX_BYTES)
+    def __init__(
+        self, guide: Prediction, setup: Setup, settings: Settings, checkpoints: Checkpoints, progress: Progress
+    ) -> None:
+        self._guide, self._setup, self._settings = guide, setup, settings
+        self._checkpoints, self._progress = checkpoints, progress
+        self._budget, self._spent, self._done, self._threads = 0.0, 0.0, 0.0, thread_count()
         self._pairs: list[Pair] = []
-        self._sites: dict[Site, list[Pair]] = {}
-        self._warnings: list[str] = []
+        self._sites: dict[Site, tuple[Claim, list[Pair]]] = {}
+        self._probes: list[GrowthFit] = []
+        self._obstacles: list[Obstacle] = []
 
-    def result(self) -> Steering:
-        self._plan()
+    def result(self, predicted: Prediction, claims: Sequence[Claim], budget: float) -> Steering:
+        self._budget, ends = budget, ending_points(self._guide)
+        for claim in (claim for claim in claims if any(claim.point is point for point in ends)):
+            with self._trying(claim.point.kind, claim.point.parameters):
+                site = site_of(claim.point, self._guide, self._setup.dial)
+                self._sites[site] = claim, self._admitted(site.targets)
+        for stretch in (s for s in predicted.stretches if not s.stable):
+            for target in along(stretch, predicted, self._guide, [pair.target.state for pair in self._pairs]):
+                with self._trying(target.state.kind, target.state.parameters):
+                    self._admitted([target])
+        states = list(self._pairs)
         self._run()
+        self._probe()
         for share in _ROUNDS:
-            self._allot(share * self._left)
+            self._allot(self._aims(states), share * (budget - self._spent))
             self._run()
-        for pair in self._pairs:
-            if pair.failure:
-                self._not_held(pair.target.state, pair.failure)
-        population = self._guide.diagram.model.population
+
+        points = []
+        for site, (_, pairs) in self._sites.items():
+            with self._trying(site.point.kind, site.point.parameters):
+                points.append(PointFit(site, pairs, self._setup.dial).point())
+        for state, failure in ((pair.target.state, pair.failure) for pair in states if pair.failure):
+            self._obstacles.append(Obstacle(state.kind, state.parameters[self._guide.name], failure))
         return Steering(
-            tuple(sorted(self._points(), key=lambda point: point.exact)),
-            tuple(pair.result() for pair in self._pairs if not pair.failure),
-            tuple(dict.fromkeys(self._warnings)),
-            float(round(sum(pair.work.sum() for pair in self._pairs))),
-            population.dynamics.names,
-            units_of(population),
+            tuple(pair.result() for pair in states if not pair.failure),
+            tuple(sorted(points, key=lambda point: point.exact)),
+            tuple(probe.rate() for probe in self._held_probes()),
+            tuple(self._obstacles),
+            sum(pair.work for pair in self._pairs),
         )
 
-    def _plan(self) -> None:
-        """Special points come first."""
-        guide = self._guide
-        for point in ending_points(guide):
-            with self._locating(point):
-                site = site_of(point, guide, self._dial)
-                self._sites[site] = self._admitted(site.targets)
-        for stretch in (s for s in guide.stretches if not s.stable):
-            planned = (pair.target.state for pair in self._pairs if not pair.target.state.stable)
-            if sum(stretch_of(state, guide) is stretch for state in planned) < _ON_STRETCH:
-                for target in along(stretch, guide):
-                    try:
-                        self._admitted([target])
-                    except Unsteerable as reason:
-                        self._not_held(target.state, str(reason))
-
-    def _admitted(self, targets: list[Target]) -> list[Pair]:
-        first = len(self._pairs)
-        pairs = [
-            Pair(target, self._dial, self._neurons, [self._seed, first + k])
-            for k, target in enumerate(targets)
-        ]
-        cost = sum(pair.first_cost for pair in pairs)
-        there = self._guide.diagram.model.population.with_parameters(**targets[0].state.parameters)
-        size = len(pairs) * (1 + 1 / SIZE_RATIO) * check_size(there, self._neurons)
-        if cost > self._left:
+    def _admitted(self, targets: Sequence[Target], pinned: float | None = None) -> list[Pair]:
+        try:
+            there = self._guide.diagram.model.population.with_parameters(**targets[0].state.parameters)
+            # A network hands over to the next.
+            self._threads = max(min(self._threads, MAX_BYTES // (2 * check_size(there, self._setup.neurons))), 1)
+        except InputError:
+            raise Unsteerable("the networks would not fit in memory; lower neurons") from None
+        numbered = enumerate(targets, len(self._pairs))
+        pairs = [Pair(target, self._setup, [self._settings.seed, k], pinned) for k, target in numbered]
+        if (spent := self._spent + sum(pair.first_cost for pair in pairs)) > self._budget:
             raise Unsteerable("the limit on work was reached; narrow the range, or set thorough")
-        if size > self._room:
-            raise Unsteerable("the limit on memory was reached; narrow the range, or lower neurons")
-        self._pairs, self._left, self._room = self._pairs + pairs, self._left - cost, self._room - size
+        self._pairs, self._spent = self._pairs + pairs, spent
         return pairs
 
-    def _allot(self, cost: float) -> None:
-        """Portion by portion, to the point that is least precise."""
-        fits, spent = list(self._fits()), 0.0
-        while fits and spent < cost and (worst := max(fits, key=Fit.shortfall)).shortfall() > 1:
-            spent += worst.lengthen(_PORTION * cost)
-        self._left -= spent
+    def _probe(self) -> None:
+        """Where the cycles do not lead to a Hopf point, growth rates at the ends of its tolerance may still decide."""
+        for site, (claim, pairs) in self._sites.items():
+            if site.point.kind != "hopf" or self._fit(site, pairs):
+                continue
+            exact, targets = site.point.parameters[self._guide.name], [site.targets[k] for k in _PROBED]
+            for value in (claim.value - claim.tolerance, claim.value + claim.tolerance):
+                with contextlib.suppress(Unsteerable, InputError):
+                    self._guide.diagram.model.population.with_parameters(**{self._guide.name: value})
+                    self._probes.append(GrowthFit(value, exact, self._admitted(targets, value), site.places[_PROBED]))
+        self._run()
+
+    def _aims(self, states: list[Pair]) -> list[Aim]:
+        aims = [probe.aim() for probe in self._held_probes()]
+        for site, (claim, pairs) in self._sites.items():
+            if fit := self._fit(site, pairs):
+                room = abs(abs(site.point.parameters[self._guide.name] - claim.value) - claim.tolerance)
+                aims.append(fit.aim(float(np.clip(room / 2, *np.multiply(_AIMS, claim.tolerance)))))
+        for pair in (pair for pair in states if not pair.failure and not pair.target.state.stable):
+            if wanted := (self._settings.tolerance or 0) * abs(pair.expected[SETTING]):
+                aims.append(Aim([pair], SETTING, np.ones(1), wanted, _STATE_IMPORTANCE))
+        return aims
+
+    def _allot(self, aims: list[Aim], cost: float) -> None:
+        """Portion by portion, to the aim that is most urgent."""
+        limit = self._spent + cost
+        while aims and self._spent < limit and (aim := max(aims, key=Aim.urgency)).urgency():
+            self._spent += aim.lengthen(_PORTION * cost)
 
     def _run(self) -> None:
-        jobs = (_Job(pair, member) for pair in self._pairs for member in (0, 1) if not pair.failure)
-        if needed := [job for job in jobs if job.cost > 0]:
-            run_jobs(needed, [], Checkpoints(), thread_count(), self._progress)
-        for pair in self._pairs:
-            pair.audit()
+        while jobs := [(pair, chunk) for pair in self._pairs for chunk in pair.chunks(_CHUNK * self._budget)]:
+            cost = sum(chunk.cost for _, chunk in jobs)
 
-    def _fits(self) -> Iterator[Fit]:
-        for site, pairs in self._sites.items():
-            with contextlib.suppress(Unsteerable):
-                yield Fit(site, pairs, self._dial)
+            def progress(task: str, done: float, total: float | None, cost: float = cost) -> None:
+                self._progress("steered networks", min((100 * self._done + done * cost) / self._budget, 100), 100)
 
-    def _points(self) -> Iterator[MeasuredPoint]:
-        for site, pairs in self._sites.items():
-            with self._locating(site.point):
-                yield Fit(site, pairs, self._dial).point()
+            records = run_jobs([chunk for _, chunk in jobs], [], self._checkpoints, self._threads, progress)
+            self._done += cost
+            for (pair, chunk), record in zip(jobs, records, strict=True):
+                pair.take(chunk, record)
+            for pair in self._pairs:
+                pair.audit()
+        self._spent = self._done  # a pair that fails leaves its work to the others
+
+    def _fit(self, site: Site, pairs: list[Pair]) -> PointFit | None:
+        with contextlib.suppress(Unsteerable):
+            return PointFit(site, pairs, self._setup.dial)
+        return None
+
+    def _held_probes(self) -> list[GrowthFit]:
+        return [probe for probe in self._probes if not any(pair.failure for pair in probe.pairs)]
 
     @contextlib.contextmanager
-    def _locating(self, point: SpecialPoint) -> Iterator[None]:
+    def _trying(self, kind: str, parameters: dict[str, float]) -> Iterator[None]:
         try:
             yield
         except Unsteerable as reason:
-            self._warnings.append(
-                f"The {KINDS[point.kind][1]} near {self._place(point.state)} was not located: {reason}."
-            )
-
-    def _not_held(self, state: State, reason: str) -> None:
-        self._warnings.append(f"The {state.kind} near {self._place(state)} was not held: {reason}.")
-
-    def _place(self, state: State) -> str:
-        return f"{self._dial.name} = {state.parameters[self._dial.name]:.4g}"
+            self._obstacles.append(Obstacle(kind, parameters[self._guide.name], str(reason)))

@@ -1,7 +1,7 @@
 """Chooses the states to hold: round each special point that ends an attractor, and along each unstable stretch."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,12 +16,12 @@ from network_check.prediction import Prediction, Stretch, nearest
 from network_check.steering.amplitude_lock import growth_of, harmonics
 from network_check.steering.guide import Dial, Unsteerable
 
-FITTED = ("hopf", "fold", "cycle_fold")
+_FITTED = ("hopf", "fold", "cycle_fold")
 # Places for a fit, as shares of the reach along an arm. Those of a Hopf point are squared amplitudes.
-_BESIDE_HOPF, _BESIDE_FOLD = np.linspace(0.3, 1, 7) ** 2, np.array([0.15, 0.5, 1])
+_BESIDE_HOPF, _BESIDE_FOLD = np.linspace(0.3, 1, 5) ** 2, np.array([0.15, 0.5, 1])
 _REACHES = np.geomspace(1e-3, 0.9, 60)  # of an arm: those that are tried
 _BEND = 0.5  # the reach ends where the setting has left the point's leading power by this share
-_ALONG = (0.25, 0.5, 0.75)  # of an unstable stretch
+_ALONG, _NEAR = (0.2, 0.5, 0.8), 0.1  # of an unstable stretch
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Site:
 def ending_points(guide: Prediction) -> list[SpecialPoint]:
     """Those of a kind that can be fitted, at which an attractor ends within the range."""
     ends = [point for stretch in guide.stable for point in stretch.ends.values()]
-    points = (p for p in guide.diagram.points if p.kind in FITTED and any(p is end for end in ends))
+    points = (p for p in guide.diagram.points if p.kind in _FITTED and any(p is end for end in ends))
     return [p for p in points if guide.low <= p.parameters[guide.name] <= guide.high]
 
 
@@ -96,20 +96,28 @@ def site_of(point: SpecialPoint, guide: Prediction, dial: Dial) -> Site:
     )
 
 
-def along(stretch: Stretch, guide: Prediction) -> Iterator[Target]:
-    """A saddle is held by its rates, so that it stays regular towards a fold."""
-    low, high = max(stretch.low, guide.low), min(stretch.high, guide.high)
+def along(claimed: Stretch, claims: Prediction, guide: Prediction, planned: list[State]) -> list[Target]:
+    """The guide's versions of an unstable stretch, where none of the `planned` states is near.
+
+    A saddle is held by its rates, so that it stays regular towards a fold.
+    """
+    low, high, targets = max(claimed.low, claims.low), min(claimed.high, claims.high), []
     for share in _ALONG:
-        if (state := stretch.at(value := low + share * (high - low))) is None:
+        stretch = guide.counterpart(claimed, value := low + share * (high - low), claims)
+        if stretch is None or stretch.stable:
+            continue
+        others = (state.parameters[guide.name] for state in planned if _stretch_of(state, guide) is stretch)
+        if any(abs(x - value) < _NEAR * (high - low) for x in others) or (state := stretch.at(value)) is None:
             continue
         unstable = state.spectrum[state.spectrum.real > 0]
-        ends = (stretch.signature(value + side * 0.1 * (high - low)).real for side in (1, -1))
+        ends = (stretch.signature(value + side * _NEAR * (high - low)).real for side in (1, -1))
         change = (next(ends) - next(ends)) * guide.readout.taus
         saddle = stretch.kind == "equilibrium" and (unstable.imag == 0).any() and change.any()
-        yield Target(state, change / np.linalg.norm(change) if saddle else None)
+        targets.append(Target(state, change / np.linalg.norm(change) if saddle else None))
+    return targets
 
 
-def stretch_of(state: State, guide: Prediction) -> Stretch | None:
+def _stretch_of(state: State, guide: Prediction) -> Stretch | None:
     value = state.parameters[guide.name]
     alike = (stretch for stretch in guide.stretches if stretch.kind == state.kind and value in stretch)
     return nearest(alike, value, guide.readout.signature(state))
