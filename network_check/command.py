@@ -19,13 +19,21 @@ def validate(
     ] = None,
     seed: Annotated[int | None, Option("--seed", metavar="S", help="The seed of wiring and noise.")] = None,
     thorough: Annotated[
-        bool, Option("--thorough", help="More values, longer dwells and more wirings.")
+        bool, Option("--thorough", help="More values, longer runs and more wirings.")
     ] = False,
+    tolerance: Annotated[
+        float | None, Option("--tolerance", metavar="T", help="By how much a claim may be off; 0.05 for 5%.")
+    ] = None,
     out: options.Out = None,
     json: options.Json = False,
 ) -> None:
     """Test a diagram in spiking networks. Run it again to resume."""
-    more = {"network.neurons": neurons, "network.seed": seed, "network.thorough": thorough or None}
+    more: dict[str, object] = {
+        "network.neurons": neurons,
+        "network.seed": seed,
+        "network.thorough": thorough or None,
+    }
+    more["network.tolerance"] = tolerance
     loaded = options.study_with(study, set_, method, order, vary, more)
 
     from network_check import pipeline

@@ -16,13 +16,16 @@ from network_check.experiments.jobs import run_jobs, thread_count
 from network_check.experiments.plan import Plan, make_plan
 from network_check.experiments.portraits import MEASURED, RASTER_NEURONS, binned_density, orbit_rows
 from network_check.experiments.sweeping import SweepJob, pooled_sweep
+from network_check.options import TOLERANCE
 from network_check.prediction import Prediction, Stretch, nearest
 from network_check.readout import Readout
 from network_check.results import Basin, Portrait, Settings, Sweep, Validation
 from network_check.simulation.limits import MAX_BYTES, check_size
+from network_check.steering.survey import Claim, steer
 from network_check.verdicts.evidence.activity import classified_roles
 from network_check.verdicts.evidence.basins import basin_of
 from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.tolerances import point_tolerance
 from network_check.verdicts.judgement import doubts, judge, needs_network
 from network_check.verdicts.wording.basins import too_many_branches
 
@@ -57,7 +60,9 @@ def validate_line(
     # The exact mean field's own diagram is compared with itself: solve its states once.
     same = exact is not None and exact.branches == diagram.branches
     truth = claims if same else Prediction(exact, span, population) if exact else None
-    case = Case(claims, truth, [], "truncation" if is_own else "model", population)
+    case = Case(
+        claims, truth, [], "truncation" if is_own else "model", population, settings.tolerance or TOLERANCE
+    )
     plan = make_plan(case.claims, case.exact, population, settings, share)
     boundaries = _boundaries(case, plan)
 
@@ -76,6 +81,9 @@ def validate_line(
     records = dict(zip(jobs, finished, strict=True))
 
     case = replace(case, sweeps=_sweeps(plan, {job: records[job] for job in sweep_jobs}))
+    if settings.steer and (guide := truth or (claims if is_own else None)):
+        steering = steer(guide, claims, list(_claims(case, guide)), settings, checkpoints, progress, share)
+        case = replace(case, steering=steering)
     unstable: dict[Stretch, Basin | str] = {
         stretch: boundary
         if isinstance(boundary, str)
@@ -101,8 +109,17 @@ def validate_line(
             p for sweep, look in zip(mains, looks, strict=True) for p in _portraits(case, there, sweep, look)
         ),
         warnings=(*diagram.warnings, *warnings, *doubts(case, edges)),
-        work=float(round(sum(steps))),
+        work=float(round(sum(steps) + case.steering.work)),
+        steered=case.steering.states,
+        measured_points=case.steering.points,
+        growth_rates=case.steering.growth_rates,
     )
+
+
+def _claims(case: Case, guide: Prediction) -> Iterator[Claim]:
+    for point in case.claims.diagram.points:
+        if twin := point if guide is case.claims else case.twin(point):
+            yield Claim(twin, point.parameters[case.name], point_tolerance(case, point))
 
 
 def _boundaries(case: Case, plan: Plan) -> dict[Stretch, Boundary | str]:

@@ -90,7 +90,9 @@ def checked_settings(
         time_step = _between("time_step", time_step, usual / 1000, 5 * usual)
     if dwell is not None:  # error bars need some hundred steps
         dwell = _between("dwell", dwell, 200 * (time_step or usual), 1e9 * (time_step or usual))
-    return Settings(neurons, whole_number("seed", seed, 0), thorough, dwell, time_step, wirings, tolerance, steer)
+    return Settings(
+        neurons, whole_number("seed", seed, 0), thorough, dwell, time_step, wirings, tolerance, steer
+    )
 
 
 def _between(name: str, value: object, low: float, high: float) -> float:

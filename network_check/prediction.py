@@ -1,7 +1,7 @@
 """A diagram in one parameter as the network can see it: stretches of equal stability, and their states."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -33,7 +33,7 @@ class Stretch:
     """
 
     def __init__(self, branch: Branch, part: slice, stable: bool, name: str, readout: Readout) -> None:
-        self.branch, self.kind, self.stable = branch, branch.kind, stable
+        self.branch, self.kind, self.stable, self._readout = branch, branch.kind, stable, readout
         self._part, self._solved = replace(branch, states=branch.states[part]), dict[float, State | None]()
         values = self._part.values(name)
         self.low, self.high = float(values.min()), float(values.max())
@@ -62,6 +62,12 @@ class Stretch:
     def signature(self, value: float) -> Array:
         """See `Readout`. Interpolated; outside the stretch, that of its nearer end."""
         return np.array([np.interp(value, self._values, column) for column in self._signatures.T])
+
+    def course(self, quantity: str, values: Sequence[float]) -> Array:
+        """Of a quantity that a network measures, interpolated."""
+        return np.interp(
+            values, self._values, [self._readout.value(state, quantity) for state in self.states]
+        )
 
     def period(self, value: float) -> float:
         """Interpolated; 0 for equilibria."""

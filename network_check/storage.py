@@ -17,8 +17,11 @@ from network_check.results import (
     Bracket,
     Comparison,
     Edge,
+    GrowthRate,
+    MeasuredPoint,
     Portrait,
     Settings,
+    SteeredState,
     Sweep,
     Transition,
     Validation,
@@ -27,7 +30,13 @@ from network_check.results import (
 
 # Field of a validation → the class of its members: with arrays, a group each; without, JSON in an attribute.
 _GROUPED: dict[str, type] = {"sweeps": Sweep, "other_sweeps": Sweep, "basins": Basin, "portraits": Portrait}
-_LISTED: dict[str, type] = {"verdicts": Verdict, "edges": Edge}
+_LISTED: dict[str, type] = {
+    "verdicts": Verdict,
+    "edges": Edge,
+    "steered": SteeredState,
+    "measured_points": MeasuredPoint,
+    "growth_rates": GrowthRate,
+}
 _NESTED: dict[str, type] = {"transitions": Transition, "brackets": Bracket, "comparisons": Comparison}
 _PLAIN = ("settings", "warnings", "work", "versions", *_LISTED)
 # The arrays' dimensions, where they are not a sweep's values.
@@ -111,7 +120,7 @@ def _validation(
     if f"{prefix}exact" in groups:
         exact = diagram_from(groups, f"{prefix}exact", None)
     members: dict[str, Any] = {
-        **{name: tuple(_built(kind, item) for item in plain[name]) for name, kind in _LISTED.items()},
+        **{name: tuple(_built(kind, item) for item in plain.get(name, ())) for name, kind in _LISTED.items()},
         **{
             name: tuple(member(kind, groups[key]) for key in numbered(name))
             for name, kind in _GROUPED.items()

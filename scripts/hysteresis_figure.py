@@ -23,6 +23,8 @@ names = {
     "network, up": f"{validation.settings.neurons} neurons, σ rising",
     "network, down": f"{validation.settings.neurons} neurons, σ falling",
     "not settled": "not settled",
+    "steered, stable": "held by feedback, stable",
+    "steered, unstable": "held by feedback, unstable",
 }
 entries = {
     names[key]: mark for mark, key in zip(*ax.get_legend_handles_labels(), strict=True) if key in names

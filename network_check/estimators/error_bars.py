@@ -9,6 +9,8 @@ from scipy.special import stdtrit
 from bifur.arrays import Array
 
 LEVEL = 0.99  # of every interval
+# Of an extrapolation: the standard error that the terms beyond it add. A margin then reaches back to no shift at all.
+NEXT_ORDER = 0.35
 _COSINES = 16
 # Correlation times, as fractions of the run, that the fit weighs equally: from none to the whole run.
 _CORRELATION_TIMES = np.concatenate([np.zeros(8), np.geomspace(0.01, 1, 16)])

@@ -1,6 +1,5 @@
 """What a report says, section by section, before it is laid out."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -10,22 +9,15 @@ from matplotlib.ticker import ScalarFormatter
 
 from bifur.circuits.description import in_degrees
 from bifur.plots.figures import default_settings, figure_bytes
-from bifur.results.summary import counted, point_rows, truncation_rows
+from bifur.results.summary import point_rows, truncation_rows
 from network_check.report import evidence, marks, overlay, portraits, tables
 from network_check.report.circuit_portraits import circuit_figure
 from network_check.results import Validation, Verdict
+from network_check.results.conclusions import grouped
 from network_check.results.quantities import QUANTITIES
 
 _MOST_PANELS, _MOST_ROWS = 12, 60
 _COUNTERPARTS = "Each special point beside its exact counterpart. An artefact has none."
-_BLAME = {
-    "truncation": "the truncation of the mean field",
-    "model": "the model, which differs from the exact mean field of this population",
-    "finite size": "the finite size of the network",
-    "time step": "the time step of the simulation",
-    "Poisson assumption": "the mean field's assumption of independent Poisson input",
-    "shared adaptation": "the mean field's assumption that the neurons share one adaptation",
-}
 
 
 @dataclass(frozen=True)
@@ -72,6 +64,12 @@ class Part:
         """The verdicts for a table."""
         return {n: tables.as_shown(v, marks.units(self.validation)) for n, v in self.verdicts.items()}
 
+    @property
+    def groups(self) -> dict[str, dict[int, Verdict]]:
+        """The verdicts on each point, loop and branch."""
+        items = list(self.verdicts.items())
+        return {name: dict(items[k] for k in own) for name, own in grouped([v for _, v in items]).items()}
+
     def picture(self, name: str, fig: Figure, caption: str) -> Picture:
         return _picture(self.prefix + name, fig, caption)
 
@@ -100,27 +98,6 @@ def parts_of(validation: Validation) -> list[Part]:
     return parts
 
 
-def summary(validation: Validation, parts: list[Part]) -> list[str]:
-    """The outcome in a few sentences."""
-    counts, total = validation.counts, len(validation.verdicts)
-    if not total:
-        return ["The diagram makes no claim that a network could test."]
-    sentences = [
-        f"Spiking networks of {validation.settings.neurons} neurons tested {counted(total, 'claim')} of the "
-        f"diagram. They confirm {counts['confirmed'] or 'none'}, refute {counts['refuted'] or 'none'} and "
-        f"leave {counts['inconclusive'] or 'none'} undecided."
-    ]
-    refuted = {n: v.cause for part in parts for n, v in part.verdicts.items() if v.verdict == "refuted"}
-    for cause, count in Counter(refuted.values()).most_common():
-        numbers = ", ".join(str(number) for number, own in refuted.items() if own == cause)
-        subject = f"Claim {numbers} fails" if count == 1 else f"Claims {numbers} fail"
-        because = (
-            f"mainly because of {_BLAME[cause]}" if cause in _BLAME else "for no cause that was measured"
-        )
-        sentences.append(f"{subject} {because}.")
-    return sentences
-
-
 def sections(validation: Validation, parts: list[Part]) -> list[Section]:
     with default_settings():
         if len(validation.diagram.vary) == 1:
@@ -135,6 +112,7 @@ def sections(validation: Validation, parts: list[Part]) -> list[Section]:
 def _sections(part: Part) -> Iterator[Section]:
     for heading, blocks in {
         "The diagram and the network": _diagram,
+        "Steered networks": _steered,
         "Truncation error": _truncation,
         "Where each discrepancy comes from": _discrepancies,
         "Network size and dwell time": _scaling,
@@ -173,14 +151,18 @@ def _diagram(part: Part) -> Blocks:
     lags = " A lag is that of a population's rate behind the first one's." * (
         len(marks.populations(validation)) > 1
     )
+    steered = " Diamonds are networks held by feedback, hollow on unstable states." * bool(validation.steered)
+    steered += " A bar along the axis is the 99% interval of a special point." * bool(
+        validation.measured_points
+    )
     shown = " and ".join(QUANTITIES[quantity] for quantity in overlay.main_quantities(validation))
     yield part.picture(
         "diagram",
         overlay.main_figure(validation),
         f"The prediction and the network: {shown} against "
         f"{part.parameter}. Solid lines are stable and dashed ones unstable. Triangles are a network of "
-        f"{validation.settings.neurons} neurons and point the way of its sweep.{control} Error bars are one "
-        "standard error, and may be smaller than the symbols.",
+        f"{validation.settings.neurons} neurons and point the way of its sweep.{control}{steered} Error bars "
+        "are one standard error, and may be smaller than the symbols.",
     )
     if not part.held:
         yield part.picture(
@@ -192,6 +174,19 @@ def _diagram(part: Part) -> Blocks:
             else "The mean potential, drawn likewise.",
         )
     yield from _table("Special points of the diagram.", point_rows(validation.diagram.points))
+
+
+def _steered(part: Part) -> Blocks:
+    validation = part.validation
+    yield from _table(
+        "Special points of the network, from fits through steered states, with 99% margins.",
+        tables.measured_point_rows(validation, part.parameter),
+    )
+    yield from _table(
+        "The states on which networks were held, extrapolated in size and time step, with standard errors. A feedback "
+        "of 1 is strong. Whether a released network left is empty where that was not tried or could not be told.",
+        tables.steered_rows(validation, part.parameter),
+    )
 
 
 def _truncation(part: Part) -> Blocks:
@@ -214,8 +209,8 @@ def _truncation(part: Part) -> Blocks:
 
 def _discrepancies(part: Part) -> Blocks:
     yield from _table(
-        "The numbers behind the verdicts; for a branch, at the value that decides. The margin of a "
-        "measurement covers statistics, finite size and time step.",
+        "The numbers behind the verdicts; for a branch, at the value that decides. The limit is that of an "
+        "infinite network with a vanishing time step, with its margin.",
         tables.number_rows(part.shown, part.parameter),
     )
     yield from _table(
@@ -223,7 +218,7 @@ def _discrepancies(part: Part) -> Blocks:
         "The methods define each cause; an empty cell was not measured.",
         tables.split_rows(part.shown),
     )
-    along = [(number, v) for number, v in part.verdicts.items() if len(v.comparisons) > 1]
+    along = [(number, v) for number, v in part.verdicts.items() if len(v.comparisons) > 1 and v.split]
     chosen = dict(sorted(sorted(along, key=lambda pair: pair[1].verdict != "refuted")[:_MOST_PANELS]))
     if chosen and not part.held:
         some = f" These are {len(chosen)} of {len(along)} claims, the refuted first." * (
@@ -232,7 +227,7 @@ def _discrepancies(part: Part) -> Blocks:
         yield part.picture(
             "discrepancies",
             evidence.discrepancy_figure(part.validation, chosen),
-            "Predicted less measured along each stable branch (circles), and the causes that add up to it. "
+            "Predicted less measured along each branch (circles), and the causes that add up to it. "
             f"The grey band is the margin of the measurement.{some}",
         )
 

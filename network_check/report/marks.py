@@ -20,6 +20,7 @@ from network_check.results.quantities import quantity_factor, quantity_name, spl
 # A triangle points the way that its sweep goes.
 TRIANGLES = {"up": ">", "down": "<"}
 NETWORK = style.VERMILION
+STEERED = "#5B2A86"  # apart from the colours of the sweeps, the controls and the mean fields
 OWN_MODEL = "prediction"
 _UNSETTLED = "not settled"
 _LETTERS = "abcdefghijklmnopqrstuvwxyz"
@@ -119,6 +120,40 @@ def draw_sweep(
         line.remove()
     if earlier or (~settled & shown(sweep, quantity)).any():
         legend_entry(ax, _UNSETTLED, **look | {"color": style.GREY, "markerfacecolor": "white"})
+
+
+def draw_steered(ax: Axes, validation: Validation, quantity: str) -> Array:
+    """Diamonds with one standard error, hollow on unstable states. Returns their heights and errors: (2, states)."""
+    factor, drawn = quantity_factor(quantity, units(validation)), [np.zeros((2, 0))]
+    at_rest = {quantity: 0.0} if split(quantity)[0] == "std_v" else {}
+    low, high = validation.diagram.vary[parameter_of(validation)]
+    for stable, face in ((True, STEERED), (False, "white")):
+        rows = [
+            (
+                s.value,
+                s.value_error,
+                factor * (at_rest | s.quantities)[quantity],
+                factor * s.errors.get(quantity, 0.0),
+            )
+            for s in validation.steered
+            if s.stable == stable and quantity in at_rest | s.quantities and low <= s.value <= high
+        ]
+        if rows:
+            x, x_error, y, y_error = np.array(rows).T
+            look: dict[str, Any] = {
+                "linestyle": "none",
+                "marker": "D",
+                "markersize": 3.4,
+                "markeredgewidth": 0.8,
+            }
+            look |= {"color": STEERED, "markerfacecolor": face}
+            ax.errorbar(x, y, y_error, x_error, elinewidth=0.8, zorder=8, **look)
+            legend_entry(ax, f"steered, {'stable' if stable else 'unstable'}", **look)
+            drawn.append(np.array([y, y_error]))
+    for point in validation.measured_points:
+        look = {"color": STEERED, "linewidth": 3, "solid_capstyle": "butt"}
+        ax.plot([point.low, point.high], [0.012, 0.012], transform=ax.get_xaxis_transform(), zorder=8, **look)
+    return np.hstack(drawn)
 
 
 def panels(count: int, most_columns: int = 3, row_height: float = 2.1) -> tuple[Figure, list[Axes]]:

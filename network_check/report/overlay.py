@@ -1,4 +1,4 @@
-"""The diagram with the network's sweeps, and the plane with the brackets along its cuts."""
+"""The diagram with the network's sweeps and steered states, and the plane with the brackets along its cuts."""
 
 import copy
 from dataclasses import replace
@@ -74,9 +74,10 @@ def _plot_sweeps(validation: Validation, quantity: str, ax: Axes | None) -> Axes
     for sweep in main:
         colour = marks.sweep_colour(sweep.direction)
         marks.draw_sweep(ax, validation, sweep, quantity, colour, f"network, {sweep.direction}")
+    steered = marks.draw_steered(ax, validation, quantity)
     ax.set(xlim=view[0], ylim=view[1])
     seen = (marks.heights(validation, s, quantity)[:, marks.shown(s, quantity)] for s in main + control)
-    heights, errors = np.hstack([np.zeros((2, 0)), *seen])
+    heights, errors = np.hstack([steered, *seen])
     if heights.size:
         for note in [text for text in ax.texts if text.get_text().startswith("no ")]:
             note.remove()  # "no cycles found" would stand across the network's points

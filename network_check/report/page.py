@@ -10,7 +10,7 @@ from bifur.circuits.circuit import Circuit
 from bifur.results.cells import cell_text
 from bifur.results.summary import span_text
 from bifur.results.tables import html_table, latex_table
-from network_check.report import contents, recipe, tables
+from network_check.report import recipe, tables
 from network_check.report.contents import Part, Picture, Section, Table
 from network_check.results import Validation
 from network_check.results.evidence import ROLES
@@ -45,7 +45,7 @@ def html_text(validation: Validation, parts: list[Part], sections: list[Section]
         title=recipe.title_of(validation),
         span=span_text(diagram.vary),
         fixed={n: value for n, value in validation.population.parameters.items() if n not in diagram.vary},
-        summary=contents.summary(validation, parts),
+        headline=next((b for s in sections[:1] for b in s.blocks[:1] if isinstance(b, Picture)), None),
         parts=parts,
         sections=sections,
         networks=networks,
@@ -85,6 +85,8 @@ def latex_text(validation: Validation, parts: list[Part]) -> str:
             f"({validation.diagram.model.name}) against networks of {validation.settings.neurons} neurons. "
             "For a branch, the numbers are those at the value that decides. "
             "The margin of a measurement covers statistics, finite size and time step."
+            + " A verdict with a star rests on the exact mean field."
+            * any(v.basis == "mean field" for v in part.verdicts.values())
         )
         found += [latex_table(rows, "Claims, continued." if i else caption) for i, rows in enumerate(pages)]
     return "\n".join(found)

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from bifur.circuits.description import units_of
 from bifur.circuits.units import Units
 from bifur.results.cells import Estimate, cell_text
 from bifur.results.summary import kind_name
 from network_check.results import Basin, Edge, Validation, Verdict
-from network_check.results.quantities import quantity_factor, quantity_name
+from network_check.results.quantities import quantity_factor, quantity_name, split
 from network_check.results.verdict import CAUSES
 
 Rows = list[dict[str, Any]]
@@ -46,8 +47,9 @@ def _claim_with_quantity(verdict: Verdict) -> str:
 def claim_rows(verdicts: Mapping[int, Verdict]) -> Rows:
     """The verdicts for a table that stands alone."""
     return [
-        {"": number, "claim": _claim_with_quantity(v), "verdict": v.verdict}
-        | {"predicted": _rounded(v.predicted, 4), "measured": _estimate(v.measured, v.uncertainty)}
+        {"": number, "claim": _claim_with_quantity(v), "verdict": v.verdict + "*" * (v.basis == "mean field")}
+        | {"predicted": _rounded(v.predicted, 4), "measured": _estimate(v.limit, v.margin)}
+        | {"tolerance": _rounded(v.tolerance, 2)}
         for number, v in verdicts.items()
     ]
 
@@ -57,7 +59,8 @@ def number_rows(verdicts: Mapping[int, Verdict], parameter: str) -> Rows:
         [
             {"claim": number, "quantity": v.quantity, f"at {parameter}": _rounded(v.value)}
             | {"predicted": _rounded(v.predicted), "exact": _rounded(v.exact)}
-            | {"measured": _estimate(v.measured, v.uncertainty), "verdict": v.verdict}
+            | {"measured": _rounded(v.measured), "limit": _estimate(v.limit, v.margin)}
+            | {"tolerance": _rounded(v.tolerance, 2), "verdict": v.verdict}
             for number, v in verdicts.items()
             if math.isfinite(v.measured)
         ]
@@ -107,6 +110,46 @@ def bracket_rows(items: Sequence[Edge | Basin], parameter: str) -> Rows:
         ] or [dict.fromkeys(("network", "neurons", "dwell", "step")) | {"bracket": "no change seen"}]
         rows += [head | found[0], *found[1:]]
     return _filled(rows)
+
+
+def measured_point_rows(validation: Validation, parameter: str) -> Rows:
+    period = quantity_name("period", units_of(validation.population))
+    return _filled(
+        [
+            {"point": kind_name(p.kind), parameter: _estimate((p.low + p.high) / 2, (p.high - p.low) / 2)}
+            | {
+                "exact": _rounded(p.exact),
+                period: _estimate(p.period, p.period_margin),
+                "criticality": p.criticality,
+            }
+            for p in validation.measured_points
+        ]
+    )
+
+
+def steered_rows(validation: Validation, parameter: str) -> Rows:
+    units, states = (
+        units_of(validation.population),
+        sorted(validation.steered, key=lambda s: (s.kind, s.stable, s.value)),
+    )
+    keys = dict.fromkeys(key for state in states for key in state.quantities if split(key)[0] != "mean_v")
+    factors = {key: quantity_factor(key, units) for key in keys}
+    return _filled(
+        [
+            {
+                "state": f"{'stable' if s.stable else 'unstable'} {s.kind}",
+                parameter: _estimate(s.value, s.value_error),
+            }
+            | {
+                quantity_name(key, units): _estimate(
+                    f * s.quantities.get(key, math.nan), f * s.errors.get(key, math.nan)
+                )
+                for key, f in factors.items()
+            }
+            | {"feedback": _estimate(s.feedback, s.feedback_error), "left": s.left, "networks": s.networks}
+            for s in states
+        ]
+    )
 
 
 def network_rows(validation: Validation) -> Rows:

@@ -47,7 +47,9 @@ class SteeredState(EqualByValue):
         for base in ("mean_r", "mean_v", "std_v"):
             each, power = [key for key in quantities if key.startswith(base)], 1 + (base == "std_v")
             for suffix, numbers in (("", quantities), ("_error", errors)):
-                data[base + suffix] = (sum(numbers[key] ** power for key in each) / max(len(each), 1)) ** (1 / power)
+                data[base + suffix] = (sum(numbers[key] ** power for key in each) / max(len(each), 1)) ** (
+                    1 / power
+                )
         return data | quantities | {f"{key}_error": error for key, error in errors.items()} | fields
 
 

@@ -9,6 +9,7 @@ from bifur.circuits.description import Description
 from bifur.results.diagram import Diagram
 from bifur.results.state import EqualByValue
 from network_check.results.evidence import Basin, Edge, Portrait, Sweep
+from network_check.results.steering import GrowthRate, MeasuredPoint, SteeredState
 from network_check.results.verdict import VERDICTS, Verdict
 
 if TYPE_CHECKING:
@@ -48,11 +49,12 @@ class Validation(EqualByValue):
         other_sweeps: those of every other role and track.
         edges, basins, portraits: see their classes.
         cuts: for a plane, the validation along each cut: `cut.diagram.vary` names the swept parameter, and
-            `cut.population` holds the other one. `verdicts` then joins those of the cuts, and the sweeps,
-            edges, basins and portraits are in the cuts alone.
+            `cut.population` holds the other one. `verdicts` then joins those of the cuts, and what the
+            networks did is in the cuts alone.
         warnings: the diagram's, then the validation's own.
         work: the number of steps of one neuron that were taken.
         versions: package → version, at the time of the run.
+        steered, measured_points, growth_rates: from networks that were held by feedback; see their classes.
     """
 
     diagram: Diagram
@@ -69,11 +71,21 @@ class Validation(EqualByValue):
     warnings: tuple[str, ...] = ()
     work: float = 0.0
     versions: dict[str, str] = field(default_factory=dict)
+    steered: tuple[SteeredState, ...] = ()
+    measured_points: tuple[MeasuredPoint, ...] = ()
+    growth_rates: tuple[GrowthRate, ...] = ()
 
     @property
     def counts(self) -> dict[str, int]:
         """How many claims are confirmed, refuted and inconclusive."""
         return {word: sum(v.verdict == word for v in self.verdicts) for word in VERDICTS}
+
+    @property
+    def conclusions(self) -> list[str]:
+        """The outcome in a few sentences."""
+        from network_check.results.conclusions import conclusions
+
+        return conclusions(self)
 
     def write_report(self, directory: str | os.PathLike[str]) -> Path:
         """Write one offline HTML file with figures and tables beside it, and return that file's path."""
@@ -82,7 +94,7 @@ class Validation(EqualByValue):
         return write_report(self, directory)
 
     def plot(self, observable: str = "v", measure: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw the diagram with the network's sweeps, or a plane with the brackets along its cuts.
+        """Draw the diagram with the network's sweeps and steered states, or a plane with the brackets along its cuts.
 
         `measure` is "mean", "std" or "period"; by default "std" for v and "mean" for r. A circuit takes
         r_NAME and v_NAME, where r and v are the first population's, and lag_NAME.
@@ -104,7 +116,7 @@ class Validation(EqualByValue):
         return validation_data(self)
 
     def to_pandas(self, table: str = "verdicts") -> "pandas.DataFrame":
-        """A row for each verdict, or for each entry of "sweeps", "comparisons", "edges" or "basins"."""
+        """A row for each verdict, or for each entry of "sweeps", "comparisons", "edges", "basins" or "steered"."""
         import pandas
 
         from network_check.results.views import records

@@ -7,6 +7,7 @@ from typing import Any, Self
 from bifur.results.state import EqualByValue
 
 VERDICTS = ("confirmed", "refuted", "inconclusive")
+NUMBERS = ("value", "predicted", "exact", "measured", "uncertainty", "limit", "margin", "tolerance")
 
 # The parts of predicted − measured → what each is.
 CAUSES = {
@@ -27,9 +28,12 @@ class Comparison(EqualByValue):
 
     Attributes:
         value: of the varied parameter, where they are compared; NaN if the number is itself such a value.
-        predicted, exact, measured: in the diagram, the exact mean field and the main network.
-        uncertainty: the whole margin about `measured`: statistics, finite size and time step. A prediction
-            further off than this is refuted.
+        predicted, exact, measured: in the diagram, the exact mean field and the main network. What steered networks
+            measure is extrapolated already.
+        uncertainty: the whole margin about `measured`: statistics, finite size and time step.
+        limit, margin: the number in an infinite network with a vanishing time step, and the half-width of its 99%
+            interval. A bracket has no level, and these are then `measured` and `uncertainty`.
+        tolerance: a claim is confirmed if that interval lies within this of the prediction, and refuted if none of it does.
         split: predicted − measured as a sum over keys of `CAUSES`. A part that is not known is left out.
         split_error: the standard error of each part.
     """
@@ -41,12 +45,18 @@ class Comparison(EqualByValue):
     uncertainty: float = math.nan
     split: dict[str, float] = field(default_factory=dict)
     split_error: dict[str, float] = field(default_factory=dict)
+    limit: float = math.nan
+    margin: float = math.nan
+    tolerance: float = math.nan
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.limit):
+            object.__setattr__(self, "limit", self.measured)
+            object.__setattr__(self, "margin", self.uncertainty)
 
     def scaled(self, factor: float) -> Self:
         """In another unit."""
-        numbers: dict[str, Any] = {
-            n: factor * getattr(self, n) for n in ("predicted", "exact", "measured", "uncertainty")
-        }
+        numbers: dict[str, Any] = {n: factor * getattr(self, n) for n in NUMBERS[1:]}
         numbers |= {
             n: {cause: factor * x for cause, x in getattr(self, n).items()} for n in ("split", "split_error")
         }
@@ -60,7 +70,7 @@ class Verdict(Comparison):
     Attributes:
         claim: a sentence.
         verdict: one of `VERDICTS`.
-        subject: "point", "criticality", "loop", "branch" (a stable stretch), "state" (a stable state at a
+        subject: "point", "criticality", "frequency", "loop", "branch" (a stable stretch), "state" (a stable state at a
             value of `at`), "assumption" (of the mean field) or "unstable branch".
         quantity: what the numbers are: a key such as "mean_r", "std_v_E" or "period", the varied parameter's
             name, "loop width", "starting r", or "" if there are none.
@@ -68,6 +78,9 @@ class Verdict(Comparison):
         rule: how claims of this kind are decided. Many verdicts share one rule.
         cause: of a refutation, the key of `CAUSES` with the largest share; otherwise "".
         comparisons: for a whole branch, one at each sweep value that could be judged.
+        basis: "network", or "mean field" if the verdict rests on the exact mean field.
+        group: the point, loop or branch that the claim is about. Like `basis`, it is "" in a file of format version 1.
+        holds: for an average along a branch, the ends of the longest part on which it is within the tolerance, if any.
     """
 
     claim: str
@@ -78,15 +91,21 @@ class Verdict(Comparison):
     rule: str
     cause: str = ""
     comparisons: tuple[Comparison, ...] = field(default=(), repr=False)
+    basis: str = ""
+    group: str = ""
+    holds: tuple[float, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it. A number that does not exist is None."""
-        words = ("claim", "verdict", "subject", "quantity", "reason", "rule", "cause")
-        numbers = ("value", "predicted", "exact", "measured", "uncertainty")
+        words = ("claim", "verdict", "subject", "quantity", "reason", "rule", "cause", "basis", "group")
         return (
             {name: getattr(self, name) for name in words}
-            | {name: x if math.isfinite(x := getattr(self, name)) else None for name in numbers}
-            | {"split": dict(self.split), "split_error": dict(self.split_error)}
+            | {name: x if math.isfinite(x := getattr(self, name)) else None for name in NUMBERS}
+            | {
+                "split": dict(self.split),
+                "split_error": dict(self.split_error),
+                "holds": list(self.holds) or None,
+            }
         )
 
     def __str__(self) -> str:

@@ -8,11 +8,11 @@ from bifur.errors import InputError, suggestion
 from bifur.results.summary import Section, counted, span_text
 from network_check.results.evidence import Sweep
 from network_check.results.validation import Validation
-from network_check.results.verdict import VERDICTS, Comparison
+from network_check.results.verdict import NUMBERS, VERDICTS, Comparison
 
 Record = dict[str, Any]
 
-TABLES = ("verdicts", "sweeps", "comparisons", "edges", "basins")
+TABLES = ("verdicts", "sweeps", "comparisons", "edges", "basins", "steered")
 
 
 def _parts(validation: Validation) -> Iterator[tuple[dict[str, float], Validation]]:
@@ -30,12 +30,27 @@ def validation_data(validation: Validation) -> Record:
             for sweep in getattr(part, name)
         ]
 
+    def plain(name: str) -> list[Record]:
+        return [
+            {key: None if x != x else x for key, x in vars(item).items()} | ({"cut": cut} if cut else {})
+            for cut, part in _parts(validation)
+            for item in getattr(part, name)
+        ]
+
     return validation.diagram.to_dict() | {
         "warnings": list(validation.warnings),
         "settings": dict(vars(validation.settings)),
         "verdicts": [verdict.to_dict() for verdict in validation.verdicts],
         "sweeps": listed("sweeps"),
         "other_sweeps": listed("other_sweeps"),
+        "steered": [
+            state.to_dict(*part.diagram.vary) | ({"cut": cut} if cut else {})
+            for cut, part in _parts(validation)
+            for state in part.steered
+        ],
+        "measured_points": plain("measured_points"),
+        "growth_rates": plain("growth_rates"),
+        "conclusions": validation.conclusions,
     }
 
 
@@ -49,8 +64,15 @@ def records(validation: Validation, table: str) -> list[Record]:
 def _rows(part: Validation, table: str) -> list[Record]:
     if table == "sweeps":
         return [row for sweep in (*part.sweeps, *part.other_sweeps) for row in _sweep_rows(sweep)]
+    if table == "steered":
+        each = ((state, state.to_dict(*part.diagram.vary)) for state in part.steered)
+        return [
+            _picked(state, ("kind", "value", "value_error"))
+            | {k: x for k, x in data.items() if "parameters" not in k}
+            for state, data in each
+        ]
     if table == "verdicts":
-        words = ("claim", "verdict", "subject", "quantity", "cause", "reason", "rule")
+        words = ("claim", "verdict", "subject", "quantity", "cause", "reason", "rule", "basis", "group")
         return [_picked(v, words[:4]) | _numbers(v) | _picked(v, words[4:]) for v in part.verdicts]
     if table == "comparisons":
         return [_picked(v, ("claim", "quantity")) | _numbers(c) for v in part.verdicts for c in v.comparisons]
@@ -67,7 +89,7 @@ def _picked(item: object, names: tuple[str, ...]) -> Record:
 
 
 def _numbers(comparison: Comparison) -> Record:
-    row = _picked(comparison, ("value", "predicted", "exact", "measured", "uncertainty"))
+    row = _picked(comparison, NUMBERS)
     for cause, share in comparison.split.items():
         column = cause.lower().replace(" ", "_")
         row |= {column: share, f"{column}_error": comparison.split_error[cause]}
@@ -91,7 +113,8 @@ def sections(validation: Validation) -> list[Section]:
     title = Section(
         f"{diagram.model.name}: {span_text(diagram.vary)}",
         sentences=[
-            f"Against networks of {settings.neurons} neurons{wirings}, seed {settings.seed}: {counts}."
+            f"Against networks of {settings.neurons} neurons{wirings}, seed {settings.seed}: {counts}.",
+            *validation.conclusions,
         ],
     )
     groups = [

@@ -19,6 +19,8 @@ FULL_PUSH = 0.7  # the error of log A at which a lock pushes no harder
 LOCK = np.dtype(
     [
         ("stiffness", "f8"),  # the growth rate that it takes away, for each unit of `excess`
+        ("learning", "f8"),  # the share of that which `steady` takes over in a sample
+        ("steady", "f8"),  # a growth rate that it adds, so that the mean `excess` is 0
         ("usual_turn", "f8"),  # turns in a sample: of the expected rhythm, and of the oscillator
         ("turn", "f8"),
         ("phase", "f8"),  # of the oscillator, in turns
@@ -52,10 +54,9 @@ class Feedback(NamedTuple):
         return np.zeros((samples, RHYTHM + 1 if self.lock.size else len(self.limits)))
 
 
+_NONE, _NO_ROWS, _NO_PHASORS = np.zeros(0), np.zeros((0, 0)), np.zeros(0, complex)
 NO_FEEDBACK = Feedback(
-    *(np.zeros(shape) for shape in (0, 0, (0, 0), (0, 0), (0, 0))),
-    np.zeros(0, LOCK),
-    *(np.zeros(shape, complex) for shape in (0, 0, (0, 0))),
+    _NONE, _NONE, _NO_ROWS, _NO_ROWS, _NO_ROWS, np.zeros(0, LOCK), _NO_PHASORS, _NO_PHASORS, _NO_ROWS + 0j
 )
 
 
@@ -69,9 +70,9 @@ def linear_law(update: Array, gain: Array, limits: Array) -> Feedback:
     )
 
 
-def lock_law(pattern: Array, current: Array, stiffness: float, turn: float) -> Feedback:
+def lock_law(pattern: Array, current: Array, stiffness: float, learning: float, turn: float) -> Feedback:
     lock = np.zeros(1, LOCK)
-    lock["stiffness"], lock["usual_turn"], lock["turn"] = stiffness, turn, turn
+    lock["stiffness"], lock["learning"], lock["usual_turn"], lock["turn"] = stiffness, learning, turn, turn
     return NO_FEEDBACK._replace(
         reference=np.zeros(2 * len(pattern)),
         limits=np.full(len(pattern), math.inf),
@@ -88,7 +89,12 @@ def set_currents(feedback: Feedback, currents: Array, log: Array) -> None:
     push = 0j
     if feedback.lock.size:
         lock = feedback.lock[0]
-        log[GROWTH] = -lock.stiffness * min(max(lock.excess, -FULL_PUSH), FULL_PUSH)
+        pull, most = (
+            -lock.stiffness * min(max(lock.excess, -FULL_PUSH), FULL_PUSH),
+            lock.stiffness * FULL_PUSH,
+        )
+        lock.steady = min(max(lock.steady + lock.learning * pull, -most), most)
+        log[GROWTH] = lock.steady + pull
         push = cmath.rect(log[GROWTH], math.tau * (lock.phase + lock.turn / 2 + lock.lead))
     for p in range(currents.size):
         wanted = (push * feedback.current[p]).real if feedback.lock.size else 0.0

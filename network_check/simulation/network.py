@@ -182,7 +182,9 @@ class Network:
         unsteered = NO_FEEDBACK, units, NO_FEEDBACK.new_log(0)
         for done in range(0, total, per_call):
             samples = np.empty((min(per_call, total - done), len(sizes), 3))
-            count = advance(self._program, self._graph, self._phase, key, scratch, watched, samples, events, unsteered)
+            count = advance(
+                self._program, self._graph, self._phase, key, scratch, watched, samples, events, unsteered
+            )
             if not (np.isfinite(samples).all() and np.isfinite(scratch.inputs).all()):
                 cause = "The potentials overflowed" + ", or a formula of the circuit is undefined" * circuit
                 raise ComputationError(f"{cause}. Try a time step below {step:g}.")
@@ -198,14 +200,19 @@ class Network:
 
         A sample is the mean r over four steps, and v with its sampling noise at their end.
         """
-        scratch, key = new_scratch(self._program, self._graph, len(self.shared)), self._key(_NOISE, self._stream)
+        scratch, key = (
+            new_scratch(self._program, self._graph, len(self.shared)),
+            self._key(_NOISE, self._stream),
+        )
         units, log = self._sample_units(), feedback.new_log(count)
         samples, nobody, events = np.empty((count, *units.shape)), np.empty(0, np.int64), np.empty((0, 2))
         per_call = max(_UPDATES_PER_CALL // (self.neurons * STEPS_PER_SAMPLE), 1)
         for part in (slice(done, done + per_call) for done in range(0, count, per_call)):
             heartbeat("", 0, None)
             steering = feedback, units, log[part]
-            advance(self._program, self._graph, self._phase, key, scratch, nobody, samples[part], events, steering)
+            advance(
+                self._program, self._graph, self._phase, key, scratch, nobody, samples[part], events, steering
+            )
         return (samples / units).transpose(0, 2, 1), log
 
     def copy(self, *, time_step: float | None = None, noise_stream: int | None = None) -> "Network":
@@ -278,7 +285,9 @@ class Network:
         )
 
     def _program_at(self, population: Description, step: float) -> Program:
-        return program_of(population, self._structure, step, self.wired, not self.shared_adaptation, self.full_variance)
+        return program_of(
+            population, self._structure, step, self.wired, not self.shared_adaptation, self.full_variance
+        )
 
     def _move(self, population: Description, step: float) -> None:
         """To other parameters or another step. After an error the network is as it was."""

@@ -219,7 +219,10 @@ def _deliver_all(program: Program, graph: Graph, phase: Phase, scratch: Scratch)
             deliver(wiring, sent, scratch.received[t, :size], scratch.tally)
             if term.sampled:
                 _restore_variance(
-                    scratch.received[t, :size], graph.weights[t], term.sampled, phase.counters[term.source].due
+                    scratch.received[t, :size],
+                    graph.weights[t],
+                    term.sampled,
+                    phase.counters[term.source].due,
                 )
             if term.filtered:
                 _filter(scratch.received[t, :size], phase.filters[t, 0], phase.filters[t, 1], term.filter)

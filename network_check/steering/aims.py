@@ -20,7 +20,9 @@ def margin_of(parts: Array, pairs: list[Pair], doubt: float) -> float:
 class Aim:
     """Σ `weights`·(an entry of each pair's estimate) should have the margin `wanted`."""
 
-    def __init__(self, pairs: list[Pair], entry: int, weights: Array, wanted: float, importance: float = 1.0) -> None:
+    def __init__(
+        self, pairs: list[Pair], entry: int, weights: Array, wanted: float, importance: float = 1.0
+    ) -> None:
         self._pairs, self._wanted, self._importance = pairs, wanted, importance
         self._variances = np.array([pair.draw_variances()[entry] for pair in pairs]) * weights[:, None] ** 2
 

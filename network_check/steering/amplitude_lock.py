@@ -19,8 +19,11 @@ from network_check.steering.guide import Dial, Linearised, Unsteerable
 _PHASES = 256
 # A is measured over a period, so the feedback comes half a period late. That defeats it from about this multiplier on.
 _LARGEST_MULTIPLIER = 3.0
-# k, for each period: the first, plus the second times the cycle's own growth rate.
-_DAMPING, _OVER_GROWTH = 0.2, 1.5
+# k, for each period, is a share of the least modulus of the other modes' rates, which more would stir up. It stays
+# within `_DAMPING`, and gains a multiple of the cycle's own growth rate.
+_BELOW_OTHERS, _DAMPING, _OVER_GROWTH = 0.4, (0.08, 0.2), 1.5
+# For each period. Without this integral action a finite network would sit beside A0, and at a fold that errs as 1/N².
+_LEARNING = 0.03
 _FEWEST_TURNS, _MOST_TURNS, _RELAXATIONS = 12, 100, 2  # in a stage
 _PROBED_TURNS = 8  # over which the guide shows what a current does to the growth
 
@@ -46,23 +49,31 @@ class AmplitudeLock:
             self._current, self._correction = _response(guide, state.period, self._pattern, self._growth)
         except np.linalg.LinAlgError:
             raise Unsteerable("its amplitude does not tell it from the cycles beside it") from None
+        self._damping = float(np.clip(_BELOW_OTHERS * slowest, *_DAMPING))
         self._turns = int(np.clip(_RELAXATIONS / slowest, _FEWEST_TURNS, _MOST_TURNS))
 
     def law(self, interval: float, strength: float) -> tuple[Feedback, int]:
-        stiffness = (strength * _DAMPING + _OVER_GROWTH * max(self._growth, 0)) / self._period
+        stiffness = (strength * self._damping + _OVER_GROWTH * max(self._growth, 0)) / self._period
         turn = interval / self._period
-        return lock_law(self._pattern, self._current, stiffness, turn), math.ceil((self._turns + 0.5) / turn)
+        return lock_law(self._pattern, self._current, stiffness, _LEARNING * turn, turn), math.ceil(
+            (self._turns + 0.5) / turn
+        )
 
     def stage(self, seen: Array, log: Array, reference: Array, interval: float) -> Stage:
         # A window that rises over one turn and falls over another lets no harmonic through.
         phase = log[:, RHYTHM] - log[0, RHYTHM]
         weights = np.minimum(phase, np.floor(phase[-1]) - phase).clip(0, 1) + 1e-300
-        (r, v, noise), frequency = np.average(seen, axis=0, weights=weights), phase[-1] / (len(log) - 1) / interval
+        (r, v, noise), frequency = (
+            np.average(seen, axis=0, weights=weights),
+            phase[-1] / (len(log) - 1) / interval,
+        )
         variances = np.average((seen - [r, v, noise]) ** 2, axis=0, weights=weights)
         means = np.r_[reference[0], r, v, variances[1] - variances[2], frequency]
         feedback, excess = log[:, [GROWTH, EXCESS]].mean(axis=0)
         deviation = float(np.sqrt(np.mean(log[:, EXCESS] ** 2))) / FULL_PUSH
-        return Stage(means - self._correction @ [feedback, excess], np.array([feedback * self._period]), deviation)
+        return Stage(
+            means - self._correction @ [feedback, excess], np.array([feedback * self._period]), deviation
+        )
 
 
 def growth_of(multipliers: Array) -> tuple[float, float]:

@@ -72,7 +72,13 @@ class Hold:
         self.stage_time = self.interval * controller.law(self.interval, schedule.strengths[0])[1]
 
     def begin(
-        self, start: Start, reference: Array, gain: float | None, count: int, growth: float, heartbeat: Progress
+        self,
+        start: Start,
+        reference: Array,
+        gain: float | None,
+        count: int,
+        growth: float,
+        heartbeat: Progress,
     ) -> Record:
         """Find the state and take the first draws. The record also holds what `extend` goes on from.
 

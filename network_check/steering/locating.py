@@ -3,6 +3,7 @@
 import numpy as np
 
 from bifur.arrays import Array
+from network_check.estimators.error_bars import errors_in_margin
 from network_check.results import GrowthRate, MeasuredPoint
 from network_check.steering.aims import Aim, margin_of
 from network_check.steering.fits import BranchFit
@@ -31,31 +32,30 @@ class PointFit:
         values, errors, shifts = np.array([pair.extrapolated() for pair in self._pairs]).transpose(1, 2, 0)
         # An error from few draws that is small beside its neighbours' is so by luck, and would get all the weight.
         sides = np.pad(errors**2 * [pair.taken[0] for pair in self._pairs], ((0, 0), (1, 1)), "edge")
-        usual = np.cbrt(sides[:, :-2] * sides[:, 1:-1] * sides[:, 2:]) / [pair.taken[0] for pair in self._pairs]
+        usual = np.cbrt(sides[:, :-2] * sides[:, 1:-1] * sides[:, 2:]) / [
+            pair.taken[0] for pair in self._pairs
+        ]
         self._data = Extrapolated(values, np.maximum(errors, np.sqrt(usual)), shifts)
         self._expected = np.array([np.r_[pair.expected, 0] for pair in self._pairs]).T
         self._setting = BranchFit(self._places, self._expected[SETTING], self._own, turns=self._turns)
-        place = self._setting.turning_place(values[SETTING], self._data.errors[SETTING]) if self._turns else 0.0
+        place = (
+            self._setting.turning_place(values[SETTING], self._data.errors[SETTING]) if self._turns else 0.0
+        )
         self._place = place or 0.0
         self._found = place is not None
 
     def point(self) -> MeasuredPoint:
-        point, dial, period = self._point, self._dial, ()
-        # By the coefficient of the highest power.
-        leading, margin = self._weighted(self._setting, SETTING, self._weights_of_term(-1))
-        if self._turns and (not self._found or abs(leading) < margin):
+        point, dial, period = self._point, self._dial, (np.nan, np.nan)
+        if self._turns and not self._has_turned():
             raise Unsteerable("the network's branch does not plainly turn among the states that were held")
         low, value, high = dial.values(*self._at_point(self._setting, SETTING))
         if point.period:
-            frequency = BranchFit(self._places, self._expected[_FREQUENCY], 1 / point.period, turns=self._turns)
-            period = period_of(*self._at_point(frequency, _FREQUENCY))  # type: ignore[assignment]
-        criticality = None
-        if point.criticality in ("subcritical", "supercritical") and abs(leading) > margin:
-            # The side on which the equilibrium is stable is the guide's; the feedback would not settle otherwise.
-            as_guide = leading * (self._expected[SETTING, 0] - self._own) > 0
-            criticality = "subcritical" if as_guide == (point.criticality == "subcritical") else "supercritical"
+            frequency = BranchFit(
+                self._places, self._expected[_FREQUENCY], 1 / point.period, turns=self._turns
+            )
+            period = period_of(*self._at_point(frequency, _FREQUENCY))
         exact = point.parameters[dial.name]
-        return MeasuredPoint(point.kind, value, low, high, exact, *period, criticality=criticality)
+        return MeasuredPoint(point.kind, value, low, high, exact, *period, self._criticality())
 
     def aim(self, margin: float) -> Aim:
         """For that margin in the parameter."""
@@ -63,19 +63,37 @@ class PointFit:
         wanted = abs(self._dial.setting(self._point.parameters[self._dial.name] + margin) - self._own)
         return Aim(self._pairs, SETTING, self._setting.weights(errors, self._place), wanted)
 
-    def _weights_of_term(self, term: int) -> Array:
-        return self._setting.coefficients(self._data.errors[SETTING])[term]
+    def _has_turned(self) -> bool:
+        """Whether the outermost states both lie plainly to one side of the fold."""
+        fold, margin = self._at_point(self._setting, SETTING)
+        gaps, errors = (part[SETTING, [0, -1]] for part in (self._data.values - fold, self._data.errors))
+        return bool(
+            self._found
+            and gaps.prod() > 0
+            and (abs(gaps) > np.hypot(margin, errors_in_margin() * errors)).all()
+        )
+
+    def _criticality(self) -> str | None:
+        """By the side on which the cycles lie. That of the stable equilibria is the guide's."""
+        weights = self._setting.coefficients(self._data.errors[SETTING])[1]
+        slope, margin = self._weighted(self._setting, SETTING, weights)
+        if abs(slope) < margin or self._point.criticality not in ("subcritical", "supercritical"):
+            return None
+        as_guide = slope * (self._expected[SETTING, 0] - self._own) > 0
+        return "subcritical" if as_guide == (self._point.criticality == "subcritical") else "supercritical"
 
     def _at_point(self, fit: BranchFit, entry: int) -> tuple[float, float]:
         return self._weighted(fit, entry, fit.weights(self._data.errors[entry], self._place), self._place)
 
-    def _weighted(self, fit: BranchFit, entry: int, weights: Array, place: float = 0.0) -> tuple[float, float]:
+    def _weighted(
+        self, fit: BranchFit, entry: int, weights: Array, place: float = 0.0
+    ) -> tuple[float, float]:
         """A value and its margin. The states' biases are alike, so their shifts add up."""
         values, errors, shifts = (part[entry] for part in self._data)
         added, doubt = fit.correction(weights, place)
         value = float(weights @ values + added)
-        doubt = Extrapolated(values, np.hypot(doubt, _ACCURACY * value), weights @ shifts).whole_errors
-        return value, margin_of(fit.scatter(values, errors) * weights * errors, self._pairs, float(doubt))
+        others = Extrapolated(values, np.hypot(doubt, _ACCURACY * value), weights @ shifts).whole_errors
+        return value, margin_of(fit.scatter(values, errors) * weights * errors, self._pairs, float(others))
 
 
 class GrowthFit:
@@ -92,7 +110,9 @@ class GrowthFit:
     def rate(self) -> GrowthRate:
         values, errors, shifts = np.array([pair.extrapolated() for pair in self.pairs])[:, :, _FEEDBACK].T
         rate = float(self._weights @ values)
-        doubt = Extrapolated(values, _CURVATURE * (rate + values[0] / self._periods[0]), self._weights @ shifts)
+        doubt = Extrapolated(
+            values, _CURVATURE * (rate + values[0] / self._periods[0]), self._weights @ shifts
+        )
         margin = margin_of(self._weights * errors, self.pairs, float(doubt.whole_errors))
         return GrowthRate(self._value, rate, margin, self._exact)
 

@@ -17,6 +17,8 @@ from network_check.steering.guide import Dial, Linearised, Unsteerable
 # With w = |πτr − iv|: the current, in w², that costs as much as a deviation of w. It damps a neutral focus within about
 # three turns. Stronger feedback would turn more of the sampling noise into bias.
 _FAIR_CURRENT = 0.2
+_FIRMER = 3  # times as much where rates are held: near a fold, the other state is close by
+_LIMIT = 2  # of a current, in w²
 _RELAXATIONS, _FEWEST_SAMPLES = 4, 64  # in a stage
 _LOST = 0.5  # of w
 
@@ -42,7 +44,7 @@ class Regulator:
         except (LinAlgError, ValueError):
             raise Unsteerable("no current into the populations reaches all of its unstable modes") from None
         samples = max(math.ceil(_RELAXATIONS / (min(self._slowest, closed) * interval)), _FEWEST_SAMPLES)
-        return linear_law(update, gain, self._current_units), samples
+        return linear_law(update, gain, _LIMIT * self._current_units), samples
 
     def _design(self, interval: float, strength: float) -> tuple[Array, Array, float]:
         """The matrices in x̂ ← update·(x̂, δy) and u = gain·x̂, and the least modulus of a rate of the closed loop."""
@@ -55,7 +57,7 @@ class Regulator:
         measured = np.r_[seen[:count] @ half[:n], seen[count:] @ whole]  # r is a mean over the sample
         A, B, C, D = whole[:, :n], whole[:, n:], measured[:, :n], measured[:, n:]
 
-        cost = np.eye(count) / (strength * _FAIR_CURRENT) ** 2
+        cost = np.eye(count) / (strength * _FAIR_CURRENT * (1 if self._direction[0] else _FIRMER)) ** 2
         X = solve_discrete_are(A, B, seen.T @ seen, cost)
         K = np.linalg.solve(cost + B.T @ X @ B, B.T @ X @ A)
         # Variances in a sample, times the neurons: of shot noise in the currents and the rates, and of sampling v.

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from network_check.experiments.checkpoints import Checkpoints
 from network_check.experiments.jobs import run_jobs, thread_count
 from network_check.options import default_neurons, largest_degree
 from network_check.prediction import Prediction
-from network_check.results import Settings
+from network_check.readout import distance
+from network_check.results import Settings, SteeredState
 from network_check.results.steering import Obstacle, Steering
 from network_check.simulation.limits import MAX_BYTES, MAX_NEURONS, check_size
 from network_check.steering.aims import Aim
@@ -24,7 +26,7 @@ from network_check.steering.locating import GrowthFit, PointFit
 from network_check.steering.pairs import SETTING, SIZE_RATIO, Pair, Setup
 from network_check.steering.targets import Site, Target, along, ending_points, site_of
 
-_BUDGET = {"global": 3.1e11, "sparse": 4.5e11}  # at the default size, in steps of a globally coupled neuron
+_BUDGET = {"global": 2.4e11, "sparse": 3.8e11}  # at the default size, in steps of a globally coupled neuron
 _THOROUGH = 4
 # Times the size of the sweeps. Many neurons for a short time cost as much as few for long, and have less bias; but the
 # cost of wires grows faster.
@@ -33,8 +35,9 @@ _SENDERS = 1.5  # times K, in the smaller network
 # Shares of the work that is left after a first look. The first of these rounds corrects its rough errors.
 _ROUNDS, _PORTION = (0.25, 0.4, 1.0), 0.01
 _CHUNK = 0.015  # of the budget: the longest job, so that the threads finish together
-_AIMS = (1 / 8, 1 / 4)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
-_STATE_IMPORTANCE = 0.02  # of the place of one unstable state, beside a special point
+_AIMS = (1 / 8, 1 / 3)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
+_STATE_IMPORTANCE = 0.008  # of the place of one unstable state, beside a special point
+_TOO_NEAR = 0.25  # of a signature
 _PROBED = [0, 2]  # the targets of a Hopf point whose amplitudes serve for growth rates
 
 
@@ -70,7 +73,12 @@ def steer(
 
 class _Survey:
     def __init__(
-        self, guide: Prediction, setup: Setup, settings: Settings, checkpoints: Checkpoints, progress: Progress
+        self,
+        guide: Prediction,
+        setup: Setup,
+        settings: Settings,
+        checkpoints: Checkpoints,
+        progress: Progress,
     ) -> None:
         self._guide, self._setup, self._settings = guide, setup, settings
         self._checkpoints, self._progress = checkpoints, progress
@@ -104,7 +112,7 @@ class _Survey:
         for state, failure in ((pair.target.state, pair.failure) for pair in states if pair.failure):
             self._obstacles.append(Obstacle(state.kind, state.parameters[self._guide.name], failure))
         return Steering(
-            tuple(pair.result() for pair in states if not pair.failure),
+            tuple(self._state(pair) for pair in states if not pair.failure),
             tuple(sorted(points, key=lambda point: point.exact)),
             tuple(probe.rate() for probe in self._held_probes()),
             tuple(self._obstacles),
@@ -115,7 +123,9 @@ class _Survey:
         try:
             there = self._guide.diagram.model.population.with_parameters(**targets[0].state.parameters)
             # A network hands over to the next.
-            self._threads = max(min(self._threads, MAX_BYTES // (2 * check_size(there, self._setup.neurons))), 1)
+            self._threads = max(
+                min(self._threads, MAX_BYTES // (2 * check_size(there, self._setup.neurons))), 1
+            )
         except InputError:
             raise Unsteerable("the networks would not fit in memory; lower neurons") from None
         numbered = enumerate(targets, len(self._pairs))
@@ -134,7 +144,9 @@ class _Survey:
             for value in (claim.value - claim.tolerance, claim.value + claim.tolerance):
                 with contextlib.suppress(Unsteerable, InputError):
                     self._guide.diagram.model.population.with_parameters(**{self._guide.name: value})
-                    self._probes.append(GrowthFit(value, exact, self._admitted(targets, value), site.places[_PROBED]))
+                    self._probes.append(
+                        GrowthFit(value, exact, self._admitted(targets, value), site.places[_PROBED])
+                    )
         self._run()
 
     def _aims(self, states: list[Pair]) -> list[Aim]:
@@ -144,7 +156,9 @@ class _Survey:
                 room = abs(abs(site.point.parameters[self._guide.name] - claim.value) - claim.tolerance)
                 aims.append(fit.aim(float(np.clip(room / 2, *np.multiply(_AIMS, claim.tolerance)))))
         for pair in (pair for pair in states if not pair.failure and not pair.target.state.stable):
-            if wanted := (self._settings.tolerance or 0) * abs(pair.expected[SETTING]):
+            if wanted := (self._settings.tolerance or 0) * abs(
+                self._setup.dial.power * pair.expected[SETTING]
+            ):
                 aims.append(Aim([pair], SETTING, np.ones(1), wanted, _STATE_IMPORTANCE))
         return aims
 
@@ -159,7 +173,9 @@ class _Survey:
             cost = sum(chunk.cost for _, chunk in jobs)
 
             def progress(task: str, done: float, total: float | None, cost: float = cost) -> None:
-                self._progress("steered networks", min((100 * self._done + done * cost) / self._budget, 100), 100)
+                self._progress(
+                    "steered networks", min((100 * self._done + done * cost) / self._budget, 100), 100
+                )
 
             records = run_jobs([chunk for _, chunk in jobs], [], self._checkpoints, self._threads, progress)
             self._done += cost
@@ -168,6 +184,14 @@ class _Survey:
             for pair in self._pairs:
                 pair.audit()
         self._spent = self._done  # a pair that fails leaves its work to the others
+
+    def _state(self, pair: Pair) -> SteeredState:
+        """A network that was released may have gone to a stable state too near to tell."""
+        found, own = pair.result(), self._guide.readout.signature(pair.target.state)
+        value = pair.target.state.parameters[self._guide.name]
+        gaps = [distance(stretch.signature(value), own) for stretch in self._guide.attractors(value)]
+        hidden = found.left is False and min(gaps, default=math.inf) < _TOO_NEAR * distance(own, 0 * own)
+        return replace(found, left=None) if hidden else found
 
     def _fit(self, site: Site, pairs: list[Pair]) -> PointFit | None:
         with contextlib.suppress(Unsteerable):

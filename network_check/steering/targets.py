@@ -18,9 +18,10 @@ from network_check.steering.guide import Dial, Unsteerable
 
 _FITTED = ("hopf", "fold", "cycle_fold")
 # Places for a fit, as shares of the reach along an arm. Those of a Hopf point are squared amplitudes.
-_BESIDE_HOPF, _BESIDE_FOLD = np.linspace(0.3, 1, 5) ** 2, np.array([0.15, 0.5, 1])
+_BESIDE_HOPF, _BESIDE_FOLD = np.linspace(0.3, 1, 5) ** 2, np.array([0.12, 0.45, 1])
 _REACHES = np.geomspace(1e-3, 0.9, 60)  # of an arm: those that are tried
 _BEND = 0.5  # the reach ends where the setting has left the point's leading power by this share
+_WITNESS = 2.2  # reaches: so far out, a state shows plainly that the branch has turned
 _ALONG, _NEAR = (0.2, 0.5, 0.8), 0.1  # of an unstable stretch
 
 
@@ -30,6 +31,7 @@ class Target:
 
     state: State
     rates: Array | None = None
+    beside_hopf: bool = False
 
     @property
     def direction(self) -> Array:
@@ -92,7 +94,9 @@ def site_of(point: SpecialPoint, guide: Prediction, dial: Dial) -> Site:
                 raise Unsteerable("the mean field's states beside it could not be solved for")
             states.append(state)
     return Site(
-        point, [Target(state, rates) for state in states], np.array([place(state) for state in states])
+        point,
+        [Target(state, rates, point.kind == "hopf") for state in states],
+        np.array([place(state) for state in states]),
     )
 
 
@@ -161,4 +165,5 @@ def _places(kind: str, curve: CubicSpline, end: float) -> Array:
     slope = 0 if kind == "hopf" else curve(0, 1)  # at a fold it is only the spline's error
     leading = curve(0, power) / power * reaches**power
     bent = np.abs(curve(reaches) - curve(0) - slope * reaches - leading) > _BEND * np.abs(leading)
-    return shares * reaches[np.argmax(bent) if bent.any() else -1]
+    reach = reaches[np.argmax(bent) if bent.any() else -1]
+    return shares * min(reach * (1 if kind == "hopf" else _WITNESS), reaches[-1], key=abs)

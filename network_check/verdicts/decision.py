@@ -21,6 +21,7 @@ class Decision(Generic[Finding, Grounds]):
         cause: of a discrepancy, a key of `CAUSES`.
         comparisons: all that were judged, if `numbers` is one of many.
         facts: what else the rule worked out and the reason should say.
+        basis: "mean field" if it would not stand without the exact one.
     """
 
     finding: Finding
@@ -30,6 +31,7 @@ class Decision(Generic[Finding, Grounds]):
     cause: str = ""
     comparisons: tuple[Comparison, ...] = ()
     facts: Mapping[str, Any] = field(default_factory=dict)
+    basis: Literal["network", "mean field"] = "network"
 
 
 # Why what was seen does not carry a claim about a whole interval. `facts["values"]` holds the values meant.
@@ -41,6 +43,10 @@ PointDecision = Decision[
         "agrees",
         "off",
         "imprecise",
+        "early",
+        "too small",
+        "crossing",
+        "no crossing",
         "artefact",
         "network only",
         "far outside",
@@ -53,6 +59,7 @@ CriticalityDecision = Decision[
     findings.CriticalityFinding,
     Literal[
         "agrees",
+        "fitted",
         "exact differs",
         "wide loop",
         "narrow loop",
@@ -67,15 +74,21 @@ LoopDecision = Decision[
     findings.LoopFinding, Literal["agrees", "end refuted", "absent", "unseen", "end doubtful", Gap]
 ]
 StabilityDecision = Decision[
-    findings.StableFinding,
+    findings.BranchFinding,
     Literal["rings", "artefact", "partly absent", "unseen", "too short", "unmeasured", Gap],
 ]
 AverageDecision = Decision[
     findings.AverageFinding,
-    Literal["agrees", "off", "unmeasured", "imprecise", "mostly imprecise", "partly absent", Gap],
+    Literal[
+        "agrees", "off", "unmeasured", "imprecise", "mostly imprecise", "partly absent", "too small", Gap
+    ],
 ]
 AssumptionDecision = Decision[findings.AssumptionFinding, Literal["agrees", "off", "unmeasured", Gap]]
 UnstableDecision = Decision[
     findings.UnstableFinding,
-    Literal["agrees", "off", "absent", "imprecise", "artefact", "untried", "no bracket"],
+    Literal["agrees", "off", "absent", "imprecise", "artefact", "untried", "no bracket", "too small"],
+]
+FrequencyDecision = Decision[findings.PointFinding, Literal["agrees", "off", "imprecise"]]
+HeldDecision = Decision[
+    findings.HeldFinding, Literal["agrees", "end refuted", "stayed", "unreleased", "unheld", "few values"]
 ]

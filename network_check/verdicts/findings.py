@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from bifur.circuits.units import NO_UNITS, Units
-from network_check.results import Basin, Comparison, Transition
+from bifur.circuits.units import Units
+from network_check.results import Basin, Comparison, GrowthRate, Transition
 
 Values = tuple[float, ...]  # of the varied parameter, rising
 
@@ -13,14 +13,18 @@ Values = tuple[float, ...]  # of the varied parameter, rising
 class Scope:
     """The varied parameter and its range.
 
-    `shortfall` is the cause of a difference from the exact mean field: "truncation" or "model".
+    `shortfall` is the cause of a difference from the exact mean field: "truncation" or "model". `tolerance` is
+    relative. `needed` is 0, or if the swept networks of `neurons` are too small for their population, a size that is not.
     """
 
     name: str
     low: float
     high: float
     shortfall: str
-    units: Units = NO_UNITS
+    units: Units
+    tolerance: float
+    neurons: int
+    needed: float
 
     @property
     def width(self) -> float:
@@ -64,6 +68,12 @@ class PointFinding:
     ends_attractor: bool
     expected: Expectation | None  # None if no measured average should jump
     sighting: Sighting | None
+    tolerance: float
+    fitted: Comparison | None  # its place, through steered states
+    period: Comparison | None  # likewise, at a Hopf point
+    growth: tuple[GrowthRate, ...]  # at the ends of the tolerance, if the fit failed
+    obstacle: str  # the experiment's own account of why it failed; only ever quoted
+    otherwise: str  # the cause of a difference between the exact mean field and steered networks
 
 
 class Hysteresis(NamedTuple):
@@ -83,6 +93,7 @@ class CriticalityFinding:
     exact: str | None
     in_loop: bool  # the diagram has another attractor beside the stable equilibrium
     hysteresis: Hysteresis | None  # None if no sweep was seen to leave
+    fitted: str | None  # through steered cycles
 
 
 @dataclass(frozen=True)
@@ -93,8 +104,8 @@ class LoopFinding:
 
 
 @dataclass(frozen=True)
-class StableFinding:
-    """A stable stretch, or its state at `value`."""
+class BranchFinding:
+    """A stretch, or its state at `value`. An unstable one is visited by steered networks."""
 
     kind: str
     ranks: dict[str, str]  # population → "low" or "high", where its rate tells it from others of its kind
@@ -103,20 +114,21 @@ class StableFinding:
     visited: Values  # at which a network settled on it
     probes: int  # the number of evenly spaced values that were looked up
     absent: Values  # the probes at which neither the network nor the exact mean field has it
+    stable: bool = True
 
 
 class Average(NamedTuple):
-    """A time average beside its prediction. `scale` is the size that its margin is to be held against."""
+    """A time average beside its prediction. `floor` is the part of its margin that more neurons would not lessen."""
 
     comparison: Comparison
-    scale: float
+    floor: float
 
 
 @dataclass(frozen=True)
 class AverageFinding:
-    """One quantity of a stable stretch or state. On an equilibrium, std v is the ringing."""
+    """One quantity of a stretch or state. On a stable equilibrium, std v is the ringing."""
 
-    state: StableFinding
+    state: BranchFinding
     quantity: str
     predicted: float  # NaN for a whole stretch
     averages: tuple[Average, ...]
@@ -136,6 +148,16 @@ class AssumptionFinding:
     survey: Survey  # contrary where the main network is on another kind of state
     cv: float  # of the interspike intervals
     assumed: tuple[str, ...]  # keys of `CAUSES`
+
+
+@dataclass(frozen=True)
+class HeldFinding:
+    """What steered networks did on an unstable stretch."""
+
+    state: BranchFinding
+    left: Values  # at which a released network left
+    stayed: Values
+    obstacles: tuple[str, ...]  # as in `PointFinding`
 
 
 @dataclass(frozen=True)

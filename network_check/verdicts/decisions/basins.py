@@ -1,13 +1,9 @@
 """The rule for an unstable stretch."""
 
-import numpy as np
-
 from network_check.results import Comparison
 from network_check.verdicts.decision import Decision, UnstableDecision
-from network_check.verdicts.decisions.discrepancy import excess, refutation
+from network_check.verdicts.decisions.discrepancy import is_beyond, is_within, refutation
 from network_check.verdicts.findings import Scope, UnstableFinding
-
-_PRECISION = 0.5  # of the rate, or of the path if that is shorter: a wider margin confirms nothing
 
 
 def is_artefact(finding: UnstableFinding) -> bool:
@@ -18,17 +14,19 @@ def is_artefact(finding: UnstableFinding) -> bool:
 def decide_unstable(scope: Scope, finding: UnstableFinding) -> UnstableDecision:
     basin, boundary = finding.basin, finding.boundary
     if is_artefact(finding):
-        return Decision(finding, "refuted", "artefact", cause=scope.shortfall)
+        return Decision(finding, "refuted", "artefact", cause=scope.shortfall, basis="mean field")
     if basin is None:
         return Decision(finding, "inconclusive", "untried")
     if boundary is None:
         return Decision(
             finding, "inconclusive", "no bracket", Comparison(basin.value, basin.predicted, basin.exact)
         )
-    if excess(boundary) > 1 and finding.absent:
+    if scope.needed:
+        return Decision(finding, "inconclusive", "too small", boundary)
+    if is_beyond(boundary) and finding.absent:
         return Decision(finding, "refuted", "absent", boundary, scope.shortfall)
-    if excess(boundary) > 1:
+    if is_beyond(boundary):
         return refutation(finding, "off", boundary)
-    if boundary.uncertainty > _PRECISION * min(np.ptp(basin.starts), basin.predicted):
+    if not is_within(boundary):
         return Decision(finding, "inconclusive", "imprecise", boundary)
     return Decision(finding, "confirmed", "agrees", boundary)

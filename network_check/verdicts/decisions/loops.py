@@ -8,7 +8,7 @@ import numpy as np
 
 from network_check.results import Comparison
 from network_check.verdicts.decision import Decision, LoopDecision, PointDecision
-from network_check.verdicts.decisions.coverage import confirmed_ends, gap_in, points_at
+from network_check.verdicts.decisions.coverage import excused_ends, gap_in, points_at
 from network_check.verdicts.findings import LoopFinding, Scope
 
 _SLACK = 0.2  # of a loop's width
@@ -25,10 +25,14 @@ def decide_loop(scope: Scope, loop: LoopFinding, points: Sequence[PointDecision]
     width = _width(loop, *ends)
     for _, point in ends:
         if point and point.verdict == "refuted":
-            return Decision(loop, "refuted", "end refuted", width, point.cause, facts={"end": point})
+            return Decision(
+                loop, "refuted", "end refuted", width, point.cause, facts={"end": point}, basis=point.basis
+            )
     if len(absent := _absent(loop)) > _SLACK * _PROBES:
         claimed = Comparison(predicted=width.predicted)
-        return Decision(loop, "refuted", "absent", claimed, scope.shortfall, facts={"absent": absent})
+        return Decision(
+            loop, "refuted", "absent", claimed, scope.shortfall, facts={"absent": absent}, basis="mean field"
+        )
     if not loop.coexisting:
         return Decision(loop, "inconclusive", "unseen", width)
     # An end of the range has no verdict: the two states must be seen near it.
@@ -38,14 +42,14 @@ def decide_loop(scope: Scope, loop: LoopFinding, points: Sequence[PointDecision]
     )
     if doubtful or math.isnan(width.measured):
         return Decision(loop, "inconclusive", "end doubtful", width)
-    if gap := gap_in(loop.survey, loop.coexisting, confirmed_ends(scope, loop.survey, points)):
+    if gap := gap_in(loop.survey, loop.coexisting, excused_ends(scope, loop.survey, points)):
         return Decision(loop, "inconclusive", gap[0], width, facts={"values": gap[1]})
     return Decision(loop, "confirmed", "agrees", width)
 
 
 def _end_at(scope: Scope, value: float, points: Sequence[PointDecision]) -> _End:
     if min(value - scope.low, scope.high - value) <= 1e-9 * scope.width:
-        return _End(Comparison(math.nan, value, value, value, 0.0))
+        return _End(Comparison(math.nan, value, value, value, 0.0, tolerance=0.0))
     return min(
         (_End(p.numbers, p) for p in points_at(scope, value, points)),
         key=lambda end: (math.isnan(end.numbers.measured), abs(end.numbers.predicted - value)),
@@ -62,7 +66,8 @@ def _width(loop: LoopFinding, *ends: _End) -> Comparison:
         split["unexplained"] += predicted - measured - sum(split.values())
     errors = {c: math.hypot(first.split_error.get(c, 0), last.split_error.get(c, 0)) for c in causes}
     margin = first.uncertainty + last.uncertainty
-    return Comparison(math.nan, predicted, last.exact - first.exact, measured, margin, split, errors)
+    numbers = predicted, last.exact - first.exact, measured, margin
+    return Comparison(math.nan, *numbers, split, errors, tolerance=first.tolerance + last.tolerance)
 
 
 def _absent(loop: LoopFinding) -> list[float]:

@@ -9,19 +9,21 @@ import numpy as np
 from network_check.verdicts.evidence.activity import clear_values
 from network_check.verdicts.evidence.averages import ACTIVITY, alike
 from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.tolerances import value_tolerance
 from network_check.verdicts.findings import AssumptionFinding, Average, AverageFinding, ExactAverage, Survey
 
 
 def assumption_finding(case: Case, branches: Iterable[AverageFinding]) -> AssumptionFinding:
     averages = []
     for finding in branches:
-        for c, scale in finding.averages:
+        for c, floor in finding.averages:
             split, errors = (
                 {k: x for k, x in d.items() if k != case.shortfall} for d in (c.split, c.split_error)
             )
             if case.assumed[0] in split and math.isfinite(c.exact):
-                exact = replace(c, predicted=c.exact, split=split, split_error=errors)
-                averages.append(ExactAverage(finding.state.kind, finding.quantity, Average(exact, scale)))
+                tolerance = value_tolerance(case, finding.quantity, c.exact)
+                exact = replace(c, predicted=c.exact, split=split, split_error=errors, tolerance=tolerance)
+                averages.append(ExactAverage(finding.state.kind, finding.quantity, Average(exact, floor)))
     cv = np.nanmedian([*np.concatenate([sweep.cv for sweep in case.mains]), 1.0])
     swept, differing = case.mains[0].values.tolist(), sorted(set(_differing(case)))
     survey = Survey(case.claims.low, case.claims.high, tuple(swept), tuple(differing))

@@ -1,25 +1,26 @@
 """Compares the time averages of the sweeps with the stable states that they settled on."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bifur.circuits.description import Description, time_constants
-from bifur.circuits.dynamics import evaluate, named
+from bifur.circuits.description import Description
+from bifur.circuits.dynamics import named
+from network_check.estimators.error_bars import errors_in_margin
 from network_check.experiments.sweeping import MEASURED_SHARE
 from network_check.prediction import Stretch, nearest
 from network_check.readout import distance, nearest_turn
 from network_check.results import Comparison, Sweep
 from network_check.results.quantities import split
-from network_check.simulation.scales import lowest_state, symbol_values
+from network_check.verdicts.evidence.biases import hidden_bias
 from network_check.verdicts.evidence.case import Case
-from network_check.verdicts.evidence.margins import STANDARD_ERRORS, Reading, finite, value_margin
+from network_check.verdicts.evidence.margins import Reading, extrapolated, finite
+from network_check.verdicts.evidence.tolerances import value_tolerance
 from network_check.verdicts.findings import Average
 
-# Relative.
-_ESTIMATOR_BIAS = {"mean_r": 0.001, "mean_v": 0.002, "std_v": 0.005, "period": 0.001, "lag": 0.008}
-_QUARTER_PERIOD = 0.25  # the size of a lag
+_UNSEEN = 4.6  # spikes: with this many expected, there is none once in a hundred runs
 _TWINS = 0.02  # of a signature: two cycles this near cannot be told apart by it
 ACTIVITY = {"equilibrium": "asynchronous", "cycle": "oscillating"}
 
@@ -80,9 +81,12 @@ def averages_on(
     averages = []
     for value in sorted({visit.value for visit in visits}):
         found = (_average(case, population, stretch, v, quantity) for v in visits if v.value == value)
-        if both := sorted(filter(None, found), key=lambda average: average.comparison.uncertainty):
+        if both := sorted(filter(None, found), key=lambda average: average.comparison.margin):
             best = both[0].comparison
-            if all(abs(c.measured - best.measured) <= c.uncertainty + best.uncertainty for c, _ in both):
+            if all(
+                abs(c.limit - best.limit) <= c.margin + best.margin or math.isnan(c.predicted)
+                for c, _ in both
+            ):
                 averages.append(both[0])
     return averages
 
@@ -118,47 +122,25 @@ def _average(
         return None
     reading = readings["main"]
     if quantity == "std_v" and stretch.kind == "equilibrium":
-        # All of it is ringing, as its scaling has shown, so no margin is too wide.
-        margin = reading.value + STANDARD_ERRORS * reading.error
-        ringing = {"finite size": -float(reading.value)}, {"finite size": float(reading.error)}
-        return Average(Comparison(value, 0.0, exact, float(reading.value), float(margin), *ringing), math.inf)
+        # All of it is ringing, as its scaling has shown. No mean field predicts that.
+        ringing = Comparison(
+            value, measured=float(reading.value), uncertainty=errors_in_margin() * float(reading.error)
+        )
+        return Average(ringing, 0.0)
 
-    here = population.with_parameters(**{case.name: value})
-    size, floor = _size_and_floor(here, main, i, base, readout.names.index(name or readout.names[0]))
-    floor += _ESTIMATOR_BIAS[base] * size + _lag(version or stretch, main, i, quantity)
+    here, p = population.with_parameters(**{case.name: value}), readout.names.index(name or readout.names[0])
+    floor = hidden_bias(here, base, p, main.each("mean_r")[:, i], main.each("mean_v")[:, i], reading.value)
+    floor += _lag(version or stretch, main, i, quantity)
     if "half size" in finite(readings) and not _in_same_state(roles["smaller"], main, i):
         readings["smaller"] = readings["half size"]
-    margin = value_margin(readings, floor)
-    comparison = case.compared(value, predicted, exact, readings, margin, exponent=1)
-    return Average(comparison, float(size))
-
-
-def _size_and_floor(here: Description, main: Sweep, i: int, base: str, p: int) -> tuple[float, float]:
-    """For a quantity of population p: the size to hold a margin against, and what no companion network shows."""
-    if base not in ("mean_r", "mean_v"):
-        own = {"lag": _QUARTER_PERIOD, "period": main.period[i], "std_v": main.each("std_v")[p, i]}
-        return float(own[base]), 0.0
-    dynamics, taus = here.dynamics, np.array(time_constants(here))
-    r, v = main.each("mean_r")[:, i], main.each("mean_v")[:, i]
-    values, moduli = symbol_values(here, lowest_state(here)._replace(v=v), r), np.hypot(math.pi * taus * r, v)
-    # No in-degree is negative, at any N. This bounds what that part of the Lorentzian adds to each πτr − iv.
-    clipped, feedback = np.zeros(len(r)), np.ones(len(r))
-    for synapses in (c for c in dynamics.connections if "reversal" not in c.fields):
-        J0, delta_0 = evaluate([synapses.fields["J0"], synapses.fields.get("delta_0", 0.0)], values)
-        current = J0 * taus[synapses.target] * r[synapses.source]
-        clipped[synapses.target] += delta_0 * math.sqrt(abs(current)) / 2
-        if synapses.source == synapses.target and current:
-            feedback[synapses.target] -= current / (2 * moduli[synapses.target] ** 2)
-    # Through the connections, any population may be off by as large a share as the worst.
-    shares = clipped / np.maximum(abs(feedback), 0.2) / (moduli + 1e-300)
-    bound = float(shares.max() * moduli[p])
-    if base == "mean_v":
-        noise = abs(evaluate([dynamics.populations[p].own.noise.real], values)[0])
-        # The width of the density of V; noise widens it even if none fire.
-        return math.hypot(math.pi * taus[p] * r[p] + 3 * noise ** (1 / 3), v[p]), bound
+    limit, margin = extrapolated(readings)
     # No spike is no proof of no rate.
-    silence = STANDARD_ERRORS / (main.neurons * here.shares[p] * main.dwell * MEASURED_SHARE)
-    return r[p] + 0.01 * abs(v[p]) / taus[p], bound / (math.pi * taus[p]) + silence
+    margin += floor + (base == "mean_r") * _UNSEEN / (
+        main.neurons * here.shares[p] * main.dwell * MEASURED_SHARE
+    )
+    about_main, tolerance = margin + abs(limit - reading.value), value_tolerance(case, quantity, predicted)
+    comparison = case.compared(value, predicted, exact, readings, about_main, tolerance, exponent=1)
+    return Average(replace(comparison, limit=limit, margin=float(margin)), floor)
 
 
 def _in_same_state(other: Sweep, main: Sweep, i: int) -> bool:

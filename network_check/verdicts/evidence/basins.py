@@ -19,6 +19,8 @@ from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.margins import bracket_reading, finite, size_factor
 from network_check.verdicts.findings import UnstableFinding
 
+_COARSER = 4  # tolerances, of the way between the attractors: the nearest starts lie a tenth of it apart
+
 
 def _outcomes(case: Case, boundary: Boundary, record: Record) -> Array:
     """−1, 0 or 1 for each start, by the state that its last eighth is nearest to."""
@@ -104,4 +106,5 @@ def _boundary(case: Case, basin: Basin) -> Comparison | None:
         shift = np.clip([bracket.low, bracket.high], basin.starts[0], basin.starts[-1]).mean() - middle
         smaller = bracket.role == "smaller"
         margin += abs(shift) * (size_factor(readings["main"], readings["smaller"]) if smaller else 1 / 3)
-    return case.compared(basin.value, basin.predicted, basin.exact, readings, margin, exponent=0.5)
+    tolerance = _COARSER * case.tolerance * np.ptp(basin.starts)
+    return case.compared(basin.value, basin.predicted, basin.exact, readings, margin, tolerance, exponent=0.5)

@@ -11,12 +11,12 @@ from network_check.readout import distance
 from network_check.results.quantities import compared_on
 from network_check.verdicts.evidence.averages import Visit, averages_on, visits_to
 from network_check.verdicts.evidence.case import Case
-from network_check.verdicts.findings import AverageFinding, StableFinding
+from network_check.verdicts.findings import AverageFinding, BranchFinding
 
 _TELLING = 0.25  # of the largest difference in τr: a population that differs less goes unnamed
 _PROBES = 40  # evenly spaced, since sweep values crowd round the edges
 
-Findings = tuple[StableFinding, list[AverageFinding]]
+Findings = tuple[BranchFinding, list[AverageFinding]]
 
 
 def stable_findings(case: Case, population: Description) -> list[Findings]:
@@ -37,7 +37,7 @@ def stable_findings(case: Case, population: Description) -> list[Findings]:
     return branches + states
 
 
-def _stable_finding(case: Case, stretch: Stretch, visits: list[Visit], value: float | None) -> StableFinding:
+def _stable_finding(case: Case, stretch: Stretch, visits: list[Visit], value: float | None) -> BranchFinding:
     low, high = max(stretch.low, case.claims.low), min(stretch.high, case.claims.high)
     probes = (
         (low + (high - low) * (np.arange(_PROBES) + 0.5) / _PROBES).tolist() if value is None else [value]
@@ -45,9 +45,9 @@ def _stable_finding(case: Case, stretch: Stretch, visits: list[Visit], value: fl
     seen = {visit.value for visit in visits}
     survey = case.survey(low, high, seen - _jumps(stretch, visits))
     missed = [x for x in probes if not seen or min(survey.swept, key=lambda y: abs(x - y)) not in seen]
-    return StableFinding(
+    return BranchFinding(
         stretch.kind,
-        _ranks(case, stretch),
+        ranks_of(case, stretch),
         survey,
         value,
         visited=tuple(sorted(seen)),
@@ -71,10 +71,10 @@ def _jumps(stretch: Stretch, visits: list[Visit]) -> set[float]:
     return found
 
 
-def _ranks(case: Case, stretch: Stretch) -> dict[str, str]:
-    """The populations that are less active than in all others of its kind that coexist with it, or more."""
+def ranks_of(case: Case, stretch: Stretch) -> dict[str, str]:
+    """The populations that are less active than in all others of its kind and stability that coexist with it, or more."""
     sides = [np.zeros(len(case.claims.readout.names))]
-    for other in case.claims.stable:
+    for other in (s for s in case.claims.stretches if s.stable == stretch.stable):
         low, high = max(stretch.low, other.low), min(stretch.high, other.high)
         if other is not stretch and other.kind == stretch.kind and low < high:
             gaps = (stretch.signature((low + high) / 2) - other.signature((low + high) / 2)).real

@@ -1,7 +1,8 @@
-"""All that the verdicts on one diagram rest on: its claims, the exact mean field and the sweeps."""
+"""All that the verdicts on one diagram rest on: its claims, the exact mean field and what the networks did."""
 
+import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +12,14 @@ from bifur.circuits.description import Description, units_of
 from bifur.results.branch import Branch
 from bifur.results.comparison import counterparts
 from bifur.results.point import SpecialPoint
+from network_check.estimators.error_bars import errors_in_margin
+from network_check.options import TOLERANCE
 from network_check.prediction import Prediction, Stretch
 from network_check.results import Comparison, Sweep
+from network_check.results.steering import Steering
 from network_check.verdicts.evidence.activity import clear_values
 from network_check.verdicts.evidence.margins import Reading, compared
+from network_check.verdicts.evidence.size import size_needed
 from network_check.verdicts.findings import Scope, Survey
 
 _PROBES = 20
@@ -33,6 +38,8 @@ class Case:
     sweeps: list[Sweep]
     shortfall: str
     population: Description | None = None
+    tolerance: float = TOLERANCE
+    steering: Steering = field(default_factory=Steering)
 
     @property
     def simulated(self) -> Description | None:
@@ -53,9 +60,20 @@ class Case:
     def name(self) -> str:
         return self.claims.name
 
-    @property
+    @cached_property
     def scope(self) -> Scope:
-        return Scope(self.name, self.claims.low, self.claims.high, self.shortfall, units_of(self.simulated))
+        span, neurons = (self.claims.low, self.claims.high), self.mains[0].neurons if self.sweeps else 0
+        needed = size_needed(
+            self.mains, self.exact or self.claims, trusted=self.exact is not None and not self.assumed
+        )
+        return Scope(
+            self.name, *span, self.shortfall, units_of(self.simulated), self.tolerance, neurons, needed
+        )
+
+    @property
+    def otherwise(self) -> str:
+        """The cause of a difference between the exact mean field and an infinite network."""
+        return self.assumed[0] if len(self.assumed) == 1 else "unexplained"
 
     @property
     def mains(self) -> list[Sweep]:
@@ -68,11 +86,12 @@ class Case:
         exact: float,
         readings: Mapping[str, Reading],
         margin: float,
+        tolerance: float,
         *,
         exponent: float,
     ) -> Comparison:
         """Split by the causes that this case can tell apart."""
-        return compared(
+        found = compared(
             value,
             predicted,
             exact,
@@ -82,6 +101,16 @@ class Case:
             assumed=self.assumed,
             exponent=exponent,
         )
+        return replace(found, tolerance=float(tolerance))
+
+    def compared_to_limit(
+        self, value: float, predicted: float, exact: float, limit: float, margin: float, tolerance: float
+    ) -> Comparison:
+        """For a number of steered networks, which is extrapolated already."""
+        split = {self.shortfall: predicted - exact, self.otherwise: exact - limit}
+        split = split if math.isfinite(exact) else {"unexplained": predicted - limit}
+        errors = {cause: margin / errors_in_margin() * (cause != self.shortfall) for cause in split}
+        return Comparison(value, predicted, exact, limit, margin, split, errors, tolerance=tolerance)
 
     def roles(self, track: int) -> dict[str, Sweep]:
         return {sweep.role: sweep for sweep in self.sweeps if sweep.track == track}

@@ -8,6 +8,7 @@ from network_check.results import Sweep, Transition
 from network_check.verdicts.evidence.activity import coexisting
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import Exit
+from network_check.verdicts.evidence.points import measured_point
 from network_check.verdicts.findings import CriticalityFinding, Hysteresis, LoopFinding
 
 _REVERSE = {"onset": "offset", "rise": "fall", "fall": "rise"}
@@ -40,6 +41,7 @@ def criticality_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> C
         twin.criticality if twin and case.exact_testifies else None,
         in_loop,
         hysteresis,
+        found.criticality if (found := measured_point(case, point)) else None,
     )
 
 

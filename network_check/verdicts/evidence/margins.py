@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from network_check.estimators.error_bars import NEXT_ORDER, errors_in_margin
 from network_check.results import Bracket, Comparison
-
-STANDARD_ERRORS = 3
 
 
 class Reading(NamedTuple):
@@ -34,13 +33,14 @@ def size_factor(main: Reading, smaller: Reading) -> float:
     return max(1.0, 1.5 / (main.neurons / smaller.neurons - 1))
 
 
-def value_margin(readings: Mapping[str, Reading], floor: float) -> float:
-    """For a time average: the allowances for size and step, `floor`, and the statistical error of it all."""
+def extrapolated(readings: Mapping[str, Reading]) -> tuple[float, float]:
+    """A time average in the limit, by Richardson's method in 1/N and dt², and its margin from chance and from that."""
     main, smaller, coarse = (readings[role] for role in ("main", "smaller", "double step"))
-    size, step = size_factor(main, smaller), 1 / 3  # the method is of second order
-    error = math.hypot((1 + size + step) * main.error, size * smaller.error, step * coarse.error)
-    bias = size * abs(smaller.value - main.value) + step * abs(coarse.value - main.value)
-    return bias + floor + STANDARD_ERRORS * error
+    size, step = 1 / (main.neurons / smaller.neurons - 1), 1 / 3
+    shifts = size * (main.value - smaller.value), step * (main.value - coarse.value)
+    errors = (1 + size + step) * main.error, size * smaller.error, step * coarse.error
+    error = math.hypot(*errors, *(NEXT_ORDER * shift for shift in shifts))
+    return float(main.value + sum(shifts)), errors_in_margin() * error
 
 
 def compared(

@@ -5,25 +5,62 @@ import math
 import numpy as np
 
 from bifur.results.point import SpecialPoint
+from network_check.results import MeasuredPoint
 from network_check.verdicts.evidence.activity import clear_values, crossing
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import Exit, edge_of, nearest_transition
 from network_check.verdicts.evidence.margins import Reading, bracket_reading
+from network_check.verdicts.evidence.tolerances import point_tolerance
 from network_check.verdicts.findings import Expectation, PointFinding, Sighting
 
 
 def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFinding:
     ways, twin = [way for way in exits if way.point is point], case.twin(point)
+    value, exact = point.parameters[case.name], twin.parameters[case.name] if twin else math.nan
+    tolerance, guided = point_tolerance(case, point), _guided_place(case, point)
+    fitted = period = None
+    if found := measured_point(case, point):
+        middle, margin = (found.low + found.high) / 2, (found.high - found.low) / 2
+        fitted = case.compared_to_limit(math.nan, value, exact, middle, margin, tolerance)
+    if found and point.kind == "hopf" and point.period:
+        numbers = (
+            point.period,
+            twin.period if twin and twin.period else math.nan,
+            found.period,
+            found.period_margin,
+        )
+        period = case.compared_to_limit(math.nan, *numbers, case.tolerance * point.period)
     return PointFinding(
         point.kind,
-        point.parameters[case.name],
-        exact=twin.parameters[case.name] if twin else math.nan,
+        value,
+        exact=exact,
         artefact=case.is_artefact(point),
         exact_whole=case.exact_is_whole,
         ends_attractor=bool(ways),
         expected=next((_expectation(case, way) for way in ways if way.changes), None),
-        sighting=next((_sighting(case, way) for way in ways if way.transition), None),
+        sighting=next((_sighting(case, way, tolerance) for way in ways if way.transition), None),
+        tolerance=tolerance,
+        fitted=fitted,
+        period=period,
+        growth=tuple(
+            rate for rate in case.steering.growth_rates if point.kind == "hopf" and rate.exact == guided
+        )[:2],
+        obstacle=next(
+            (o.reason for o in case.steering.obstacles if (o.kind, o.value) == (point.kind, guided)), ""
+        ),
+        otherwise=case.otherwise,
     )
+
+
+def measured_point(case: Case, point: SpecialPoint) -> MeasuredPoint | None:
+    own = point.kind, _guided_place(case, point)
+    return next((found for found in case.steering.points if (found.kind, found.exact) == own), None)
+
+
+def _guided_place(case: Case, point: SpecialPoint) -> float:
+    """Where the mean field that steered the networks has it."""
+    version = case.twin(point) if case.exact else point
+    return version.parameters[case.name] if version else math.nan
 
 
 def _expectation(case: Case, way: Exit) -> Expectation:
@@ -36,7 +73,7 @@ def _expectation(case: Case, way: Exit) -> Expectation:
     )
 
 
-def _sighting(case: Case, way: Exit) -> Sighting:
+def _sighting(case: Case, way: Exit, tolerance: float) -> Sighting:
     assert way.sweep and way.transition
     edge, values = edge_of(case, way), np.sort(way.sweep.values)
     main = bracket_reading(edge.brackets[0])
@@ -57,12 +94,12 @@ def _sighting(case: Case, way: Exit) -> Sighting:
             allowance = abs(shift) / ((main.neurons / bracket.neurons) ** 0.5 - 1)
             allowances["size"] = max(allowances.get("size", 0), allowance)
         elif bracket.role == "short dwell":  # a delay falls as dwell^(−1/2)
-            allowances["dwell"] = abs(shift) * (1 if towards > 0 else 0.5)
+            allowances["dwell"] = abs(shift)
         elif bracket.role == "double step":
             allowances["step"] = abs(shift) / 3
         if bracket.role == "smaller" and not math.isfinite(reading.value):
             hidden = math.isnan(reading.value) or towards > 0
     spacing = np.interp(main.value, values, np.gradient(values))
     margin = (way.transition.high - way.transition.low + spacing) / 2 + math.hypot(*allowances.values())
-    comparison = case.compared(math.nan, way.value, edge.exact, readings, margin, exponent=0.5)
+    comparison = case.compared(math.nan, way.value, edge.exact, readings, margin, tolerance, exponent=0.5)
     return Sighting(way.direction, way.transition, comparison, hidden)

@@ -22,7 +22,7 @@ from network_check.verdicts.wording.phrases import (
 ASSUMPTION_RULE = (
     "The exact mean field assumes that sparse input is white noise from independent Poisson senders, and that "
     "the neurons of a population share their adaptation. That is refuted if a time average of the network differs "
-    "from it by more than its uncertainty, and a control network that meets the assumption accounts for most of "
+    "from it by more than its margin and tolerance, and a control network that meets the assumption accounts for most of "
     "the difference."
 ) + COVERAGE_RULE
 
@@ -36,6 +36,7 @@ def word_assumptions(scope: Scope, decision: AssumptionDecision) -> Verdict:
         decision,
         claim=f"The {_network(decision)} follows the exact mean field, as it would with {assumed}.",
         subject="assumption",
+        group="What the mean field assumes",
         quantity=quantity,
         reason=_reason(scope, as_shown(scope, decision, quantity)),
         rule=ASSUMPTION_RULE,

@@ -8,6 +8,8 @@ from network_check.verdicts.decision import UnstableDecision
 from network_check.verdicts.findings import Scope
 from network_check.verdicts.wording.phrases import (
     ARTEFACT_RULE,
+    PLURAL,
+    TOLERANCE_RULE,
     as_shown,
     attribution,
     distinct,
@@ -15,22 +17,22 @@ from network_check.verdicts.wording.phrases import (
     measured,
     number,
     span,
+    too_small,
     verdict_of,
 )
 
 BASIN_RULE = (
     "An unstable state with one unstable direction between two attractors should part their basins. Networks "
-    "start on a path through it, and its rate is refuted if it lies further from the middle of the bracket "
-    "between the two outcomes than the uncertainty: half the bracket and half a step of the path, plus the "
-    "shifts with fewer neurons and a doubled time step. No other unstable state can be tested."
-)
-_PLURAL = {"equilibrium": "equilibria", "cycle": "cycles"}
+    "start on a path through it, and the boundary is the middle of the bracket between the two outcomes. Its margin is "
+    "half the bracket and half a step of the path, plus the shifts with fewer neurons and a doubled time step. Its "
+    "tolerance is four times the usual share of the path."
+) + TOLERANCE_RULE
 
 
-def word_unstable(scope: Scope, decision: UnstableDecision) -> Verdict:
+def word_unstable(scope: Scope, decision: UnstableDecision, group: str) -> Verdict:
     finding, artefact = decision.finding, decision.grounds == "artefact"
     basin = None if artefact else finding.basin
-    states = f"unstable {_PLURAL[finding.kind]} {span(scope, finding.low, finding.high)}"
+    states = f"unstable {PLURAL[finding.kind]} {span(scope, finding.low, finding.high)}"
     claim = f"There are {states}."
     if basin:  # only one state is tested, so only that is claimed
         rate = "a peak of " * (basin.kind == "cycle") + _rate(
@@ -41,6 +43,7 @@ def word_unstable(scope: Scope, decision: UnstableDecision) -> Verdict:
         decision,
         claim=claim,
         subject="unstable branch",
+        group=group,
         quantity="starting r" if basin else "",
         reason=_reason(scope, as_shown(scope, decision, "starting r")),
         rule=ARTEFACT_RULE if artefact else BASIN_RULE,
@@ -61,6 +64,8 @@ def _reason(scope: Scope, decision: UnstableDecision) -> str:
             return f"{_bracket(scope, decision)} The exact mean field has no such state there: it is {fault(scope)}."
         case "imprecise":
             return f"{_bracket(scope, decision)} That is too wide; more neurons may decide."
+        case "too small":
+            return too_small(scope)
         case "artefact":
             return f"The exact mean field has no such unstable states there: they are {fault(scope)}."
         case "untried":

@@ -1,14 +1,16 @@
-"""Words for stable branches, and for the stable states that the study lists."""
+"""Words for branches, and for the stable states that the study lists."""
 
 from typing import assert_never
 
 from network_check.results import Verdict
 from network_check.results.quantities import quantity_factor, quantity_name, split
-from network_check.verdicts.decision import AverageDecision, StabilityDecision
-from network_check.verdicts.findings import Scope, StableFinding, Values
+from network_check.verdicts.decision import AverageDecision, HeldDecision, StabilityDecision
+from network_check.verdicts.findings import BranchFinding, Scope, Values
 from network_check.verdicts.wording.phrases import (
     ARTEFACT_RULE,
     COVERAGE_RULE,
+    PLURAL,
+    TOLERANCE_RULE,
     as_shown,
     assumption_clause,
     attribution,
@@ -16,20 +18,28 @@ from network_check.verdicts.wording.phrases import (
     fault,
     measured,
     number,
+    percent,
     sentence,
     span,
     too_few,
+    too_small,
     verdict_of,
+    what_decides,
 )
 
 VALUE_RULE = (
-    "A time average is refuted if, at any settled sweep value, it is further from the prediction than its "
-    "uncertainty: three standard errors, plus the changes with a smaller network and a doubled time step, "
-    "the lag of the sweep, the estimator's bias and, if sparse, the clipping of in-degrees at zero. "
-    "Otherwise it is confirmed where that uncertainty is "
-    "below 10% of its size (20% for std v; for mean v, the width of the density counts in; a lag needs a fortieth "
-    "of a period)."
-) + COVERAGE_RULE
+    "A time average is extrapolated from a smaller network and a doubled time step. Its margin is a 99% interval, plus "
+    "bounds on the estimator's bias, the lag of a sweep and, if sparse, the clipping of in-degrees at zero. On a steered "
+    "state it includes the margin of the parameter. Its tolerance is a share of the predicted value; for a lag, of half a period."
+    + TOLERANCE_RULE
+    + " One value refutes a branch if it is off at the 99% level for all its values together. To confirm it, values "
+    "that stand for half of it must be within the tolerance." + COVERAGE_RULE
+)
+HELD_RULE = (
+    "Networks are held on an unstable branch by feedback that vanishes on average. It is confirmed if that succeeds at "
+    "three values that cover three quarters of it, if at least two released networks leave and none plainly stays, and if "
+    "neither of its ends is refuted."
+)
 STABILITY_RULE = (
     "An equilibrium is confirmed as stable where the network settles on it and std v falls faster than "
     "N^(−1/4), as finite-size ringing does. A stable state is refuted if over a tenth of its range neither "
@@ -43,6 +53,7 @@ def word_stability(scope: Scope, decision: StabilityDecision) -> Verdict:
         decision,
         claim=f"{sentence(_name(state))} is stable {_place(scope, state)}.",
         subject=_subject(state),
+        group=branch_name(scope, state),
         quantity="std_v" if decision.comparisons else "",
         reason=_stability_reason(scope, decision),
         rule=ARTEFACT_RULE if decision.grounds == "artefact" else STABILITY_RULE,
@@ -64,23 +75,40 @@ def word_average(scope: Scope, decision: AverageDecision) -> Verdict:
         decision,
         claim=claim,
         subject=_subject(state),
+        group=branch_name(scope, state),
         quantity=decision.finding.quantity,
         reason=_average_reason(scope, as_shown(scope, decision, key)),
         rule=VALUE_RULE,
-        comparisons=decision.comparisons
-        if state.value is None and decision.verdict != "inconclusive"
-        else (),
+        comparisons=decision.comparisons if state.value is None else (),
+        holds=decision.facts.get("holds", ()),
     )
 
 
-def _name(state: StableFinding) -> str:
+def word_held(scope: Scope, decision: HeldDecision) -> Verdict:
+    state = decision.finding.state
+    return verdict_of(
+        decision,
+        claim=f"There are unstable {PLURAL[state.kind]} {_place(scope, state)}.",
+        subject=_subject(state),
+        group=branch_name(scope, state),
+        reason=_held_reason(scope, decision),
+        rule=HELD_RULE,
+    )
+
+
+def branch_name(scope: Scope, state: BranchFinding) -> str:
+    return f"{sentence(_name(state, 'stable '))} {span(scope, state.survey.low, state.survey.high)}"
+
+
+def _name(state: BranchFinding, if_stable: str = "") -> str:
+    the = f"the {if_stable if state.stable else 'unstable '}"
     if "" in state.ranks:
-        return f"the {state.ranks['']}-rate {state.kind}"
+        return f"{the}{state.ranks['']}-rate {state.kind}"
     rates = " and ".join(f"{rank} r_{name}" for name, rank in state.ranks.items())
-    return f"the {state.kind} with {rates}" if rates else f"the {state.kind}"
+    return f"{the}{state.kind} with {rates}" if rates else f"{the}{state.kind}"
 
 
-def _place(scope: Scope, state: StableFinding) -> str:
+def _place(scope: Scope, state: BranchFinding) -> str:
     return (
         span(scope, state.survey.low, state.survey.high)
         if state.value is None
@@ -88,8 +116,8 @@ def _place(scope: Scope, state: StableFinding) -> str:
     )
 
 
-def _subject(state: StableFinding) -> str:
-    return "branch" if state.value is None else "state"
+def _subject(state: BranchFinding) -> str:
+    return "state" if state.value is not None else "branch" if state.stable else "unstable branch"
 
 
 def _stability_reason(scope: Scope, decision: StabilityDecision) -> str:
@@ -111,6 +139,8 @@ def _stability_reason(scope: Scope, decision: StabilityDecision) -> str:
                 f"Neither the network nor the exact mean field has this stable state {where}: "
                 f"it is {fault(scope)}."
             )
+        case "unseen" | "contrary" if scope.needed:
+            return too_small(scope)
         case "unseen":
             return (
                 "No network was seen to settle on it. A finite network may escape from a stable state, or "
@@ -128,33 +158,60 @@ def _stability_reason(scope: Scope, decision: StabilityDecision) -> str:
 
 
 def _average_reason(scope: Scope, decision: AverageDecision) -> str:
-    values = [c.value for c in decision.comparisons]
+    holds, count = _where_it_holds(scope, decision), len(decision.comparisons)
     match decision.grounds:
         case "agrees":
-            return _result(scope, decision, f"It holds at {extent(scope, values)}.") + _luck(scope, decision)
+            return _result(scope, decision, holds) + _luck(scope, decision)
         case "off":
-            summary = f"It is off at {extent(scope, decision.facts['off'])}, of {len(values)} judged."
-            return f"{_result(scope, decision, summary)} {attribution(decision)}"
+            summary = f"{holds} It is off at {extent(scope, [c.value for c in decision.facts['off']])}, of {count} judged."
+            return f"{_result(scope, decision, summary.lstrip())} {attribution(decision)}"
+        case "too small":
+            return too_small(scope)
         case "unmeasured":
+            if not decision.finding.state.stable:
+                return "Each held state lies too near an end of the branch, or lacks a strong first harmonic."
             if split(decision.finding.quantity)[0] in ("period", "lag"):
                 return "It could not be measured. That takes a long dwell, and a strong first harmonic."
             return "It could not be measured; a longer dwell may help."
         case "imprecise":
-            why = ", since a smaller network behaves differently here" * decision.facts["size_matters"]
-            return (
-                f"The network's {measured(decision.numbers)} is too uncertain{why}; more neurons may decide."
-            )
+            numbers = decision.numbers
+            gives = f"{span(scope, numbers.value, numbers.value)} the network gives {measured(numbers)}"
+            return f"{holds} {sentence(gives)}, against {number(numbers.predicted)}. {what_decides(decision)}".lstrip()
         case "partly absent":
-            return f"It holds at {extent(scope, values)}, but a part of the branch is refuted."
+            return f"{holds} But a part of the branch is refuted."
         case "contrary":
-            return _contrary(scope, decision.facts["values"])
+            return f"{holds} {_contrary(scope, decision.facts['values'])}"
         case "few values":
             return too_few(scope, decision)
         case "mostly imprecise":
-            return (
-                f"It holds at {extent(scope, values)}, but elsewhere the network is too uncertain; "
-                "more neurons may decide."
-            )
+            return f"{holds} Elsewhere it is undecided. {what_decides(decision)}"
+    assert_never(decision.grounds)
+
+
+def _where_it_holds(scope: Scope, decision: AverageDecision) -> str:
+    if not (ends := decision.facts.get("holds")):
+        return ""
+    of_lag = " of half a period" * (split(decision.finding.quantity)[0] == "lag")
+    return f"It holds to {percent(scope.tolerance)}{of_lag} {span(scope, *ends)}."
+
+
+def _held_reason(scope: Scope, decision: HeldDecision) -> str:
+    held = decision.finding
+    obstacles = "".join(f" Some could not be held: {reason}." for reason in held.obstacles[:2])
+    if not held.state.visited:
+        return f"None could be held: {held.obstacles[0]}." if held.obstacles else "None was held."
+    summary = f"Networks were held at {extent(scope, held.state.visited)}"
+    match decision.grounds:
+        case "agrees":
+            return f"{summary}, and left {len(held.left)} of those states when they were released.{obstacles}"
+        case "end refuted":
+            return f"{summary}, and left {len(held.left)} of those states when they were released. But an end is refuted."
+        case "stayed":
+            return f"{summary}, but stayed at {extent(scope, held.stayed)} when they were released."
+        case "unreleased":
+            return f"{summary}, but the states are too weakly unstable, or too near stable ones, to see them left."
+        case "few values" | "unheld":
+            return f"{summary}, too little of the branch.{obstacles}"
     assert_never(decision.grounds)
 
 

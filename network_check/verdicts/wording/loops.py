@@ -16,19 +16,21 @@ from network_check.verdicts.wording.phrases import (
     too_few,
     verdict_of,
 )
-from network_check.verdicts.wording.points import point_reason
+from network_check.verdicts.wording.points import point_name, point_reason
 
 LOOP_RULE = (
     "A bistable interval is confirmed if two sweeps settle on different states inside it and both of its "
     "ends are confirmed. It is refuted with an end, or if over a fifth of it neither the network nor the "
-    "exact mean field is bistable. Its width has the uncertainties of both ends."
+    "exact mean field is bistable. Its width has the margins and tolerances of both ends."
 ) + COVERAGE_RULE
 CRITICALITY_RULE = (
-    "A Hopf point is subcritical if another sweep is on a different state at two of the last four settled "
+    "The side of a Hopf point on which steered cycles lie, at the 99% level, gives its criticality. Without those, it is "
+    "subcritical if another sweep is on a different state at two of the last four settled "
     "values before the network leaves the equilibrium. It is supercritical if the oscillation starts and "
     "stops with no such loop. Noise can close a narrow loop, so seeing none counts only where the "
     "exact mean field is supercritical too."
 )
+_FLAT = "The steered cycles lie on neither side by more than their margin, and no sweep shows the point."
 _SIGNS = {
     "subcritical": "The network jumps off the equilibrium, and on the way back it stays off: there is "
     "hysteresis.",
@@ -37,9 +39,11 @@ _SIGNS = {
 
 
 def word_loop(scope: Scope, decision: LoopDecision) -> Verdict:
+    where = span(scope, decision.finding.survey.low, decision.finding.survey.high)
     return verdict_of(
         decision,
-        claim=f"Attractors coexist {span(scope, decision.finding.survey.low, decision.finding.survey.high)}.",
+        claim=f"Attractors coexist {where}.",
+        group=f"The loop {where}",
         subject="loop",
         quantity="loop width",
         reason=_loop_reason(scope, decision),
@@ -79,6 +83,7 @@ def word_criticality(scope: Scope, decision: CriticalityDecision, point: PointDe
         decision,
         claim=f"The Hopf point at {scope.name} = {number(hopf.value)} is {hopf.claimed}.",
         subject="criticality",
+        group=f"The {point_name(scope, 'hopf', hopf.value)}",
         quantity="" if math.isnan(decision.numbers.measured) else "loop width",
         reason=_criticality_reason(scope, decision, point),
         rule=CRITICALITY_RULE,
@@ -90,6 +95,9 @@ def _criticality_reason(scope: Scope, decision: CriticalityDecision, point: Poin
     match decision.grounds:
         case "agrees":
             return _SIGNS[seen]
+        case "fitted":
+            side = "stable" if decision.finding.fitted == "subcritical" else "unstable"
+            return f"Steered networks have their small cycles on the side where the equilibrium is {side}."
         case "exact differs":
             return f"{_SIGNS[seen]} In the exact mean field it is {seen}, so this is {fault(scope)}."
         case "wide loop":
@@ -103,7 +111,11 @@ def _criticality_reason(scope: Scope, decision: CriticalityDecision, point: Poin
         case "unclear":
             return "No clear hysteresis was seen, but finite-size noise can close a loop; more neurons may decide."
         case "unseen":
-            return f"The point itself was not seen. {point_reason(scope, point)}"
+            return (
+                f"The point itself was not seen. {point_reason(scope, point)}"
+                if not point.finding.fitted
+                else _FLAT
+            )
         case "unplaced":
             return f"{_SIGNS[seen]} But the point is placed too roughly to know that it is the cause."
         case "degenerate":

@@ -1,0 +1,92 @@
+"""Compares the states on which networks were held with the unstable stretches of the diagram."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bifur.circuits.description import Description
+from bifur.circuits.dynamics import named
+from network_check.estimators.error_bars import errors_in_margin
+from network_check.prediction import Prediction, Stretch, nearest
+from network_check.results import SteeredState
+from network_check.results.quantities import compared_on, signature_of, split
+from network_check.verdicts.evidence.biases import hidden_bias
+from network_check.verdicts.evidence.branches import ranks_of
+from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.tolerances import value_tolerance
+from network_check.verdicts.findings import Average, AverageFinding, BranchFinding, HeldFinding, Survey
+
+# Shares of a stretch. A place that is further than the last from every held state counts as a value that is missing.
+_PLACES, _NEAR = np.linspace(0.1, 0.9, 5), 0.15
+
+
+def held_findings(
+    case: Case, population: Description, stretch: Stretch
+) -> tuple[HeldFinding, list[AverageFinding]]:
+    low, high = max(stretch.low, case.claims.low), min(stretch.high, case.claims.high)
+    states = sorted(
+        (s for s in case.steering.states if _lies_on(case, s, stretch)), key=lambda state: state.value
+    )
+    values = tuple(state.value for state in states)
+    places = (low + (high - low) * _PLACES).tolist()
+    missing = [x for x in places if all(abs(x - value) > _NEAR * (high - low) for value in values)]
+    survey = Survey(low, high, tuple(sorted([*values, *missing])), ())
+    whole = BranchFinding(stretch.kind, ranks_of(case, stretch), survey, None, values, 0, (), stable=False)
+    obstacles = (
+        o.reason for o in case.steering.obstacles if o.kind == stretch.kind and low <= o.value <= high
+    )
+    held = HeldFinding(
+        whole,
+        left=tuple(state.value for state in states if state.left),
+        stayed=tuple(state.value for state in states if state.left is False),
+        obstacles=tuple(dict.fromkeys(obstacles)),
+    )
+    quantities = (
+        q
+        for q in compared_on(stretch.kind, case.claims.readout.names)
+        if states and q in states[0].quantities
+    )
+    return held, [
+        AverageFinding(whole, q, math.nan, tuple(_averages(case, population, stretch, states, q)))
+        for q in quantities
+    ]
+
+
+def _means(case: Case, state: SteeredState, base: str) -> list[float]:
+    return [state.quantities.get(named(base, name), 0.0) for name in case.claims.readout.names]
+
+
+def _under(case: Case, prediction: Prediction, state: SteeredState) -> Stretch | None:
+    """The unstable stretch that is nearest to it."""
+    seen = signature_of(case.claims.readout.taus, _means(case, state, "mean_r"), _means(case, state, "std_v"))
+    alike = (s for s in prediction.stretches if s.kind == state.kind and not s.stable and state.value in s)
+    return nearest(alike, state.value, seen)
+
+
+def _lies_on(case: Case, state: SteeredState, stretch: Stretch) -> bool:
+    inside = case.claims.low <= state.value <= case.claims.high
+    return inside and not state.stable and _under(case, case.claims, state) is stretch
+
+
+def _averages(
+    case: Case, population: Description, stretch: Stretch, states: list[SteeredState], quantity: str
+) -> Iterator[Average]:
+    """The parameter of a held state is itself measured, so its margin counts too, by the slope of the stretch."""
+    readout, (base, name) = case.claims.readout, split(quantity)
+    for state in states:
+        value, factor = state.value, errors_in_margin(state.networks - 2)
+        ends = value - factor * state.value_error, value + factor * state.value_error
+        predicted = readout.value(stretch.at(value), quantity)
+        if math.isnan(predicted) or not all(end in stretch for end in ends):
+            continue
+        version = case.exact and _under(case, case.exact, state)
+        exact = readout.value(version.at(value) if version else None, quantity)
+        course = stretch.course(quantity, [ends[0], value, ends[1]])
+        here, own = population.with_parameters(**{case.name: value}), state.quantities[quantity]
+        r, v = (np.array(_means(case, state, key)) for key in ("mean_r", "mean_v"))
+        floor = hidden_bias(here, base, readout.names.index(name or readout.names[0]), r, v, own)
+        margin = float(abs(np.diff(course)).max() + factor * state.errors[quantity] + floor)
+        if math.isfinite(margin):
+            tolerance = value_tolerance(case, quantity, predicted)
+            yield Average(case.compared_to_limit(value, predicted, exact, own, margin, tolerance), floor)
