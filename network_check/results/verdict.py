@@ -33,7 +33,8 @@ class Comparison(EqualByValue):
         uncertainty: the whole margin about `measured`: statistics, finite size and time step.
         limit, margin: the number in an infinite network with a vanishing time step, and the half-width of its 99%
             interval. A bracket has no level, and these are then `measured` and `uncertainty`.
-        tolerance: a claim is confirmed if that interval lies within this of the prediction, and refuted if none of it does.
+        tolerance: a claim is confirmed if that interval lies within this of the prediction, and refuted if none
+            of it does.
         split: predicted − measured as a sum over keys of `CAUSES`. A part that is not known is left out.
         split_error: the standard error of each part.
     """

@@ -44,8 +44,8 @@ class Network:
     Two controls make the mean field's assumptions true. With `wired=False`, a sparse connection gives each neuron
     the mean input and the Gaussian white noise for its in-degree. With `shared_adaptation=True`, the neurons of
     a population share one adaptation. With `full_variance=True`, the input through wires differs between neurons as
-    much as in an infinite network, where no two share a sender. With no `time_step` the step follows from the population, and shrinks if a
-    change of parameters calls for it.
+    much as in an infinite network, where no two share a sender. With no `time_step` the step follows from the
+    population, and shrinks if a change of parameters calls for it.
 
     A network runs on one thread and releases the GIL: run different networks, or copies, side by side.
     """

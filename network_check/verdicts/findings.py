@@ -14,7 +14,7 @@ class Scope:
     """The varied parameter and its range.
 
     `shortfall` is the cause of a difference from the exact mean field: "truncation" or "model". `tolerance` is
-    relative. `needed` is 0, or if the swept networks of `neurons` are too small for their population, a size that is not.
+    relative. `needed` is 0, or if `neurons` are too few for the population, a number that is enough.
     """
 
     name: str

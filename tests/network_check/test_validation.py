@@ -13,6 +13,7 @@ import network_check
 from bifur.cli import main
 from network_check.estimators.recorder import Recorder
 from network_check.experiments import jobs, sweeping
+from network_check.steering import pairs
 
 RATES = bifur.QIFPopulation(J0=15, delta_eta=1, eta0=-8)
 SPARSE = bifur.QIFPopulation(connectivity="sparse", I0=0.19, J0=-2, K=200, delta_0=0.1)
@@ -72,6 +73,25 @@ def test_an_interrupted_run_resumes_to_the_same_result_on_one_thread(
     assert network_check.validate(diagram, **QUICK, checkpoints=tmp_path) == validation
 
 
+def test_steered_networks_resume_too(diagram, validation, tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    advance, calls = pairs.Chunk.advance, []
+
+    def interrupted(job, record, stage, heartbeat):
+        calls.append(job.name)
+        if len(calls) == 15:
+            raise KeyboardInterrupt
+        return advance(job, record, stage, heartbeat)
+
+    monkeypatch.setattr(pairs.Chunk, "advance", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        network_check.validate(diagram, **QUICK, checkpoints=tmp_path)
+    assert network_check.validate(diagram, **QUICK, checkpoints=tmp_path) == validation
+    assert len(calls) == len(set(calls)) + 1
+    unsteered = network_check.validate(diagram, **QUICK, checkpoints=tmp_path, steer=False, tolerance=0.2)
+    assert (unsteered.sweeps, unsteered.steered) == (validation.sweeps, ())
+
+
 def test_a_saved_validation_loads_equal(validation, tmp_path):
     validation.save(tmp_path / "validation.nc")
     loaded = bifur.load(tmp_path / "validation.nc")
@@ -92,7 +112,7 @@ def test_tables(validation):
     assert list(validation.to_pandas()["verdict"]) == [v.verdict for v in validation.verdicts]
     sweeps = validation.to_pandas("sweeps").query("role == 'main' and direction == 'down'")
     assert list(sweeps["mean_r"]) == list(validation.sweeps[1].mean_r)
-    assert all(len(validation.to_pandas(table)) for table in ("comparisons", "edges", "basins"))
+    assert all(len(validation.to_pandas(table)) for table in ("comparisons", "edges", "basins", "steered"))
     assert "<strong>Confirmed</strong>" in validation._repr_html_()
     with pytest.raises(bifur.InputError, match="Did you mean 'sweeps'"):
         validation.to_pandas("sweep")
@@ -121,8 +141,13 @@ def test_the_command_prints_the_contract(validation, capsys):
         assert all(sweep[key] == getattr(ours, key).tolist() for key in ("values", "mean_r", "std_v"))
     for verdict in data["verdicts"]:
         assert verdict["claim"] and verdict["rule"] and verdict["reason"]
-        if verdict["verdict"] == "confirmed":
-            assert abs(verdict["predicted"] - verdict["measured"]) <= verdict["uncertainty"]
+        assert verdict["basis"] in ("network", "mean field")
+        if verdict["verdict"] == "confirmed" and verdict["predicted"] is not None:
+            assert abs(verdict["predicted"] - verdict["limit"]) + verdict["margin"] <= verdict["tolerance"]
+    assert len(data["steered"]) == len(validation.steered) > 0
+    assert {"kind", "parameters", "parameters_error", "neurons", "mean_r", "std_v", "std_v_error"} <= data[
+        "steered"
+    ][0].keys()
 
 
 def test_help_loads_nothing_heavy():
@@ -144,6 +169,8 @@ def test_help_loads_nothing_heavy():
         ({"population": "mine"}, "population must be"),
         ({"population": SPARSE, "neurons": 256}, "neurons must be at least 300"),
         ({"population": SPARSE.with_parameters(K=5000), "neurons": 4000}, "K = 5000 must be less"),
+        ({"tolerance": 5}, "tolerance must lie between 0 and 1"),
+        ({"steer": "no"}, "steer must be"),
         ({"checkpoints": 3}, "checkpoints must be"),
     ],
 )

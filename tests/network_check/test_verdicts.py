@@ -13,7 +13,8 @@ from network_check.experiments.boundaries import boundary_on
 from network_check.experiments.plan import make_plan
 from network_check.options import checked_settings
 from network_check.prediction import Prediction, nearest
-from network_check.results import Comparison, Sweep, Transition
+from network_check.results import Comparison, MeasuredPoint, Sweep, Transition
+from network_check.results.steering import Steering
 from network_check.verdicts.decisions.coverage import gap_in
 from network_check.verdicts.decisions.criticality import decide_criticality
 from network_check.verdicts.decisions.discrepancy import main_cause
@@ -23,7 +24,7 @@ from network_check.verdicts.evidence.basins import basin_of
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import find_exits
 from network_check.verdicts.evidence.loops import criticality_finding
-from network_check.verdicts.evidence.margins import Reading, compared, value_margin
+from network_check.verdicts.evidence.margins import Reading, compared, extrapolated
 from network_check.verdicts.evidence.points import point_finding
 from network_check.verdicts.findings import Survey
 from network_check.verdicts.judgement import judge
@@ -68,7 +69,7 @@ def made_up(truth, variant, track, number, random):
     return Sweep(*head, *np.array(rows).T, np.full(count, variant.dwell), np.full(count, True))
 
 
-def case_of(claims, exact, truth, population, shortfall="truncation", seed=0):
+def case_of(claims, exact, truth, population, shortfall="truncation", seed=0, steered=False):
     plan = make_plan(claims, exact, population, checked_settings(population, claims.diagram.vary), 1)
     random, sweeps = np.random.default_rng(seed), []
     for number, track in enumerate(plan.tracks):
@@ -76,7 +77,26 @@ def case_of(claims, exact, truth, population, shortfall="truncation", seed=0):
             v.role: made_up(truth if v.wired else exact, v, track, number, random) for v in plan.variants
         }
         sweeps += classified_roles(roles).values()
-    return Case(claims, exact, sweeps, shortfall), plan
+    case = Case(claims, exact, sweeps, shortfall)
+    return replace(case, steering=Steering(points=located(exact, truth))) if steered else case, plan
+
+
+def located(guide, truth):
+    """Steered networks that find the points of `truth` to 2%."""
+    return tuple(
+        MeasuredPoint(
+            own.kind,
+            x,
+            x - abs(x) / 50,
+            x + abs(x) / 50,
+            point.parameters[guide.name],
+            period,
+            period / 99,
+            own.criticality,
+        )
+        for point, own in zip(guide.diagram.points, truth.diagram.points, strict=True)
+        for x, period in [(own.parameters[guide.name], own.period or math.nan)]
+    )
 
 
 def verdicts_of(claims, exact, truth, population, **options):
@@ -90,9 +110,11 @@ def only(verdicts, subject, words=""):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_true_diagram_is_confirmed_throughout(seed):
-    verdicts = verdicts_of(noisy(0), noisy(0), noisy(0), NOISY, seed=seed)
-    assert {v.subject for v in verdicts} == {"point", "criticality", "loop", "branch", "state"}
-    assert [str(v) for v in verdicts if v.verdict != "confirmed"] == []
+    verdicts = verdicts_of(noisy(0), noisy(0), noisy(0), NOISY, seed=seed, steered=True)
+    assert {v.subject for v in verdicts} == {"point", "criticality", "frequency", "loop", "branch", "state"}
+    assert [str(v) for v in verdicts if (v.verdict == "confirmed") == (v.quantity == "mean_v")] == []
+    assert all("swamps" in v.reason for v in verdicts if v.quantity == "mean_v")
+    assert {v.basis for v in verdicts} == {"network"}
 
 
 def test_hysteresis_confirms_nothing_of_a_point_that_is_placed_too_roughly():
@@ -101,12 +123,12 @@ def test_hysteresis_confirms_nothing_of_a_point_that_is_placed_too_roughly():
     finding = criticality_finding(case, hopf, exits)
     placed = decide_point(case.scope, point_finding(case, hopf, exits))
     assert decide_criticality(case.scope, finding, placed).verdict == "confirmed"
-    rough = replace(placed, verdict="inconclusive", grounds="imprecise")
+    rough = replace(placed, verdict="inconclusive", numbers=Comparison(measured=0.005, uncertainty=0.004))
     assert decide_criticality(case.scope, finding, rough).verdict == "inconclusive"
 
 
 def test_a_truncation_is_refuted_only_where_it_is_off():
-    verdicts = verdicts_of(noisy(2), noisy(0), noisy(0), NOISY)
+    verdicts = verdicts_of(noisy(2), noisy(0), noisy(0), NOISY, steered=True)
     amplitude = only(verdicts, "state", "std v")
     assert (amplitude.verdict, amplitude.cause) == ("refuted", "truncation")
     assert amplitude.split["truncation"] == pytest.approx(0.7232 - 0.5063, abs=1e-3)
@@ -227,11 +249,12 @@ def test_the_split_recovers_known_biases():
         "control": reading(32000, 0.1, wired=False),
         "smaller control": reading(8000, 0.1, wired=False),
     }
-    comparison = compared(0, 1.05, 1, readings, value_margin(readings, 0), shortfall="truncation", exponent=1)
+    limit, margin = extrapolated(readings)
+    comparison = compared(0, 1.05, 1, readings, margin, shortfall="truncation", exponent=1)
     parts = {"truncation": 0.05, "finite size": -0.01, "time step": -0.03, "Poisson assumption": -0.25}
     assert comparison.split == pytest.approx(parts | {"unexplained": 0})
     assert main_cause(comparison) == "Poisson assumption"
-    assert comparison.uncertainty >= 0.04
+    assert limit == pytest.approx(1.25) and 0.03 <= margin <= 0.04
 
 
 def test_stability_is_refuted_if_the_population_oscillates_in_the_middle_of_the_range():

@@ -39,7 +39,7 @@ def relative_gap(comparison: Comparison) -> float:
 
 
 def neurons_needed(neurons: int, comparison: Comparison, floor: float = 0.0) -> float:
-    """To decide, if the margin above its `floor` falls as N^(−1/2). 0 if it is narrow enough, and infinite if none will do."""
+    """To decide, if the margin above its `floor` falls as N^(−1/2). 0 if it is narrow enough already."""
     room = _ROOM * comparison.tolerance
     if comparison.margin <= room:
         return 0.0

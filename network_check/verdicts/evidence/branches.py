@@ -72,7 +72,7 @@ def _jumps(stretch: Stretch, visits: list[Visit]) -> set[float]:
 
 
 def ranks_of(case: Case, stretch: Stretch) -> dict[str, str]:
-    """The populations that are less active than in all others of its kind and stability that coexist with it, or more."""
+    """The populations that are less active than in all others like it that coexist with it, or more."""
     sides = [np.zeros(len(case.claims.readout.names))]
     for other in (s for s in case.claims.stretches if s.stable == stretch.stable):
         low, high = max(stretch.low, other.low), min(stretch.high, other.high)

@@ -20,10 +20,10 @@ from network_check.verdicts.wording.phrases import (
 )
 
 ASSUMPTION_RULE = (
-    "The exact mean field assumes that sparse input is white noise from independent Poisson senders, and that "
-    "the neurons of a population share their adaptation. That is refuted if a time average of the network differs "
-    "from it by more than its margin and tolerance, and a control network that meets the assumption accounts for most of "
-    "the difference."
+    "The exact mean field assumes that sparse input is white noise from independent Poisson senders, and "
+    "that the neurons of a population share their adaptation. That is refuted if a time average of the "
+    "network differs from it by more than its margin and tolerance, and a control network that meets the "
+    "assumption accounts for most of the difference."
 ) + COVERAGE_RULE
 
 

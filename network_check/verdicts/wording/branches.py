@@ -28,17 +28,18 @@ from network_check.verdicts.wording.phrases import (
 )
 
 VALUE_RULE = (
-    "A time average is extrapolated from a smaller network and a doubled time step. Its margin is a 99% interval, plus "
-    "bounds on the estimator's bias, the lag of a sweep and, if sparse, the clipping of in-degrees at zero. On a steered "
-    "state it includes the margin of the parameter. Its tolerance is a share of the predicted value; for a lag, of half a period."
+    "A time average is extrapolated from a smaller network and a doubled time step. Its margin is a 99% "
+    "interval, plus bounds on the estimator's bias, the lag of a sweep and, if sparse, the clipping of "
+    "in-degrees at zero. On a steered state it includes the margin of the parameter. Its tolerance is a "
+    "share of the predicted value; for a lag, of half a period."
     + TOLERANCE_RULE
     + " One value refutes a branch if it is off at the 99% level for all its values together. To confirm it, values "
     "that stand for half of it must be within the tolerance." + COVERAGE_RULE
 )
 HELD_RULE = (
-    "Networks are held on an unstable branch by feedback that vanishes on average. It is confirmed if that succeeds at "
-    "three values that cover three quarters of it, if at least two released networks leave and none plainly stays, and if "
-    "neither of its ends is refuted."
+    "Networks are held on an unstable branch by feedback that vanishes on average. It is confirmed if that "
+    "succeeds at three values that cover three quarters of it, if at least two released networks leave and "
+    "none plainly stays, and if neither of its ends is refuted."
 )
 STABILITY_RULE = (
     "An equilibrium is confirmed as stable where the network settles on it and std v falls faster than "
@@ -163,7 +164,8 @@ def _average_reason(scope: Scope, decision: AverageDecision) -> str:
         case "agrees":
             return _result(scope, decision, holds) + _luck(scope, decision)
         case "off":
-            summary = f"{holds} It is off at {extent(scope, [c.value for c in decision.facts['off']])}, of {count} judged."
+            off = extent(scope, [comparison.value for comparison in decision.facts["off"]])
+            summary = f"{holds} It is off at {off}, of {count} judged."
             return f"{_result(scope, decision, summary.lstrip())} {attribution(decision)}"
         case "too small":
             return too_small(scope)
@@ -201,11 +203,12 @@ def _held_reason(scope: Scope, decision: HeldDecision) -> str:
     if not held.state.visited:
         return f"None could be held: {held.obstacles[0]}." if held.obstacles else "None was held."
     summary = f"Networks were held at {extent(scope, held.state.visited)}"
+    left = f"{summary}, and left {len(held.left)} of those states when they were released."
     match decision.grounds:
         case "agrees":
-            return f"{summary}, and left {len(held.left)} of those states when they were released.{obstacles}"
+            return left + obstacles
         case "end refuted":
-            return f"{summary}, and left {len(held.left)} of those states when they were released. But an end is refuted."
+            return f"{left} But an end is refuted."
         case "stayed":
             return f"{summary}, but stayed at {extent(scope, held.stayed)} when they were released."
         case "unreleased":

@@ -24,11 +24,11 @@ LOOP_RULE = (
     "exact mean field is bistable. Its width has the margins and tolerances of both ends."
 ) + COVERAGE_RULE
 CRITICALITY_RULE = (
-    "The side of a Hopf point on which steered cycles lie, at the 99% level, gives its criticality. Without those, it is "
-    "subcritical if another sweep is on a different state at two of the last four settled "
+    "The side of a Hopf point on which steered cycles lie, at the 99% level, gives its criticality. Without "
+    "those, it is subcritical if another sweep is on a different state at two of the last four settled "
     "values before the network leaves the equilibrium. It is supercritical if the oscillation starts and "
-    "stops with no such loop. Noise can close a narrow loop, so seeing none counts only where the "
-    "exact mean field is supercritical too."
+    "stops with no such loop. Noise can close a narrow loop, so seeing none counts only where the exact "
+    "mean field is supercritical too."
 )
 _FLAT = "The steered cycles lie on neither side by more than their margin, and no sweep shows the point."
 _SIGNS = {

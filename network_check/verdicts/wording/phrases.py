@@ -18,7 +18,10 @@ ARTEFACT_RULE = (
     "Points are sought past the range too. One that the network shows, with no exact point to account for "
     "that, is inconclusive."
 )
-TOLERANCE_RULE = " A number is confirmed if its whole margin lies within the tolerance of the prediction, and refuted if none of it does."
+TOLERANCE_RULE = (
+    " A number is confirmed if its whole margin lies within the tolerance of the prediction, and refuted if "
+    "none of it does."
+)
 COVERAGE_RULE = (
     " A whole interval is confirmed only from three values or more that cover three quarters of it, and if "
     "the network plainly does otherwise at none, except by leaving early at an end that is not refuted."

@@ -23,22 +23,25 @@ from network_check.verdicts.wording.phrases import (
     what_decides,
 )
 
-_SCALE = " A point's tolerance is a share of its distance from zero, plus the width of a loop between it and another point."
+_SCALE = (
+    " A point's tolerance is a share of its distance from zero, plus the width of a loop between it and "
+    "another point."
+)
 FIT_RULE = (
-    "A point is measured by a fit through the states on which steered networks were held beside it, extrapolated in size "
+    "A point is measured by a fit through the states on which steered networks were held beside it, "
+    "extrapolated in size "
     "and time step. Its margin is a 99% interval." + TOLERANCE_RULE + _SCALE
 )
 GROWTH_RULE = (
-    "Where no fit is possible, the growth rate of small oscillations is measured at both ends of a Hopf point's tolerance. "
-    "The point is confirmed if the two have opposite signs, and refuted if they have the same, each at the 99% level."
-    + _SCALE
+    "Where no fit is possible, the growth rate of small oscillations is measured at both ends of a Hopf "
+    "point's tolerance. The point is confirmed if the two have opposite signs, and refuted if they have the "
+    "same, each at the 99% level." + _SCALE
 )
 SWEEP_RULE = (
-    "Without steered states, a point is the middle of the bracket in which a sweep leaves its branch. Its margin is half "
-    "the bracket and half a sweep step, plus the shifts with fewer neurons (scaled as N^(−1/2)), a shorter dwell and a doubled "
-    "time step, added in squares. A network that leaves early refutes nothing that the exact mean field supports."
-    + TOLERANCE_RULE
-    + _SCALE
+    "Without steered states, a point is the middle of the bracket in which a sweep leaves its branch. Its "
+    "margin is half the bracket and half a sweep step, plus the shifts with fewer neurons (scaled as "
+    "N^(−1/2)), a shorter dwell and a doubled time step, added in squares. A network that leaves early "
+    "refutes nothing that the exact mean field supports." + TOLERANCE_RULE + _SCALE
 )
 
 
@@ -139,7 +142,8 @@ def _seen(decision: PointDecision) -> str:
 
 def _growth(scope: Scope, decision: PointDecision) -> str:
     rates = (
-        f"{measured(Comparison(measured=growth.rate, uncertainty=growth.margin))} at {scope.name} = {number(growth.value)}"
+        f"{measured(Comparison(measured=growth.rate, uncertainty=growth.margin))} "
+        f"at {scope.name} = {number(growth.value)}"
         for growth in decision.finding.growth
     )
     return f"In steered networks, small oscillations grow at the rate {' and '.join(rates)}."

@@ -21,7 +21,7 @@ def triangles(ax, marker):
 @pytest.fixture
 def settled(rates):
     sweeps = tuple(replace(s, settled=np.full(s.values.size, True)) for s in rates.sweeps)
-    return replace(rates, sweeps=sweeps, other_sweeps=())
+    return replace(rates, sweeps=sweeps, other_sweeps=(), steered=(), measured_points=())
 
 
 def test_triangles_point_the_way_of_their_sweeps_and_have_error_bars(settled):
@@ -40,6 +40,13 @@ def test_a_network_far_from_the_prediction_stays_in_view_and_is_hollow_if_unsett
     ax = replace(settled, sweeps=(far, settled.sweeps[1])).plot("r", "mean", figure()[1])
     assert ax.get_ylim()[1] > far.mean_r.max()
     assert ax.containers[0].lines[0].get_markerfacecolor() == "white"
+
+
+def test_steered_states_are_diamonds_and_hollow_if_unstable(rates):
+    ax = rates.plot("r", ax=figure()[1])
+    hollow = [bars.lines[0] for bars in ax.containers if bars.lines[0].get_marker() == "D"][-1]
+    saddles = [[state.value, state.quantities["mean_r"]] for state in rates.steered if not state.stable]
+    assert hollow.get_markerfacecolor() == "white" and hollow.get_xydata().tolist() == saddles != []
 
 
 def test_ringing_is_given_no_period(settled):

@@ -40,17 +40,19 @@ def contents_of(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_the_page_opens_with_every_verdict_and_ends_with_the_methods(report, rates, read_page):
+def test_the_page_opens_with_the_diagram_and_conclusions_and_ends_with_the_methods(report, rates, read_page):
     read = read_page(report)
-    opening = read.text[: read.text.index("Figure 1.")]
-    assert f"They confirm {rates.counts['confirmed']}, refute" in opening
+    opening = read.text[read.text.index("Figure 1.") : read.text.index("Verdicts")]
+    assert f"spiking networks confirm {rates.counts['confirmed']}, refute" in opening
+    assert all(sentence in opening for sentence in rates.conclusions) and 3 <= len(rates.conclusions) <= 10
     for verdict in rates.verdicts:
-        assert verdict.claim in opening and verdict.reason in opening
-        assert verdict.rule in read.text
+        assert verdict.claim in read.text[read.text.index(verdict.group, read.text.index("Verdicts")) :]
+        assert verdict.reason in read.text and verdict.rule in read.text
     headings = [text for name, text in read.by_id.items() if not name.startswith(("claim", "rule", "study"))]
     assert headings == [
         "Verdicts",
         "The diagram and the network",
+        "Steered networks",
         "Truncation error",
         "Where each discrepancy comes from",
         "Network size and dwell time",
@@ -186,11 +188,17 @@ def test_the_summary_names_the_cause_of_each_refutation(rates):
     refuted = replace(
         rates, verdicts=tuple(replace(rates.verdicts[0], verdict="refuted", cause=c) for c in causes)
     )
-    assert contents.summary(refuted, contents.parts_of(refuted))[1:] == [
-        "Claims 1, 3 fail mainly because of the truncation of the mean field.",
-        "Claim 2 fails mainly because of the mean field's assumption of independent Poisson input.",
-        "Claim 4 fails for no cause that was measured.",
+    assert refuted.conclusions[-3:] == [
+        "2 claims fail mainly because of the truncation of the mean field.",
+        "1 claim fails mainly because of the mean field's assumption of independent Poisson input.",
+        "1 claim fails for no cause that was measured.",
     ]
+
+
+def test_a_verdict_of_the_exact_mean_field_is_not_counted_as_the_networks(rates):
+    verdict = replace(rates.verdicts[0], verdict="refuted", basis="mean field")
+    counts = replace(rates, verdicts=(verdict, verdict)).conclusions[0]
+    assert "refute none" in counts and "exact mean field, there are also 2 refuted" in counts
 
 
 def test_only_the_same_run_replaces_a_report(rates, tmp_path, no_figures):
