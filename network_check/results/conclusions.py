@@ -22,6 +22,7 @@ _BLAME = {
     "Poisson assumption": "the mean field's assumption of independent Poisson input",
     "shared adaptation": "the mean field's assumption that the neurons share one adaptation",
 }
+_VERBS = {"confirmed": "confirms", "refuted": "refutes"}
 _UNGROUPED = {
     "point": "Special points",
     "criticality": "Special points",
@@ -57,10 +58,8 @@ def _counts(validation: "Validation") -> str:
         f"{own['confirmed'] or 'none'}, refute {own['refuted'] or 'none'} and leave "
         f"{validation.counts['inconclusive'] or 'none'} undecided."
     )
-    more = [f"{others[word]} {word}" for word in ("confirmed", "refuted") if others[word]]
-    return (
-        f"{text} On the word of the exact mean field, there are also {' and '.join(more)}." if more else text
-    )
+    more = [f"{verb} {others[word]}" for word, verb in _VERBS.items() if others[word]]
+    return f"{text} The exact mean field {' and '.join(more)} more." if more else text
 
 
 def _percent(validation: "Validation") -> str:

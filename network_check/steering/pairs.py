@@ -187,12 +187,14 @@ class Pair:
 
     def audit(self) -> None:
         """The networks must have been about where their estimates say, and near each other."""
-        if self.failure or self._pinned is not None:
+        if self.failure:
             return
         if (deviation := max(draws.deviations.mean() for draws in self._draws.values())) > _RESTLESS:
             self.failure = self._with_advice(
                 "the network strays too far from it", (2 * deviation / _RESTLESS) ** 2
             )
+            return
+        if self._pinned is not None:
             return
         near = _NEAR * max(self._setup.dial.width, abs(self.expected[SETTING]))
         if len(self._draws) < 2:

@@ -38,7 +38,7 @@ _CHUNK = 0.015  # of the budget: the longest job, so that the threads finish tog
 _AIMS = (1 / 8, 1 / 3)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
 _STATE_IMPORTANCE = 0.008  # of the place of one unstable state, beside a special point
 _TOO_NEAR = 0.25  # of a signature
-_PROBED = [0, 2]  # the targets of a Hopf point whose amplitudes serve for growth rates
+_PROBED_RUNGS = 3  # of the five cycles beside a Hopf point: those that leave room for one two rungs larger
 
 
 class Claim(NamedTuple):
@@ -136,18 +136,32 @@ class _Survey:
         return pairs
 
     def _probe(self) -> None:
-        """Where the cycles do not lead to a Hopf point, growth rates at the ends of its tolerance may still decide."""
-        for site, (claim, pairs) in self._sites.items():
-            if site.point.kind != "hopf" or self._fit(site, pairs):
-                continue
-            exact, targets = site.point.parameters[self._guide.name], [site.targets[k] for k in _PROBED]
-            for value in (claim.value - claim.tolerance, claim.value + claim.tolerance):
-                with contextlib.suppress(Unsteerable, InputError):
-                    self._guide.diagram.model.population.with_parameters(**{self._guide.name: value})
-                    self._probes.append(
-                        GrowthFit(value, exact, self._admitted(targets, value), site.places[_PROBED])
-                    )
+        """Where the cycles do not lead to a Hopf point, growth rates at the ends of its tolerance may still decide.
+
+        Each rests on the smallest cycle that noise lets the feedback hold, and on a larger one.
+        """
+        sought = [
+            (site, claim.value + side * claim.tolerance)
+            for site, (claim, pairs) in self._sites.items()
+            if site.point.kind == "hopf" and not self._fit(site, pairs)
+            for side in (-1, 1)
+        ]
+        for rung in range(_PROBED_RUNGS):
+            tried = [(site, value, self._pinned(site.targets[rung], value)) for site, value in sought]
+            self._run()
+            sought = [(site, value) for site, value, pair in tried if pair and pair.failure]
+            for site, value, small in tried:
+                if small and not small.failure and (large := self._pinned(site.targets[rung + 2], value)):
+                    exact, places = site.point.parameters[self._guide.name], site.places[[rung, rung + 2]]
+                    self._probes.append(GrowthFit(value, exact, [small, large], places))
         self._run()
+
+    def _pinned(self, target: Target, value: float) -> Pair | None:
+        """None past the limit on work, or if the parameter cannot take that value."""
+        with contextlib.suppress(Unsteerable, InputError):
+            self._guide.diagram.model.population.with_parameters(**{self._guide.name: value})
+            return self._admitted([target], value)[0]
+        return None
 
     def _aims(self, states: list[Pair]) -> list[Aim]:
         aims = [probe.aim() for probe in self._held_probes()]
