@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.analysis.conversion import is_attracting
+from bifur.analysis.sampling import states_on_branch
 from bifur.arrays import Array
 from bifur.circuits.description import Description
 from bifur.errors import ComputationError
@@ -17,6 +18,9 @@ from bifur.results.point import SpecialPoint
 from bifur.results.records import positions
 from bifur.results.state import State
 from network_check.readout import Readout, distance
+
+# Equations. With more, finer meshes for each sweep value would outlast the networks, for digits that none sees.
+_MOST_REFINED = 40
 
 
 def growth_rates(state: State) -> Array:
@@ -53,7 +57,8 @@ class Stretch:
         """None outside the stretch, or if the state cannot be solved for."""
         if value not in self._solved:
             try:
-                found = self._part.states_at(value) if value in self else []
+                refine = len(self.states[0].model.states) <= _MOST_REFINED
+                found = states_on_branch(self._part, value, None, refine=refine) if value in self else []
             except ComputationError:
                 found = []
             self._solved[value] = found[0] if found else None

@@ -54,7 +54,8 @@ def alike(a: State, b: State, rtol: float = 1e-6, atol: float = 1e-9, floor: flo
 
 
 @np.errstate(all="ignore")
-def states_on_branch(branch: Branch, value: float, name: str | None) -> list[State]:
+def states_on_branch(branch: Branch, value: float, name: str | None, *, refine: bool = True) -> list[State]:
+    """Without `refine`, a cycle between two states stays on their mesh."""
     value, first = finite_number("The value", value), branch.states[0]
     names = list(first.parameters)
     choices = names + ["period"] * (first.kind == "cycle")
@@ -63,7 +64,7 @@ def states_on_branch(branch: Branch, value: float, name: str | None) -> list[Sta
     name = name or names[0]
     if name not in choices:
         raise InputError(f"{name!r} does not vary along this branch. {suggestion(name, choices)}")
-    sampler = _Sampler(branch, name, value)
+    sampler = _Sampler(branch, name, value, refine)
     states = [
         sampler.in_step(k, share) for k, share in straddling(sampler.values, value)
     ] + sampler.past_ends()
@@ -74,8 +75,9 @@ def states_on_branch(branch: Branch, value: float, name: str | None) -> list[Sta
 
 
 class _Sampler:
-    def __init__(self, branch: Branch, name: str, value: float) -> None:
+    def __init__(self, branch: Branch, name: str, value: float, refine: bool) -> None:
         self.branch, self.name, self.value, self.values = branch, name, value, branch.values(name)
+        self.refine = refine
         names = list(branch.states[0].parameters)
         self.coordinate: Coordinate = names.index(name) if name in names else "period"
         self.target = value if name in names else math.log(max(value, 1e-300))
@@ -110,11 +112,9 @@ class _Sampler:
         try:
             if on_curve:
                 a, b = _onto_curve(self.branch.kind, a, b)
-            point = converged(
-                solution_between(a, b, self.coordinate, self.target),
-                self.coordinate,
-                strict=self.near_homoclinic,
-            )
+            point = solution_between(a, b, self.coordinate, self.target)
+            if self.refine or self.near_homoclinic:
+                point = converged(point, self.coordinate, strict=self.near_homoclinic)
         except StepFailed as failure:
             if exact:
                 return exact

@@ -78,7 +78,7 @@ class Verdict(Comparison):
         reason: why, in plain sentences.
         rule: how claims of this kind are decided. Many verdicts share one rule.
         cause: of a refutation, the key of `CAUSES` with the largest share; otherwise "".
-        comparisons: for a whole branch, one at each sweep value that could be judged.
+        comparisons: for a whole branch, one at each sweep value or steered state that could be judged.
         basis: "network", or "mean field" if the verdict rests on the exact mean field.
         group: the point, loop or branch that the claim is about. Like `basis`, it is "" in a file of format version 1.
         holds: for an average along a branch, the ends of the longest part on which it is within the tolerance, if any.

@@ -14,18 +14,19 @@ from network_check.verdicts.findings import AssumptionFinding, Average, AverageF
 
 
 def assumption_finding(case: Case, branches: Iterable[AverageFinding]) -> AssumptionFinding:
-    averages = []
+    averages, swept = [], case.mains[0].values.tolist()
     for finding in branches:
         for c, floor in finding.averages:
             split, errors = (
                 {k: x for k, x in d.items() if k != case.shortfall} for d in (c.split, c.split_error)
             )
-            if case.assumed[0] in split and math.isfinite(c.exact):
+            # A steered state has no control.
+            if c.value in swept and case.assumed[0] in split and math.isfinite(c.exact):
                 tolerance = value_tolerance(case, finding.quantity, c.exact)
                 exact = replace(c, predicted=c.exact, split=split, split_error=errors, tolerance=tolerance)
                 averages.append(ExactAverage(finding.state.kind, finding.quantity, Average(exact, floor)))
     cv = np.nanmedian([*np.concatenate([sweep.cv for sweep in case.mains]), 1.0])
-    swept, differing = case.mains[0].values.tolist(), sorted(set(_differing(case)))
+    differing = sorted(set(_differing(case)))
     survey = Survey(case.claims.low, case.claims.high, tuple(swept), tuple(differing))
     return AssumptionFinding(tuple(averages), survey, float(cv), case.assumed)
 

@@ -131,9 +131,12 @@ def _average(
     here, p = population.with_parameters(**{case.name: value}), readout.names.index(name or readout.names[0])
     floor = hidden_bias(here, base, p, main.each("mean_r")[:, i], main.each("mean_v")[:, i], reading.value)
     floor += _lag(version or stretch, main, i, quantity)
-    if "half size" in finite(readings) and not _in_same_state(roles["smaller"], main, i):
-        readings["smaller"] = readings["half size"]
+    smaller = roles["smaller"]
+    if "half size" in finite(readings) and not _in_same_state(smaller, main, i):
+        smaller, readings["smaller"] = roles["half size"], readings["half size"]
     limit, margin = extrapolated(readings)
+    if not _in_same_state(smaller, main, i):  # the difference then only bounds the effect of size
+        limit, margin = float(reading.value), margin + abs(limit - reading.value)
     # No spike is no proof of no rate.
     margin += floor + (base == "mean_r") * _UNSEEN / (
         main.neurons * here.shares[p] * main.dwell * MEASURED_SHARE

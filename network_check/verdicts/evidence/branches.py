@@ -1,4 +1,4 @@
-"""What the sweeps found on each stable stretch, and on the stable states that the study lists."""
+"""What the networks found on each stable stretch, and on the stable states that the study lists."""
 
 import itertools
 import math
@@ -11,9 +11,9 @@ from network_check.readout import distance
 from network_check.results.quantities import compared_on
 from network_check.verdicts.evidence.averages import Visit, averages_on, visits_to
 from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.held import held_averages
 from network_check.verdicts.findings import AverageFinding, BranchFinding
 
-_TELLING = 0.25  # of the largest difference in τr: a population that differs less goes unnamed
 _PROBES = 40  # evenly spaced, since sweep values crowd round the edges
 
 Findings = tuple[BranchFinding, list[AverageFinding]]
@@ -28,7 +28,13 @@ def stable_findings(case: Case, population: Description) -> list[Findings]:
         quantities = compared_on(stretch.kind, case.claims.readout.names)
         found = {q: tuple(averages_on(case, population, stretch, visits, q)) for q in quantities}
         whole = _stable_finding(case, stretch, visits, None)
-        branches.append((whole, [AverageFinding(whole, q, math.nan, found[q]) for q in quantities]))
+        every = {
+            q: sorted(
+                [*found[q], *held_averages(case, population, stretch, q)], key=lambda a: a.comparison.value
+            )
+            for q in quantities
+        }
+        branches.append((whole, [AverageFinding(whole, q, math.nan, tuple(every[q])) for q in quantities]))
         for value in (x for x in at if x in stretch):
             state = _stable_finding(case, stretch, [v for v in visits if v.value == value], value)
             here = {q: tuple(a for a in found[q] if a.comparison.value == value) for q in quantities}
@@ -47,7 +53,7 @@ def _stable_finding(case: Case, stretch: Stretch, visits: list[Visit], value: fl
     missed = [x for x in probes if not seen or min(survey.swept, key=lambda y: abs(x - y)) not in seen]
     return BranchFinding(
         stretch.kind,
-        ranks_of(case, stretch),
+        case.ranks(stretch),
         survey,
         value,
         visited=tuple(sorted(seen)),
@@ -69,15 +75,3 @@ def _jumps(stretch: Stretch, visits: list[Visit]) -> set[float]:
             if predicted < distance(*a.sweep.signatures[[a.step, b.step]].real) / 2:
                 found |= {a.value, b.value}
     return found
-
-
-def ranks_of(case: Case, stretch: Stretch) -> dict[str, str]:
-    """The populations that are less active than in all others like it that coexist with it, or more."""
-    sides = [np.zeros(len(case.claims.readout.names))]
-    for other in (s for s in case.claims.stretches if s.stable == stretch.stable):
-        low, high = max(stretch.low, other.low), min(stretch.high, other.high)
-        if other is not stretch and other.kind == stretch.kind and low < high:
-            gaps = (stretch.signature((low + high) / 2) - other.signature((low + high) / 2)).real
-            sides.append(np.sign(gaps) * (abs(gaps) >= _TELLING * abs(gaps).max()))
-    each = zip(case.claims.readout.names, np.min(sides, axis=0) + np.max(sides, axis=0), strict=True)
-    return {name: "low" if side < 0 else "high" for name, side in each if side}

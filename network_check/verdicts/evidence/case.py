@@ -23,6 +23,7 @@ from network_check.verdicts.evidence.size import size_needed
 from network_check.verdicts.findings import Scope, Survey
 
 _PROBES = 20
+_TELLING = 0.25  # of the largest difference in τr: a population that differs less goes unnamed
 _CAUSES = {"Poisson input": "Poisson assumption", "shared adaptation": "shared adaptation"}
 
 
@@ -120,6 +121,17 @@ class Case:
         swept = [x for x in self.mains[0].values.tolist() if low <= x <= high]
         unclear = {x for sweep in self.mains for x in set(sweep.values.tolist()) - clear_values(sweep)}
         return Survey(low, high, tuple(swept), tuple(x for x in swept if x not in seen and x not in unclear))
+
+    def ranks(self, stretch: Stretch) -> dict[str, str]:
+        """The populations that are less active than in all others like it that coexist with it, or more."""
+        sides = [np.zeros(len(self.claims.readout.names))]
+        for other in (s for s in self.claims.stretches if s.stable == stretch.stable):
+            low, high = max(stretch.low, other.low), min(stretch.high, other.high)
+            if other is not stretch and other.kind == stretch.kind and low < high:
+                gaps = (stretch.signature((low + high) / 2) - other.signature((low + high) / 2)).real
+                sides.append(np.sign(gaps) * (abs(gaps) >= _TELLING * abs(gaps).max()))
+        each = zip(self.claims.readout.names, np.min(sides, axis=0) + np.max(sides, axis=0), strict=True)
+        return {name: "low" if side < 0 else "high" for name, side in each if side}
 
     def twin(self, point: SpecialPoint) -> SpecialPoint | None:
         """The exact mean field's version of a point of the diagram."""

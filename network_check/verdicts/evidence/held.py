@@ -1,4 +1,4 @@
-"""Compares the states on which networks were held with the unstable stretches of the diagram."""
+"""Compares the states on which networks were held with the stretches of the diagram."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,6 @@ from network_check.prediction import Prediction, Stretch, nearest
 from network_check.results import SteeredState
 from network_check.results.quantities import compared_on, signature_of, split
 from network_check.verdicts.evidence.biases import hidden_bias
-from network_check.verdicts.evidence.branches import ranks_of
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.tolerances import value_tolerance
 from network_check.verdicts.findings import Average, AverageFinding, BranchFinding, HeldFinding, Survey
@@ -24,15 +23,14 @@ _PLACES, _NEAR = np.linspace(0.1, 0.9, 5), 0.15
 def held_findings(
     case: Case, population: Description, stretch: Stretch
 ) -> tuple[HeldFinding, list[AverageFinding]]:
+    """For an unstable stretch."""
     low, high = max(stretch.low, case.claims.low), min(stretch.high, case.claims.high)
-    states = sorted(
-        (s for s in case.steering.states if _lies_on(case, s, stretch)), key=lambda state: state.value
-    )
+    states = _states_on(case, stretch)
     values = tuple(state.value for state in states)
     places = (low + (high - low) * _PLACES).tolist()
     missing = [x for x in places if all(abs(x - value) > _NEAR * (high - low) for value in values)]
     survey = Survey(low, high, tuple(sorted([*values, *missing])), ())
-    whole = BranchFinding(stretch.kind, ranks_of(case, stretch), survey, None, values, 0, (), stable=False)
+    whole = BranchFinding(stretch.kind, case.ranks(stretch), survey, None, values, 0, (), stable=False)
     obstacles = (
         o.reason for o in case.steering.obstacles if o.kind == stretch.kind and low <= o.value <= high
     )
@@ -48,7 +46,7 @@ def held_findings(
         if states and q in states[0].quantities
     )
     return held, [
-        AverageFinding(whole, q, math.nan, tuple(_averages(case, population, stretch, states, q)))
+        AverageFinding(whole, q, math.nan, tuple(held_averages(case, population, stretch, q)))
         for q in quantities
     ]
 
@@ -58,23 +56,35 @@ def _means(case: Case, state: SteeredState, base: str) -> list[float]:
 
 
 def _under(case: Case, prediction: Prediction, state: SteeredState) -> Stretch | None:
-    """The unstable stretch that is nearest to it."""
+    """The nearest stretch of its kind and stability."""
     seen = signature_of(case.claims.readout.taus, _means(case, state, "mean_r"), _means(case, state, "std_v"))
-    alike = (s for s in prediction.stretches if s.kind == state.kind and not s.stable and state.value in s)
+    alike = (
+        s
+        for s in prediction.stretches
+        if (s.kind, s.stable) == (state.kind, state.stable) and state.value in s
+    )
     return nearest(alike, state.value, seen)
 
 
-def _lies_on(case: Case, state: SteeredState, stretch: Stretch) -> bool:
-    inside = case.claims.low <= state.value <= case.claims.high
-    return inside and not state.stable and _under(case, case.claims, state) is stretch
+def _states_on(case: Case, stretch: Stretch) -> list[SteeredState]:
+    """Past the end of the diagram's version of a stable state, the nearest attractor is another one altogether."""
+
+    def lies_on(state: SteeredState) -> bool:
+        if (
+            not case.claims.low <= state.value <= case.claims.high
+            or _under(case, case.claims, state) is not stretch
+        ):
+            return False
+        own = case.exact and _under(case, case.exact, state)
+        return not state.stable or (own is not None and own is case.exact_version(stretch, state.value))
+
+    return sorted(filter(lies_on, case.steering.states), key=lambda state: state.value)
 
 
-def _averages(
-    case: Case, population: Description, stretch: Stretch, states: list[SteeredState], quantity: str
-) -> Iterator[Average]:
+def held_averages(case: Case, population: Description, stretch: Stretch, quantity: str) -> Iterator[Average]:
     """The parameter of a held state is itself measured, so its margin counts too, by the slope of the stretch."""
     readout, (base, name) = case.claims.readout, split(quantity)
-    for state in states:
+    for state in (s for s in _states_on(case, stretch) if quantity in s.quantities):
         value, factor = state.value, errors_in_margin(state.networks - 2)
         ends = value - factor * state.value_error, value + factor * state.value_error
         predicted = readout.value(stretch.at(value), quantity)
