@@ -58,7 +58,7 @@ def validate_line(
         )
     claims = Prediction(judged, population=population)
     # The exact mean field's own diagram is compared with itself: solve its states once.
-    same = exact is not None and exact.branches == diagram.branches
+    same = is_own and exact is not None and (exact.model, exact.vary) == (diagram.model, diagram.vary)
     truth = claims if same else Prediction(exact, span, population) if exact else None
     case = Case(
         claims, truth, [], "truncation" if is_own else "model", population, settings.tolerance or TOLERANCE

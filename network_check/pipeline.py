@@ -5,6 +5,8 @@ import os
 from dataclasses import replace
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from bifur.circuits.description import Description, study_tables
 from bifur.errors import InputError
 from bifur.progress import Progress, silent
@@ -61,7 +63,8 @@ def validate(
         population, diagram.vary, neurons=neurons, seed=seed, thorough=thorough, **given
     )
     run = validate_line if len(diagram.vary) == 1 else validate_plane
-    with opened(checkpoints, _identity(diagram, population, settings)) as store:
+    # The networks run side by side, and the result must not depend on the threads of the linear algebra.
+    with opened(checkpoints, _identity(diagram, population, settings)) as store, threadpool_limits(1):
         result = run(diagram, population, settings, store, progress)
     return replace(result, versions=json.loads(header("validation", None, None)["versions"]))
 

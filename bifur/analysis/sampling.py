@@ -23,6 +23,7 @@ _ALONG_CHORD = 0.8  # the least cosine between a step's chord and the tangent wi
 _LONGEST_WALK = 60  # steps, in place of one
 # Halving the mesh must change a state and its multipliers by less than these, and never by as much as the third.
 _SETTLED, _SETTLED_MULTIPLIERS, _ANOTHER = 1e-7, 1e-4, 0.01
+_NEAR_CHORD = 0.2  # of its length: a step turns by too little to lie further off
 _ROUNDING = 1e-12  # of a span
 _SAME_EXTREMES = 1e-4  # relative: two meshes of one cycle differ by less
 
@@ -55,7 +56,7 @@ def alike(a: State, b: State, rtol: float = 1e-6, atol: float = 1e-9, floor: flo
 
 @np.errstate(all="ignore")
 def states_on_branch(branch: Branch, value: float, name: str | None, *, refine: bool = True) -> list[State]:
-    """Without `refine`, a cycle between two states stays on their mesh."""
+    """Without `refine`, a cycle between two states stays on their mesh, and is several times as quick."""
     value, first = finite_number("The value", value), branch.states[0]
     names = list(first.parameters)
     choices = names + ["period"] * (first.kind == "cycle")
@@ -112,7 +113,12 @@ class _Sampler:
         try:
             if on_curve:
                 a, b = _onto_curve(self.branch.kind, a, b)
-            point = solution_between(a, b, self.coordinate, self.target)
+            # Beside a special point, the parameter may not fix the solution.
+            plain = not (
+                self.refine or exact or any(_is_at(end, p.state) for end in ends for p in self.branch.points)
+            )
+            quick = plain and _from_chord(a, b, self.coordinate, self.target)
+            point = quick or solution_between(a, b, self.coordinate, self.target)
             if self.refine or self.near_homoclinic:
                 point = converged(point, self.coordinate, strict=self.near_homoclinic)
         except StepFailed as failure:
@@ -183,6 +189,19 @@ def solution_between(a: Point, b: Point, coordinate: Coordinate, value: float) -
         return _by_walking(a, coordinate, value)
     except StepFailed:
         return _by_walking(b, coordinate, value)
+
+
+def _from_chord(a: Point, b: Point, coordinate: Coordinate, value: float) -> Point | None:
+    """By one run of Newton's method, where a search along the arc takes several. None if it strays."""
+    try:
+        a, b = _on_one_mesh(a, b)
+        share = (value - a.coordinate(coordinate)) / (b.coordinate(coordinate) - a.coordinate(coordinate))
+        problem, z = a.problem, a.z + share * (b.z - a.z)
+        z[problem.layout.position(coordinate)] = value
+        point = correct(problem, z, problem.holding(coordinate), patience=FROM_NEARBY)
+    except StepFailed:
+        return None
+    return point if problem.norm(point.z - z) < _NEAR_CHORD * problem.norm(b.z - a.z) else None
 
 
 def _along_chord(a: Point, b: Point, coordinate: Coordinate, value: float) -> Point:

@@ -73,7 +73,12 @@ def _equations(validation: Validation) -> str:
 
 def latex_text(validation: Validation, parts: list[Part]) -> str:
     """The verdicts as `table` environments for \\input, each short enough for a page."""
-    found = []
+    found, margins = [], "The margin of a measurement covers statistics, finite size and time step."
+    if tolerance := validation.settings.tolerance:
+        margins = (
+            "Measurements are extrapolated in size and time step, with 99% margins. "
+            f"The tolerance is {100 * tolerance:g}% of each claim's scale."
+        )
     for part in parts:
         pages: list[tables.Rows] = [[]]
         for row in tables.claim_rows(part.shown):
@@ -83,8 +88,7 @@ def latex_text(validation: Validation, parts: list[Part]) -> str:
         caption = (
             f"{recipe.title_of(validation)}. {part.title + '. ' if part.title else ''}Claims of the diagram "
             f"({validation.diagram.model.name}) against networks of {validation.settings.neurons} neurons. "
-            "For a branch, the numbers are those at the value that decides. "
-            "The margin of a measurement covers statistics, finite size and time step."
+            f"For a branch, the numbers are those at the value that decides. {margins}"
             + " A verdict with a star rests on the exact mean field."
             * any(v.basis == "mean field" for v in part.verdicts.values())
         )

@@ -49,7 +49,6 @@ def claim_rows(verdicts: Mapping[int, Verdict]) -> Rows:
     return [
         {"": number, "claim": _claim_with_quantity(v), "verdict": v.verdict + "*" * (v.basis == "mean field")}
         | {"predicted": _rounded(v.predicted, 4), "measured": _estimate(v.limit, v.margin)}
-        | {"tolerance": _rounded(v.tolerance, 2)}
         for number, v in verdicts.items()
     ]
 

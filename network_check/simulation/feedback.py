@@ -21,6 +21,7 @@ LOCK = np.dtype(
         ("stiffness", "f8"),  # the growth rate that it takes away, for each unit of `excess`
         ("learning", "f8"),  # the share of that which `steady` takes over in a sample
         ("steady", "f8"),  # a growth rate that it adds, so that the mean `excess` is 0
+        ("most_steady", "f8"),
         ("usual_turn", "f8"),  # turns in a sample: of the expected rhythm, and of the oscillator
         ("turn", "f8"),
         ("phase", "f8"),  # of the oscillator, in turns
@@ -70,9 +71,12 @@ def linear_law(update: Array, gain: Array, limits: Array) -> Feedback:
     )
 
 
-def lock_law(pattern: Array, current: Array, stiffness: float, learning: float, turn: float) -> Feedback:
+def lock_law(
+    pattern: Array, current: Array, stiffness: float, learning: float, turn: float, most_steady: float
+) -> Feedback:
     lock = np.zeros(1, LOCK)
     lock["stiffness"], lock["learning"], lock["usual_turn"], lock["turn"] = stiffness, learning, turn, turn
+    lock["most_steady"] = most_steady
     return NO_FEEDBACK._replace(
         reference=np.zeros(2 * len(pattern)),
         limits=np.full(len(pattern), math.inf),
@@ -89,10 +93,7 @@ def set_currents(feedback: Feedback, currents: Array, log: Array) -> None:
     push = 0j
     if feedback.lock.size:
         lock = feedback.lock[0]
-        pull, most = (
-            -lock.stiffness * min(max(lock.excess, -FULL_PUSH), FULL_PUSH),
-            lock.stiffness * FULL_PUSH,
-        )
+        pull, most = -lock.stiffness * min(max(lock.excess, -FULL_PUSH), FULL_PUSH), lock.most_steady
         lock.steady = min(max(lock.steady + lock.learning * pull, -most), most)
         log[GROWTH] = lock.steady + pull
         push = cmath.rect(log[GROWTH], math.tau * (lock.phase + lock.turn / 2 + lock.lead))

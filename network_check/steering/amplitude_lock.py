@@ -38,8 +38,11 @@ def harmonics(state: State) -> Array:
 
 
 class AmplitudeLock:
-    def __init__(self, state: State, dial: Dial) -> None:
+    """If the parameter is `pinned` elsewhere, the integral action must take up all the growth that there is."""
+
+    def __init__(self, state: State, dial: Dial, *, pinned: bool = False) -> None:
         assert state.period
+        self._pinned = pinned
         self._period, (self._growth, slowest) = state.period, growth_of(state.spectrum[1:])
         guide, first = Linearised(state, dial, _PHASES), harmonics(state)
         self._pattern = guide.taus * first.conj() / np.linalg.norm(first) ** 2
@@ -55,9 +58,9 @@ class AmplitudeLock:
     def law(self, interval: float, strength: float) -> tuple[Feedback, int]:
         stiffness = (strength * self._damping + _OVER_GROWTH * max(self._growth, 0)) / self._period
         turn = interval / self._period
-        return lock_law(self._pattern, self._current, stiffness, _LEARNING * turn, turn), math.ceil(
-            (self._turns + 0.5) / turn
-        )
+        most = math.log(_LARGEST_MULTIPLIER) / self._period if self._pinned else stiffness * FULL_PUSH
+        law = lock_law(self._pattern, self._current, stiffness, _LEARNING * turn, turn, most)
+        return law, math.ceil((self._turns + 0.5) / turn)
 
     def stage(self, seen: Array, log: Array, reference: Array, interval: float) -> Stage:
         # A window that rises over one turn and falls over another lets no harmonic through.

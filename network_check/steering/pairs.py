@@ -122,7 +122,11 @@ class Pair:
             Variant("main", setup.neurons, step, 0, 1),
             Variant("smaller", setup.neurons // ratio, step * ratio**0.5, 0, 1),
         ]
-        controller = AmplitudeLock(state, dial) if state.period else Regulator(state, dial, target.direction)
+        controller = (
+            AmplitudeLock(state, dial, pinned=pinned is not None)
+            if state.period
+            else Regulator(state, dial, target.direction)
+        )
         self.expected, schedule = controller.expected, _SCHEDULES[self._trusted]
         self.holds = [
             Hold(population, controller, dial, v, schedule, [*entropy, k]) for k, v in enumerate(variants)

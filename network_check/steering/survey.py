@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bifur.errors import InputError
 from bifur.progress import Progress
@@ -67,8 +66,7 @@ def steer(
     setup = Setup(dial_of(guide.diagram), neurons, settings.neurons, settings.time_step or math.inf)
     # The tolerance decides where the work goes, so the draws of one are no use to another.
     survey = _Survey(guide, setup, settings, checkpoints.part(f"tolerance-{settings.tolerance}"), progress)
-    with threadpool_limits(1):  # the networks run side by side, and the result must not depend on the threads
-        return survey.result(predicted, claims, budget * (_THOROUGH if settings.thorough else 1))
+    return survey.result(predicted, claims, budget * (_THOROUGH if settings.thorough else 1))
 
 
 class _Survey:

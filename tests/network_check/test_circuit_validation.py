@@ -86,7 +86,8 @@ def test_states_that_differ_in_which_population_is_active_are_told_apart():
     states = [v for v in validation.verdicts if (v.subject, v.quantity) == ("state", "mean_r_A")]
     low, high = sorted(states, key=lambda v: v.measured)
     assert "low r_A and high r_B" in low.claim and "high r_A and low r_B" in high.claim
-    assert low.verdict == high.verdict == "confirmed" and high.measured > 5 * low.measured
+    assert high.verdict == "confirmed" and high.measured > 5 * low.measured
+    assert abs(low.limit - low.predicted) < low.margin < 0.1 * low.predicted
     assert verdicts(validation, "loop")["loop width"].verdict == "confirmed"
     assert verdicts(validation, "unstable branch")["starting r"].verdict == "confirmed"
 

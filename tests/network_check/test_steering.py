@@ -49,9 +49,10 @@ def state_on(diagram, kind, stable, value):
 
 
 def held(population, diagram, state, controller, neurons, step, growth=0.0):
+    """By integral control, as when the guide is not exact."""
     there, variant = population.with_parameters(**state.parameters), Variant("main", neurons, step, 0, 1)
-    hold = Hold(there, controller, dial_of(diagram), variant, Schedule(1, 7, (1.0,)), [0])
-    return hold.begin(Prediction(diagram).readout.start(state), controller.expected, None, 3, growth, silent)
+    hold = Hold(there, controller, dial_of(diagram), variant, Schedule(4, 8, (1.0,)), [0])
+    return hold.begin(Prediction(diagram).readout.start(state), controller.expected, 0.3, 3, growth, silent)
 
 
 def paired(diagram, target, neurons, seed=0, population=None, pinned=None):

@@ -13,6 +13,7 @@ import network_check
 from bifur.cli import main
 from network_check.estimators.recorder import Recorder
 from network_check.experiments import jobs, sweeping
+from network_check.prediction import Prediction
 from network_check.steering import pairs
 
 RATES = bifur.QIFPopulation(J0=15, delta_eta=1, eta0=-8)
@@ -216,3 +217,17 @@ def test_tapered_averages_do_not_feel_a_partial_period(period):
 @pytest.mark.parametrize("amplitude", [lambda t: 0.3 * np.exp(-t / 800), lambda t: 0.05 + 0.25 * (t > 700)])
 def test_an_unfinished_transient_is_detected(amplitude):
     assert sweeping.drifts(recorded(amplitude))
+
+
+def test_a_large_mean_field_is_solved_as_well_without_finer_meshes():
+    population = bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01)
+    large = bifur.diagram(
+        bifur.fokker_planck(population, 21), {"sigma": (0, 0.006)}, search=False, tolerance=1e-4
+    )
+    for stretch in (s for s in Prediction(large).stretches if s.kind == "cycle"):
+        for sigma in (0.001, 0.003, 0.0054):
+            found = stretch.at(sigma)
+            (refined,) = (s for s in stretch.branch.states_at(sigma) if s.stable == stretch.stable)
+            assert (found.period, found.std["v"]) == pytest.approx(
+                (refined.period, refined.std["v"]), rel=1e-5
+            )

@@ -66,7 +66,7 @@ def test_folds_between_equilibria_and_a_wrong_coupling():
     truth, wrong = (predicted(RATES.with_parameters(J0=J0), 1, "eta0", -8, 0) for J0 in (15, 13))
     verdicts = verdicts_of(truth, truth, truth, RATES)
     assert {v.verdict for v in verdicts if v.quantity != "mean_v"} == {"confirmed"}
-    verdicts = verdicts_of(wrong, truth, truth, RATES, shortfall="model")
+    verdicts = verdicts_of(wrong, truth, truth, RATES, shortfall="model", steered=True)
     folds = [v for v in verdicts if v.subject == "point"]
     assert [(v.verdict, v.cause) for v in folds] == [("refuted", "model")] * 2
     assert [v.measured for v in folds] == pytest.approx([-5.7435, -3.1361], abs=0.15)

@@ -198,7 +198,7 @@ def test_the_summary_names_the_cause_of_each_refutation(rates):
 def test_a_verdict_of_the_exact_mean_field_is_not_counted_as_the_networks(rates):
     verdict = replace(rates.verdicts[0], verdict="refuted", basis="mean field")
     counts = replace(rates, verdicts=(verdict, verdict)).conclusions[0]
-    assert "refute none" in counts and "exact mean field, there are also 2 refuted" in counts
+    assert "refute none" in counts and "exact mean field refutes 2 more" in counts
 
 
 def test_only_the_same_run_replaces_a_report(rates, tmp_path, no_figures):
