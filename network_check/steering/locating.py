@@ -25,7 +25,9 @@ class PointFit:
         # A Hopf point needs a state near it, and a check on its line.
         if len(held) < 3 + self._turns or held[0] > 1 + len(pairs) * self._turns:
             reason = next(pair.failure for pair in pairs if pair.failure)
-            raise Unsteerable(f"only {len(held)} of the {len(pairs)} states beside it were held, as {reason}")
+            raise Unsteerable(
+                f"{len(pairs) - len(held)} of the {len(pairs)} states beside it could not be held, as {reason}"
+            )
         held.sort(key=lambda k: site.places[k])
         self._point, self._dial, self._places = site.point, dial, site.places[held]
         self._pairs, self._own = [pairs[k] for k in held], dial.setting(site.point.parameters[dial.name])

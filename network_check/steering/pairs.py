@@ -50,6 +50,7 @@ _VANISHES = (
     6  # standard errors of the first draws: the most that the mean feedback may have added to an estimate
 )
 _RESTLESS = 0.5  # a usual deviation beyond which its effects are no longer of order 1/N
+_RESTLESS_IN_PROBE = 0.4  # a larger cycle can be tried instead, and measures growth with less noise
 _PROMPT = 0.08  # the most that an unstable equilibrium may grow in a sample of the coarser network
 _ROUNDING = 1e-10  # relative: the error of what is held fixed
 _FEWEST_SAMPLES = 16  # in a period, in the finer network
@@ -193,9 +194,10 @@ class Pair:
         """The networks must have been about where their estimates say, and near each other."""
         if self.failure:
             return
-        if (deviation := max(draws.deviations.mean() for draws in self._draws.values())) > _RESTLESS:
+        restless = _RESTLESS if self._pinned is None else _RESTLESS_IN_PROBE
+        if (deviation := max(draws.deviations.mean() for draws in self._draws.values())) > restless:
             self.failure = self._with_advice(
-                "the network strays too far from it", (2 * deviation / _RESTLESS) ** 2
+                "the network strays too far from it", (2 * deviation / restless) ** 2
             )
             return
         if self._pinned is not None:

@@ -124,7 +124,7 @@ def test_a_saddle_is_the_networks_own_whatever_the_guide(guide_J):
         approx(eta_at(r), abs=0.01),
         approx(-1 / (2 * np.pi * r), abs=0.01),
     )
-    assert abs(record["offsets"].mean(axis=0)).max() < 0.005 and record["left"]
+    assert abs(record["offsets"][1:]).max() < 0.005 and record["left"]
 
 
 def test_a_stable_state_is_not_left():

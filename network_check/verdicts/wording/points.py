@@ -83,7 +83,11 @@ def point_reason(scope: Scope, decision: PointDecision) -> str:
     if not point.obstacle:
         return _reason(scope, decision)
     undecided = point.growth and "crossing" not in decision.grounds
-    growth = f" {_growth(scope, decision)}" if undecided else ""
+    growth = (
+        f" {_growth(scope, decision)} With more work, as under thorough, that may decide."
+        if undecided
+        else ""
+    )
     return f"{_reason(scope, decision)} No fit through steered states was possible: {point.obstacle}.{growth}"
 
 
