@@ -108,6 +108,7 @@ def _across(
     return Boundary(stretch, value, state, (inner, outer), readout.names[p], rates, path)
 
 
+@np.errstate(all="ignore")  # a start far off the attractors may run away
 def _parts_basins(states: tuple[State, State, State], mixtures: Array, readout: Readout, p: int) -> bool:
     """In the model itself. With many states, a straight path may cross the boundary elsewhere, or miss it."""
     orbits = [state.orbit(readout.peak_phase(state, p)) for state in states]

@@ -112,18 +112,20 @@ def main_quantity(validation: Validation) -> str:
 
 
 def main_quantities(validation: Validation) -> list[str]:
-    """Those of the first figure. Several populations always show their rates, which tell their states apart."""
-    several = len(marks.populations(validation)) > 1
+    """Those of the first figure. Only their rates tell several populations or equilibria apart."""
+    folds = len(validation.diagram.vary) == 1 and any(
+        point.kind == "fold" for point in validation.diagram.points
+    )
+    several = len(marks.populations(validation)) > 1 or folds
     return list(dict.fromkeys(["mean_r"] * several + [main_quantity(validation)]))
 
 
 def main_figure(validation: Validation) -> Figure:
     """In one parameter, a panel for each population."""
     plane, names = len(validation.diagram.vary) > 1, marks.populations(validation)
-    if not plane and len(names) > 1:
-        return _panels(
-            validation, [named(q, name) for q in main_quantities(validation) for name in names], len(names)
-        )
+    quantities = [named(q, name) for q in main_quantities(validation) for name in names]
+    if not plane and len(quantities) > 1:
+        return _panels(validation, quantities, max(len(names), 2))
     fig, (ax,) = marks.panels(1)
     fig.set_figheight(3.1)
     if plane:

@@ -63,6 +63,7 @@ class MeasuredPoint(EqualByValue):
         exact: its value in the exact mean field.
         period, period_margin: of the cycles there, at the same level; NaN at a fold of equilibria.
         criticality: of a Hopf point, if the side on which the cycles lie is known at that level.
+        least_margin: what the shape of the branch adds to the margin, at any size.
     """
 
     kind: str
@@ -73,6 +74,7 @@ class MeasuredPoint(EqualByValue):
     period: float = math.nan
     period_margin: float = math.nan
     criticality: str | None = None
+    least_margin: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,6 +44,10 @@ class Dial(NamedTuple):
         """The two ends of an interval round a setting, and the value between them."""
         return sorted(self.value(setting + side * margin) for side in (-1, 0, 1))
 
+    def span(self, value: float, margin: float) -> float:
+        """A margin of the parameter as one of the setting."""
+        return abs(self.setting(value + margin) - self.setting(value))
+
     @property
     def width(self) -> float:
         return abs(self.setting(self.high) - self.setting(self.low))

@@ -57,12 +57,15 @@ class PointFit:
             )
             period = period_of(*self._at_point(frequency, _FREQUENCY))
         exact = point.parameters[dial.name]
-        return MeasuredPoint(point.kind, value, low, high, exact, *period, self._criticality())
+        weights = self._setting.weights(self._data.errors[SETTING], self._place)
+        doubt = errors_in_margin(np.inf) * self._setting.correction(weights, self._place)[1]
+        floor = float(np.ptp(dial.values(dial.setting(value), doubt))) / 2
+        return MeasuredPoint(point.kind, value, low, high, exact, *period, self._criticality(), floor)
 
     def aim(self, margin: float) -> Aim:
         """For that margin in the parameter."""
         errors = self._data.errors[SETTING]
-        wanted = abs(self._dial.setting(self._point.parameters[self._dial.name] + margin) - self._own)
+        wanted = self._dial.span(self._point.parameters[self._dial.name], margin)
         return Aim(self._pairs, SETTING, self._setting.weights(errors, self._place), wanted)
 
     def _has_turned(self) -> bool:

@@ -90,7 +90,8 @@ class _Survey:
         self._budget, ends = budget, ending_points(self._guide)
         for claim in (claim for claim in claims if any(claim.point is point for point in ends)):
             with self._trying(claim.point.kind, claim.point.parameters):
-                site = site_of(claim.point, self._guide, self._setup.dial)
+                dial, own = self._setup.dial, claim.point.parameters[self._guide.name]
+                site = site_of(claim.point, self._guide, dial, dial.span(own, claim.tolerance))
                 self._sites[site] = claim, self._admitted(site.targets)
         for stretch in (s for s in predicted.stretches if not s.stable):
             for target in along(stretch, predicted, self._guide, [pair.target.state for pair in self._pairs]):

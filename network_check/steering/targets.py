@@ -21,6 +21,8 @@ _FITTED = ("hopf", "fold", "cycle_fold")
 _BESIDE_HOPF, _BESIDE_FOLD = np.linspace(0.3, 1, 5) ** 2, np.array([0.12, 0.45, 1])
 _REACHES = np.geomspace(1e-3, 0.9, 60)  # of an arm: those that are tried
 _BEND = 0.5  # the reach ends where the setting has left the point's leading power by this share
+# Of the tolerance: by how much a line through the nearer cycles may miss a Hopf point. If it does, the reach shrinks.
+_CURVED, _SHRINKING = 0.3, np.geomspace(1, 1 / 8, 10)
 _WITNESS = 2.2  # reaches: so far out, a state shows plainly that the branch has turned
 _ALONG, _NEAR = (0.2, 0.5, 0.8), 0.1  # of an unstable stretch
 
@@ -56,7 +58,8 @@ def ending_points(guide: Prediction) -> list[SpecialPoint]:
     return [p for p in points if guide.low <= p.parameters[guide.name] <= guide.high]
 
 
-def site_of(point: SpecialPoint, guide: Prediction, dial: Dial) -> Site:
+def site_of(point: SpecialPoint, guide: Prediction, dial: Dial, tolerance: float = np.inf) -> Site:
+    """`tolerance` is that of the claim, in the setting."""
     kind = "equilibrium" if point.kind == "fold" else "cycle"
     branches = (b for b in guide.diagram.branches if b.kind == kind and any(p is point for p in b.points))
     if (branch := next(branches, None)) is None:
@@ -89,7 +92,7 @@ def site_of(point: SpecialPoint, guide: Prediction, dial: Dial) -> Site:
     for arm in arms.values():
         first, last = sorted([start, arm[-1]])
         part = Stretch(branch, slice(first, last + 1), False, dial.name, guide.readout)
-        for x in _places(point.kind, curve, place(branch.states[arm[-1]])):
+        for x in _places(point.kind, curve, place(branch.states[arm[-1]]), tolerance):
             if (state := part.at(dial.value(curve(x)))) is None:
                 raise Unsteerable("the mean field's states beside it could not be solved for")
             states.append(state)
@@ -158,7 +161,7 @@ def _arm(branch: Branch, start: int, step: int, place: Callable[[State], float])
     return arm
 
 
-def _places(kind: str, curve: CubicSpline, end: float) -> Array:
+def _places(kind: str, curve: CubicSpline, end: float, tolerance: float) -> Array:
     """On the arm of a `curve`, from places to settings, that ends at the place `end`."""
     power, shares = (1, _BESIDE_HOPF) if kind == "hopf" else (2, _BESIDE_FOLD)
     reaches = end * _REACHES
@@ -166,4 +169,9 @@ def _places(kind: str, curve: CubicSpline, end: float) -> Array:
     leading = curve(0, power) / power * reaches**power
     bent = np.abs(curve(reaches) - curve(0) - slope * reaches - leading) > _BEND * np.abs(leading)
     reach = reaches[np.argmax(bent) if bent.any() else -1]
-    return shares * min(reach * (1 if kind == "hopf" else _WITNESS), reaches[-1], key=abs)
+    if kind != "hopf":
+        return shares * min(reach * _WITNESS, reaches[-1], key=abs)
+    for places in np.outer(reach * _SHRINKING, shares):
+        if abs(np.polyfit(places[:3:2], curve(places[:3:2]), 1)[1] - curve(0)) < _CURVED * tolerance:
+            break
+    return places

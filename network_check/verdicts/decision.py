@@ -71,7 +71,8 @@ CriticalityDecision = Decision[
     ],
 ]
 LoopDecision = Decision[
-    findings.LoopFinding, Literal["agrees", "end refuted", "absent", "unseen", "end doubtful", Gap]
+    findings.LoopFinding,
+    Literal["agrees", "end refuted", "absent", "unseen", "end doubtful", "off", "imprecise", Gap],
 ]
 StabilityDecision = Decision[
     findings.BranchFinding,

@@ -70,6 +70,7 @@ class PointFinding:
     sighting: Sighting | None
     tolerance: float
     fitted: Comparison | None  # its place, through steered states
+    floor: float  # the part of that margin that more neurons would not lessen
     period: Comparison | None  # likewise, at a Hopf point
     growth: tuple[GrowthRate, ...]  # at the ends of the tolerance, if the fit failed
     obstacle: str  # the experiment's own account of why it failed; only ever quoted

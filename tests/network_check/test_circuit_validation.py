@@ -116,3 +116,11 @@ def test_with_wires_and_adaptation_each_assumption_gets_its_share(tmp_path):
     assert rate.cause == "shared adaptation"
     assert abs(rate.split["Poisson assumption"]) < 0.1 * abs(rate.split["shared adaptation"])
     assert "unwired control" in validation.write_report(tmp_path).read_text(encoding="utf-8")
+
+
+def test_the_margin_of_mean_v_covers_its_bias_in_some_hundred_neurons():
+    circuit = Circuit({"P": Population(eta0="eta", delta_eta=0.5)}, [], {"eta": 1})
+    found = verdicts(validated(circuit, {"eta": (0.5, 2)}, neurons=667, dwell=400), "branch")["mean_v_P"]
+    assert len(found.comparisons) > 5
+    for c in found.comparisons:
+        assert abs(c.limit + ((c.value + 0.5j) ** 0.5).imag) < c.margin  # closed form

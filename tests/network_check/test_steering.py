@@ -270,3 +270,17 @@ def test_the_hopf_point_of_gap_junctions():
 
 def test_a_range_with_nothing_to_hold_costs_nothing():
     assert steered(diagram_of(RATES, eta0=(-2, 0)), 1000) == ((), (), (), (), 0)
+
+
+def test_the_cycles_of_a_fit_shrink_until_a_line_through_them_meets_the_tolerance():
+    neurons = Population(eta0="e", delta_eta=1, gap=2.5)
+    diagram = diagram_of(
+        Circuit({"P": neurons}, [bifur.Connection("P", "P", 5, decay=0.5)], {"e": -2}), e=(-2, 2)
+    )
+    (hopf,) = (point for point in diagram.points if point.kind == "hopf")
+    misses = []
+    for tolerance in (np.inf, 0.05):
+        site = site_of(hopf, Prediction(diagram), dial_of(diagram), tolerance)
+        values = [target.state.parameters["e"] for target in site.targets]
+        misses.append(abs(np.polyfit(site.places[:3], values[:3], 1)[1] - hopf.parameters["e"]))
+    assert misses[0] > 0.05 > 2 * misses[1]

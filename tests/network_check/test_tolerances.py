@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from made_up_networks import NOISY, RATES, case_of, noisy, only, predicted, verdicts_of
 
+import bifur
+from network_check.prediction import Prediction
 from network_check.results import GrowthRate, MeasuredPoint, SteeredState
 from network_check.results.steering import Steering
+from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.tolerances import point_tolerance
 from network_check.verdicts.judgement import judge
 
@@ -155,3 +158,53 @@ def test_a_held_state_counts_only_for_its_own_stable_branch():
     )
     assert not {-5.6001, -2.0001} & {c.value for c in low_rate.comparisons}
     assert -2.0001 in {c.value for c in high_rate.comparisons}
+
+
+def test_a_state_held_just_past_its_fold_is_not_taken_for_the_other_branch():
+    truth = predicted(RATES, 1, "eta0", -8, 0)
+    high = max(truth.stable, key=lambda stretch: stretch.high)
+    past = replace(held(high, high.low + 0.001), value=high.low - 0.001)
+    verdicts = judged(case_of(truth, truth, truth, RATES)[0], RATES, states=(past,))
+    assert "refuted" not in {verdict.verdict for verdict in verdicts}
+
+
+def test_a_narrow_loop_of_the_wrong_width_is_refuted_though_its_ends_are_near():
+    claims, truth = (predicted(RATES.with_parameters(eta0=eta0), 1, "J0", 7, 11) for eta0 in (-2.05, -2.15))
+    verdicts = verdicts_of(claims, truth, truth, RATES.with_parameters(eta0=-2.15), shortfall="model")
+    exact = [point.parameters["J0"] for point in truth.diagram.points]
+    case, _ = case_of(claims, truth, truth, RATES.with_parameters(eta0=-2.15), "model")
+    points = tuple(MeasuredPoint("fold", x, x - 0.005, x + 0.005, x) for x in exact)
+    steered = judged(case, RATES, points=points)
+    assert [v.verdict for v in steered if v.subject == "point"] == ["confirmed"] * 2
+    loop = only(steered, "loop")
+    assert (loop.verdict, loop.cause, loop.limit) == ("refuted", "model", pytest.approx(np.ptp(exact)))
+    assert only(verdicts, "loop").verdict != "confirmed"
+
+
+def test_a_difference_has_its_cause_where_the_diagram_has_more_states_than_the_population():
+    claims, truth = (predicted(RATES.with_parameters(J0=J0), 1, "eta0", -4, 0) for J0 in (9, 7))
+    verdicts = verdicts_of(claims, truth, truth, RATES.with_parameters(J0=7), shortfall="model")
+    compared = [c for v in verdicts if v.quantity == "mean_r" for c in v.comparisons]
+    assert len(claims.stable) > len(truth.stable) and all(np.isfinite(c.exact) for c in compared)
+
+
+def test_no_size_is_promised_for_a_margin_that_the_branch_sets(true_case):
+    exact = hopf_of(true_case.claims).parameters["sigma"]
+    wide = MeasuredPoint("hopf", exact, exact - 0.001, exact + 0.001, exact)
+    reasons = [
+        only(judged(true_case, points=(replace(wide, least_margin=x),)), "point", "Hopf").reason
+        for x in (0, 0.0009)
+    ]
+    assert "neurons to decide" in reasons[0] and "at any size" in reasons[1]
+
+
+def test_a_reversal_potential_near_zero_has_the_scale_of_the_potentials():
+    link = bifur.Connection("P", "P", 20, decay=0.5, reversal="E")
+    circuit = bifur.Circuit({"P": bifur.Population(eta0=-12, delta_eta=1)}, [link], {"E": 0})
+    claims = Prediction(bifur.diagram(bifur.pseudo_cumulants(circuit, 1), {"E": (0, 40)}, cycles=False))
+    fold = claims.diagram.points[0]
+    at_zero = replace(fold, parameters={"E": 0.0})
+    width = np.hypot(np.pi * fold.state.mean["r_P"], fold.state.mean["v_P"])
+    assert point_tolerance(Case(claims, None, [], "model"), at_zero) == pytest.approx(
+        0.05 * width / 10, rel=1e-6
+    )

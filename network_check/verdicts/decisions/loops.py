@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,14 @@ import numpy as np
 from network_check.results import Comparison
 from network_check.verdicts.decision import Decision, LoopDecision, PointDecision
 from network_check.verdicts.decisions.coverage import excused_ends, gap_in, points_at
+from network_check.verdicts.decisions.discrepancy import is_beyond, is_within, refutation
 from network_check.verdicts.findings import LoopFinding, Scope
 
 _SLACK = 0.2  # of a loop's width
 _PROBES = 40
+_COARSER = (
+    4  # tolerances, of a width: it has the errors of two points, each of which may be far larger than it
+)
 
 
 class _End(NamedTuple):
@@ -22,12 +27,17 @@ class _End(NamedTuple):
 
 def decide_loop(scope: Scope, loop: LoopFinding, points: Sequence[PointDecision]) -> LoopDecision:
     ends = _end_at(scope, loop.survey.low, points), _end_at(scope, loop.survey.high, points)
-    width = _width(loop, *ends)
+    width, closed = _width(loop, *ends), [point for _, point in ends if point]
+    if len(closed) == 2:  # otherwise the range sets its width
+        width = replace(width, tolerance=min(width.tolerance, _COARSER * scope.tolerance * width.predicted))
     for _, point in ends:
         if point and point.verdict == "refuted":
             return Decision(
                 loop, "refuted", "end refuted", width, point.cause, facts={"end": point}, basis=point.basis
             )
+    # Sweeps leave their branches early, so they narrow a loop.
+    if sum(bool(point.finding.fitted) for point in closed) == 2 and is_beyond(width):
+        return refutation(loop, "off", width)
     if len(absent := _absent(loop)) > _SLACK * _PROBES:
         claimed = Comparison(predicted=width.predicted)
         return Decision(
@@ -42,6 +52,8 @@ def decide_loop(scope: Scope, loop: LoopFinding, points: Sequence[PointDecision]
     )
     if doubtful or math.isnan(width.measured):
         return Decision(loop, "inconclusive", "end doubtful", width)
+    if len(closed) == 2 and not is_within(width):
+        return Decision(loop, "inconclusive", "imprecise", width)
     if gap := gap_in(loop.survey, loop.coexisting, excused_ends(scope, loop.survey, points)):
         return Decision(loop, "inconclusive", gap[0], width, facts={"values": gap[1]})
     return Decision(loop, "confirmed", "agrees", width)

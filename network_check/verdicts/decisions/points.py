@@ -22,7 +22,7 @@ def decide_point(scope: Scope, point: PointFinding) -> PointDecision:
             return Decision(point, "inconclusive", "network only", point.sighting.location)
         return Decision(point, "refuted", "artefact", blank, scope.shortfall, basis="mean field")
     if point.fitted:
-        return _by_margin(scope, point, point.fitted)
+        return _by_margin(scope, point, point.fitted, point.floor)
     if len(point.growth) == 2 and all(abs(growth.rate) > growth.margin for growth in point.growth):
         return _by_growth(scope, point, blank)
     if point.sighting:
@@ -48,13 +48,19 @@ def _exact_differs(point: PointFinding) -> bool:
     return abs(point.exact - point.value) > point.tolerance
 
 
-def _by_margin(scope: Scope, point: PointFinding, numbers: Comparison) -> Decision[PointFinding, Any]:
+def _by_margin(
+    scope: Scope, point: PointFinding, numbers: Comparison, floor: float = 0.0
+) -> Decision[PointFinding, Any]:
     if is_beyond(numbers):
         return refutation(point, "off", numbers)
     if is_within(numbers):
         return Decision(point, "confirmed", "agrees", numbers)
     return Decision(
-        point, "inconclusive", "imprecise", numbers, facts={"needed": neurons_needed(scope.neurons, numbers)}
+        point,
+        "inconclusive",
+        "imprecise",
+        numbers,
+        facts={"needed": neurons_needed(scope.neurons, numbers, floor)},
     )
 
 

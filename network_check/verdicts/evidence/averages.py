@@ -14,7 +14,7 @@ from network_check.prediction import Stretch, nearest
 from network_check.readout import distance, nearest_turn
 from network_check.results import Comparison, Sweep
 from network_check.results.quantities import split
-from network_check.verdicts.evidence.biases import hidden_bias
+from network_check.verdicts.evidence.biases import few_neurons_bias, hidden_bias
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.margins import Reading, extrapolated, finite
 from network_check.verdicts.evidence.tolerances import value_tolerance
@@ -96,6 +96,11 @@ def _average(
 ) -> Average | None:
     (main, i), value = visit, visit.value
     roles, version = case.roles(main.track), case.exact_version(stretch, value)
+    if (
+        case.exact and not version
+    ):  # the diagram has more states than it, but the network is on one of its own
+        own = (s for s in case.exact.attractors(value) if s.kind == stretch.kind)
+        version = nearest(own, value, main.signatures[i])
     readout, (base, name) = case.claims.readout, split(quantity)
     predicted = readout.value(stretch.at(value), quantity)
 
@@ -129,7 +134,8 @@ def _average(
         return Average(ringing, 0.0)
 
     here, p = population.with_parameters(**{case.name: value}), readout.names.index(name or readout.names[0])
-    floor = hidden_bias(here, base, p, main.each("mean_r")[:, i], main.each("mean_v")[:, i], reading.value)
+    r, v = main.each("mean_r")[:, i], main.each("mean_v")[:, i]
+    floor = hidden_bias(here, base, p, r, v, reading.value)
     floor += _lag(version or stretch, main, i, quantity)
     smaller = roles["smaller"]
     if "half size" in finite(readings) and not _in_same_state(smaller, main, i):
@@ -137,6 +143,7 @@ def _average(
     limit, margin = extrapolated(readings)
     if not _in_same_state(smaller, main, i):  # the difference then only bounds the effect of size
         limit, margin = float(reading.value), margin + abs(limit - reading.value)
+    margin += few_neurons_bias(here, base, p, r, v, main.neurons)
     # No spike is no proof of no rate.
     margin += floor + (base == "mean_r") * _UNSEEN / (
         main.neurons * here.shares[p] * main.dwell * MEASURED_SHARE

@@ -20,6 +20,7 @@ from network_check.verdicts.evidence.margins import bracket_reading, finite, siz
 from network_check.verdicts.findings import UnstableFinding
 
 _COARSER = 4  # tolerances, of the way between the attractors: the nearest starts lie a tenth of it apart
+_COARSEST = 10  # tolerances, of the predicted rate: an attractor with a high peak makes that way long
 
 
 def _outcomes(case: Case, boundary: Boundary, record: Record) -> Array:
@@ -101,10 +102,10 @@ def _boundary(case: Case, basin: Basin) -> Comparison | None:
         return None
     main = basin.brackets[0]
     middle = readings["main"].value
-    margin = (main.high - main.low + np.interp(middle, basin.starts, np.gradient(basin.starts))) / 2
+    margin = (main.high - main.low) / 2
     for bracket in (b for b in basin.brackets if b.role in ("smaller", "double step")):
         shift = np.clip([bracket.low, bracket.high], basin.starts[0], basin.starts[-1]).mean() - middle
         smaller = bracket.role == "smaller"
         margin += abs(shift) * (size_factor(readings["main"], readings["smaller"]) if smaller else 1 / 3)
-    tolerance = _COARSER * case.tolerance * np.ptp(basin.starts)
+    tolerance = case.tolerance * min(_COARSER * np.ptp(basin.starts), _COARSEST * basin.predicted)
     return case.compared(basin.value, basin.predicted, basin.exact, readings, margin, tolerance, exponent=0.5)

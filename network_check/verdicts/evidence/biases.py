@@ -11,6 +11,15 @@ from network_check.simulation.scales import lowest_state, symbol_values
 
 # Relative. For mean v that is to the width of the density of V, and for a lag to a period.
 _ESTIMATOR_BIAS = {"mean_r": 0.001, "mean_v": 0.002, "std_v": 0.005, "period": 0.001, "lag": 0.002}
+# Over the neurons of a population, in |πτr − iv|. Below some thousands, the bias of v stops growing as 1/N, so that
+# extrapolation misses it. In 14 populations of 400 to 2667 neurons, this was the most that lay outside the margin.
+_FEW_NEURONS = 12
+
+
+def few_neurons_bias(here: Description, base: str, p: int, r: Array, v: Array, neurons: int) -> float:
+    """As `hidden_bias`, but it falls with the size of the network."""
+    width = math.hypot(math.pi * time_constants(here)[p] * r[p], v[p])
+    return (base == "mean_v") * _FEW_NEURONS * width / (neurons * here.shares[p])
 
 
 def hidden_bias(here: Description, base: str, p: int, r: Array, v: Array, own: float) -> float:

@@ -11,7 +11,7 @@ from network_check.estimators.error_bars import errors_in_margin
 from network_check.prediction import Prediction, Stretch, nearest
 from network_check.results import SteeredState
 from network_check.results.quantities import compared_on, signature_of, split
-from network_check.verdicts.evidence.biases import hidden_bias
+from network_check.verdicts.evidence.biases import few_neurons_bias, hidden_bias
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.tolerances import value_tolerance
 from network_check.verdicts.findings import Average, AverageFinding, BranchFinding, HeldFinding, Survey
@@ -56,18 +56,15 @@ def _means(case: Case, state: SteeredState, base: str) -> list[float]:
 
 
 def _under(case: Case, prediction: Prediction, state: SteeredState) -> Stretch | None:
-    """The nearest stretch of its kind and stability."""
+    """The nearest stretch of its kind and stability. None just past that one's end, where the next is no substitute."""
     seen = signature_of(case.claims.readout.taus, _means(case, state, "mean_r"), _means(case, state, "std_v"))
-    alike = (
-        s
-        for s in prediction.stretches
-        if (s.kind, s.stable) == (state.kind, state.stable) and state.value in s
-    )
-    return nearest(alike, state.value, seen)
+    alike = (s for s in prediction.stretches if (s.kind, s.stable) == (state.kind, state.stable))
+    found = nearest(alike, state.value, seen)
+    return found if found and state.value in found else None
 
 
 def _states_on(case: Case, stretch: Stretch) -> list[SteeredState]:
-    """Past the end of the diagram's version of a stable state, the nearest attractor is another one altogether."""
+    """A stable one counts only if it lies on the exact version of the stretch: the diagram may lack its own."""
 
     def lies_on(state: SteeredState) -> bool:
         if (
@@ -95,8 +92,9 @@ def held_averages(case: Case, population: Description, stretch: Stretch, quantit
         course = stretch.course(quantity, [ends[0], value, ends[1]])
         here, own = population.with_parameters(**{case.name: value}), state.quantities[quantity]
         r, v = (np.array(_means(case, state, key)) for key in ("mean_r", "mean_v"))
-        floor = hidden_bias(here, base, readout.names.index(name or readout.names[0]), r, v, own)
+        floor = hidden_bias(here, base, p := readout.names.index(name or readout.names[0]), r, v, own)
         margin = float(abs(np.diff(course)).max() + factor * state.errors[quantity] + floor)
+        margin += few_neurons_bias(here, base, p, r, v, state.neurons)
         if math.isfinite(margin):
             tolerance = value_tolerance(case, quantity, predicted)
             yield Average(case.compared_to_limit(value, predicted, exact, own, margin, tolerance), floor)

@@ -41,6 +41,7 @@ def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFi
         sighting=next((_sighting(case, way, tolerance) for way in ways if way.transition), None),
         tolerance=tolerance,
         fitted=fitted,
+        floor=found.least_margin if found else 0.0,
         period=period,
         growth=tuple(
             rate for rate in case.steering.growth_rates if point.kind == "hopf" and rate.exact == guided

@@ -12,7 +12,7 @@ from network_check.simulation.scales import lowest_state, symbol_values
 from network_check.verdicts.evidence.case import Case
 
 _HALF_PERIOD = 0.5  # the scale of a lag
-_LEAST_CURRENT = 0.1  # of |πτr − iv|², the unit of a population's currents
+_LEAST = 0.1  # of |πτr − iv|, the unit of a population's potentials, or of its square, that of its currents
 _NUDGE = 1e-6
 
 
@@ -33,7 +33,7 @@ def point_tolerance(case: Case, point: SpecialPoint) -> float:
 
 
 def _least_scale(case: Case, point: SpecialPoint) -> float:
-    """The zero of a parameter that adds to a current means little, so a point near it still has a scale."""
+    """The zero of a current or a reversal potential means little, so a point near it still has a scale."""
     if case.simulated is None:
         return 0.0
     value, readout = point.parameters[case.name], case.claims.readout
@@ -41,12 +41,10 @@ def _least_scale(case: Case, point: SpecialPoint) -> float:
     r, v = (
         np.array([point.state.mean[name] for name in names]) for names in (readout.rates, readout.potentials)
     )
-    values, currents = (
-        symbol_values(here, lowest_state(here), r),
-        [n.own.median for n in here.dynamics.populations],
-    )
-    gains = (
-        abs(evaluate(currents, values | {case.name: value + _NUDGE}) - evaluate(currents, values)) / _NUDGE
-    )
-    units = (math.pi * np.array(time_constants(here)) * r) ** 2 + v**2
-    return _LEAST_CURRENT * float(min(units[gains > 0] / gains[gains > 0], default=0.0))
+    values, dynamics = symbol_values(here, lowest_state(here), r), here.dynamics
+    widths = np.hypot(math.pi * np.array(time_constants(here)) * r, v)
+    conductances = [c for c in dynamics.connections if "reversal" in c.fields]
+    levels = [n.own.median for n in dynamics.populations] + [c.fields["reversal"] for c in conductances]
+    units = np.r_[widths**2, [widths[c.target] for c in conductances]]
+    gains = abs(evaluate(levels, values | {case.name: value + _NUDGE}) - evaluate(levels, values)) / _NUDGE
+    return _LEAST * float(min(units[gains > 0] / gains[gains > 0], default=0.0))

@@ -24,8 +24,8 @@ from network_check.verdicts.wording.phrases import (
 BASIN_RULE = (
     "An unstable state with one unstable direction between two attractors should part their basins. Networks "
     "start on a path through it, and the boundary is the middle of the bracket between the two outcomes. Its margin is "
-    "half the bracket and half a step of the path, plus the shifts with fewer neurons and a doubled time step. Its "
-    "tolerance is four times the usual share of the path."
+    "half the bracket, plus the shifts with fewer neurons and a doubled time step. Its "
+    "tolerance is four times the usual share of the path, and at most ten times that of the predicted rate."
 ) + TOLERANCE_RULE
 
 

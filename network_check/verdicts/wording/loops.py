@@ -8,6 +8,7 @@ from network_check.verdicts.decision import CriticalityDecision, LoopDecision, P
 from network_check.verdicts.findings import Scope
 from network_check.verdicts.wording.phrases import (
     COVERAGE_RULE,
+    attribution,
     extent,
     fault,
     measured,
@@ -21,7 +22,8 @@ from network_check.verdicts.wording.points import point_name, point_reason
 LOOP_RULE = (
     "A bistable interval is confirmed if two sweeps settle on different states inside it and both of its "
     "ends are confirmed. It is refuted with an end, or if over a fifth of it neither the network nor the "
-    "exact mean field is bistable. Its width has the margins and tolerances of both ends."
+    "exact mean field is bistable. Between two points its width is judged too, with the margins of both and "
+    "four times the usual tolerance."
 ) + COVERAGE_RULE
 CRITICALITY_RULE = (
     "The side of a Hopf point on which steered cycles lie, at the 99% level, gives its criticality. Without "
@@ -54,9 +56,14 @@ def word_loop(scope: Scope, decision: LoopDecision) -> Verdict:
 def _loop_reason(scope: Scope, decision: LoopDecision) -> str:
     values, width = decision.finding.coexisting, decision.numbers
     seen = f"Sweeps settle on different states at {extent(scope, values)}" if values else ""
+    wide = f"The loop is {measured(width)} wide, against {number(width.predicted)} predicted."
     match decision.grounds:
         case "agrees":
-            return f"{seen}. The loop is {measured(width)} wide, against {number(width.predicted)} predicted."
+            return f"{seen}. {wide}"
+        case "off":
+            return f"{wide} {attribution(decision)}"
+        case "imprecise":
+            return f"{seen}. {wide} That does not settle its width to ± {width.tolerance:.2g}."
         case "end refuted":
             end = decision.facts["end"]
             return f"Its end at {number(end.finding.value)} is refuted. {point_reason(scope, end)}"

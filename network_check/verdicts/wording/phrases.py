@@ -78,7 +78,7 @@ def extent(scope: Scope, values: Sequence[float]) -> str:
 
 def too_few(scope: Scope, decision: Decision[Any, Any]) -> str:
     return (
-        f"It could be judged only at {extent(scope, decision.facts['values'])}, too little of its range; more "
+        f"It could be judged only at {extent(scope, decision.facts['values'])}, which leaves too much of it open; more "
         "neurons, a longer dwell or a narrower range may decide."
     )
 
