@@ -18,13 +18,12 @@ from bifur.circuits.assumptions import assumptions_of
 from network_check.results import Verdict
 from network_check.verdicts.decisions.discrepancy import is_beyond, is_covered, is_within
 
-STUDIES = ["bistable-rates", "gap-junctions", "ping", "noise-hysteresis"]
+STUDIES = ["bistable-rates", "gap-junctions", "ing"]
 
 
 def could_fail(verdict: Verdict) -> bool:
-    numeric = (
-        math.isfinite(verdict.limit + verdict.tolerance) and verdict.subject != "loop"
-    )  # a loop repeats its ends
+    """A loop mostly repeats its ends."""
+    numeric = math.isfinite(verdict.limit + verdict.tolerance) and verdict.subject != "loop"
     return verdict.basis == "network" and (numeric or verdict.subject == "criticality")
 
 
