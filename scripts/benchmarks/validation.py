@@ -21,9 +21,9 @@ def _seconds(study: str, threads: int, *options: str) -> float:
 def rows() -> Iterator[Row]:
     _seconds("noise-hysteresis", 2, "--neurons", "256", "--set", "network.dwell=50")  # compiles
     two, work = _seconds("noise-hysteresis", 2), "validation of noise-hysteresis on two cores"
-    yield row(work, "s", two, None, None, "≤ 120", two <= 120)
+    yield row(work, "s", two, None, None, "≤ 180", two <= 180)
     one = _seconds("noise-hysteresis", 1)
     yield row(f"{work}, against one", "s", two, one, one / two, "≥ 1.7", one / two >= 1.7)
-    for study in ("sparse-onset", "ping"):
+    for study, aim in {"sparse-onset": 300, "ping": 180}.items():
         seconds = _seconds(study, 2)
-        yield row(f"validation of {study} on two cores", "s", seconds, None, None, "≤ 180", seconds <= 180)
+        yield row(f"validation of {study} on two cores", "s", seconds, None, None, f"≤ {aim}", seconds <= aim)

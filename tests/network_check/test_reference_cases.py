@@ -37,15 +37,23 @@ def test_noise_hysteresis_at_order_2():
     amplitude = only(validation, "state", "0.006, std v")
     assert (amplitude.verdict, amplitude.cause) == ("refuted", "truncation")
     assert abs(amplitude.exact - amplitude.measured) < amplitude.uncertainty < 0.03
-    for subject in ("point", "criticality", "loop"):
+    for subject in ("point", "criticality", "frequency", "loop"):
         assert {v.verdict for v in validation.verdicts if v.subject == subject} == {"confirmed"}
-    assert only(validation, "unstable branch", "cycles").verdict == "confirmed"
-    assert only(validation, "unstable branch", "equilibria").verdict == "inconclusive"
+    # The exact points again. Half as much again as a 99% margin keeps chance out of this test.
+    for point, exact, share in zip(
+        validation.measured_points, (0.00094882, 0.00543523), (0.15, 0.05), strict=True
+    ):
+        margin = (point.high - point.low) / 2
+        assert abs(point.value - exact) < 1.5 * margin and margin < share * exact
+    unstable = [state.kind for state in validation.steered if not state.stable]
+    assert unstable.count("cycle") >= 6 and unstable.count("equilibrium") >= 2
+    for kind in ("cycles", "equilibria"):
+        assert only(validation, "unstable branch", f"There are unstable {kind}").verdict == "confirmed"
 
 
 def test_the_exact_amplitude_is_confirmed():
     diagram = bifur.diagram(bifur.fokker_planck(NOISY), {"sigma": (0, 0.01)}, at=[0.006])
-    validation = network_check.validate(diagram, neurons=8000)
+    validation = network_check.validate(diagram, neurons=8000, steer=False)
     assert only(validation, "state", "0.006, std v").verdict == "confirmed"
     assert validation.counts["refuted"] == 0
 
@@ -54,7 +62,7 @@ def test_the_misprinted_rate_equation_is_refuted():
     parameters = {"sigma": 0, "I0": 0.38, "J0": -6.3, "delta_J": 0.01}
     model = bifur.Model.from_equations(MISPRINTED, parameters, guess={"r": 0.055, "v": -0.005})
     diagram = bifur.diagram(model, {"sigma": (0, 0.012)})
-    validation = network_check.validate(diagram, population=NOISY)
+    validation = network_check.validate(diagram, population=NOISY, steer=False)
     assert all(v.verdict == "refuted" for v in validation.verdicts if v.subject == "loop")
     hopf = only(validation, "point", "Hopf")
     assert hopf.predicted == pytest.approx(0.00971, abs=1e-5)
@@ -63,7 +71,7 @@ def test_the_misprinted_rate_equation_is_refuted():
 
 def test_a_wrong_coupling_is_refuted():
     diagram = bifur.diagram(bifur.pseudo_cumulants(NOISY.with_parameters(J0=-6), 2), {"sigma": (0, 0.003)})
-    validation = network_check.validate(diagram, population=NOISY, neurons=16000, dwell=600)
+    validation = network_check.validate(diagram, population=NOISY, neurons=16000, dwell=600, tolerance=0.02)
     rate = only(validation, "branch", "Mean r follows the equilibrium")
     assert (rate.verdict, rate.cause) == ("refuted", "model")
 
@@ -79,8 +87,17 @@ def test_the_hopf_point_that_only_order_4_has_is_an_artefact():
 
 def test_the_wired_network_starts_early_and_the_control_says_why():
     study = bifur.load_study("sparse-onset", {"diagram.vary": {"J0": (-4, -2)}})
-    validation = network_check.validate(study.diagram(), **study.network, wirings=2, dwell=1000)
-    assert -3.1 <= only(validation, "point", "Hopf").measured <= -2.7
+    validation = network_check.validate(
+        study.diagram(), **study.network, wirings=2, dwell=1000, tolerance=0.1
+    )
+    # A line through the squared amplitudes of free networks puts it between 2.80 and 2.87; see docs/paper.md.
+    (hopf,) = validation.measured_points
+    assert (
+        hopf.low < -2.8
+        and hopf.high > -2.87
+        and hopf.exact < hopf.low
+        and hopf.criticality == "supercritical"
+    )
     assumption = only(validation, "assumption")
     assert (assumption.verdict, assumption.cause) == ("refuted", "Poisson assumption")
 
@@ -115,3 +132,10 @@ def test_a_scan_validates_each_point():
     scan = bifur.load_study("bistable-rates", changes).scan(workers=1)
     assert (scan["confirmed"] >= 5).all()
     assert (scan["refuted"] == 0).all()
+
+
+def test_the_early_onset_of_order_2_in_a_noisy_circuit_is_truncation_error():
+    study = bifur.load_study("ping", {"diagram.vary": {"I_e": (7.5, 9.5)}})
+    hopf = only(network_check.validate(study.diagram(), neurons=8000, dwell=800), "point")
+    assert (hopf.verdict, hopf.cause, hopf.basis) == ("refuted", "truncation", "network")
+    assert abs(hopf.limit - 8.490692) < 1.5 * hopf.margin  # the exact mean field, by an independent code

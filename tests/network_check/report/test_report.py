@@ -258,7 +258,7 @@ def test_a_plane_has_a_section_and_files_for_each_cut(tmp_path, read_page):
 def test_a_sparse_oscillating_network_shows_its_control(tmp_path, read_page):
     population = bifur.QIFPopulation(connectivity="sparse", I0=0.19, J0=-3.7, K=4000, delta_0=0.01)
     diagram = bifur.diagram(bifur.pseudo_cumulants(population), {"J0": (-3.8, -2.5)}, at=[-3.7])
-    validation = network_check.validate(diagram, neurons=8000, dwell=200, wirings=1)
+    validation = network_check.validate(diagram, neurons=8000, dwell=200, wirings=1, steer=False)
     text = read_page(validation.write_report(tmp_path)).text
     for phrase in ("unwired control", "Poisson assumption", "randomly wired", "shifted in time"):
         assert phrase in text
