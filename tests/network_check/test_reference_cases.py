@@ -53,7 +53,7 @@ def test_noise_hysteresis_at_order_2():
 
 def test_the_exact_amplitude_is_confirmed():
     diagram = bifur.diagram(bifur.fokker_planck(NOISY), {"sigma": (0, 0.01)}, at=[0.006])
-    validation = network_check.validate(diagram, neurons=8000, steer=False)
+    validation = network_check.validate(diagram, steer=False)
     assert only(validation, "state", "0.006, std v").verdict == "confirmed"
     assert validation.counts["refuted"] == 0
 
@@ -71,14 +71,16 @@ def test_the_misprinted_rate_equation_is_refuted():
 
 def test_a_wrong_coupling_is_refuted():
     diagram = bifur.diagram(bifur.pseudo_cumulants(NOISY.with_parameters(J0=-6), 2), {"sigma": (0, 0.003)})
-    validation = network_check.validate(diagram, population=NOISY, neurons=16000, dwell=600, tolerance=0.02)
+    validation = network_check.validate(
+        diagram, population=NOISY, neurons=16000, dwell=600, tolerance=0.02, steer=False
+    )
     rate = only(validation, "branch", "Mean r follows the equilibrium")
     assert (rate.verdict, rate.cause) == ("refuted", "model")
 
 
 def test_the_hopf_point_that_only_order_4_has_is_an_artefact():
     diagram = bifur.diagram(bifur.pseudo_cumulants(NOISY, 4), {"sigma": (0, 0.007)}, depth=0, search=False)
-    validation = network_check.validate(diagram, neurons=8000, dwell=800)
+    validation = network_check.validate(diagram, neurons=8000, dwell=800, steer=False)
     artefact = only(validation, "point", "Hopf point at sigma = 0.0049")
     assert (artefact.verdict, artefact.cause) == ("refuted", "truncation")
     assert "artefact" in artefact.reason
@@ -138,4 +140,6 @@ def test_the_early_onset_of_order_2_in_a_noisy_circuit_is_truncation_error():
     study = bifur.load_study("ping", {"diagram.vary": {"I_e": (7.5, 9.5)}})
     hopf = only(network_check.validate(study.diagram(), neurons=8000, dwell=800), "point")
     assert (hopf.verdict, hopf.cause, hopf.basis) == ("refuted", "truncation", "network")
-    assert abs(hopf.limit - 8.490692) < 1.5 * hopf.margin  # the exact mean field, by an independent code
+    assert (
+        abs(hopf.limit - 8.490692) < 1.5 * hopf.margin
+    )  # the exact mean field, by Fourier modes in a fixed frame
