@@ -107,6 +107,7 @@ def test_a_file_of_format_version_1_opens():
     assert old.sweeps[0].transitions[0].change == "rise"
     assert old.basins and old.portraits and old.exact.points
     assert "Confirmed" in str(old)
+    assert old.to_dict()["steered"] == [] and old.verdicts[0].limit == old.verdicts[0].measured
 
 
 def test_tables(validation):

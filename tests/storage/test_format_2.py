@@ -39,6 +39,16 @@ def test_a_validation():
     assert validation.verdicts and validation.sweeps and validation.portraits
 
 
+def test_a_validation_with_steered_networks():
+    validation = bifur.load(FILES / "steered.nc")
+    assert [point.value for point in validation.measured_points] == pytest.approx(FOLDS, rel=0.01)
+    assert any(state.left for state in validation.steered) and validation.settings.tolerance == 0.05
+    rate = next(verdict for verdict in validation.verdicts if verdict.quantity == "mean_r")
+    assert (
+        rate.basis == "network" and rate.holds[0] == pytest.approx(-5.97223) and rate.margin < rate.tolerance
+    )
+
+
 def test_a_validation_of_a_plane():
     validation = bifur.load(FILES / "cuts.nc")
     assert list(validation.diagram.vary) == ["eta0", "J0"]
