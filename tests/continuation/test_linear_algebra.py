@@ -52,7 +52,9 @@ def test_multipliers_far_apart_in_size_keep_their_accuracy():
     flow = np.array([frame[:, 0] for frame in frames])
     (trivial, *_), found = floquet.multipliers(blocks, flow, np.ones(count, bool))
     assert found[:3] == approx(logs[:3], rel=1e-8) and trivial == approx(1)
-    assert np.exp(found[3]) == approx(np.exp(logs[3]), rel=1e-4, abs=0)
+    # Each of nine products of seven blocks spans a factor e²⁸, which magnifies the rounding of its smallest mode.
+    assert found[3] == approx(logs[3], abs=9 * np.exp(28) * np.finfo(float).eps)
+    assert floquet.multipliers(blocks, flow, np.ones(count, bool), graded=True)[1] == approx(logs, abs=1e-10)
 
 
 def test_interpolation_converges_at_sixth_order():
