@@ -1,6 +1,6 @@
 """The validation of a diagram in one parameter: plan, simulate, judge."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -21,7 +21,7 @@ from network_check.prediction import Prediction, Stretch, nearest
 from network_check.readout import Readout
 from network_check.results import Basin, Portrait, Settings, Sweep, Validation
 from network_check.simulation.limits import MAX_BYTES, check_size
-from network_check.steering.survey import Claim, steer
+from network_check.steering.survey import Claim, Survey
 from network_check.verdicts.evidence.activity import classified_roles
 from network_check.verdicts.evidence.basins import basin_of
 from network_check.verdicts.evidence.case import Case
@@ -76,14 +76,20 @@ def validate_line(
     ]
     jobs: list[SweepJob | BoundaryJob] = [*sweep_jobs, *basin_jobs]
     stable = [*case.claims.stable, *(case.exact.stable if case.exact else [])]
-    solving = [partial(stretch.at, value) for stretch in stable for value in plan.values.tolist()]
-    finished = run_jobs(jobs, solving, checkpoints, _threads(plan), progress)
+    chores: list[Callable[[], object]] = [
+        partial(stretch.at, value) for stretch in stable for value in plan.values.tolist()
+    ]
+    survey = None
+    if settings.steer and (guide := truth or (claims if is_own else None)):
+        work = sum(job.stages * job.cost for job in sweep_jobs)
+        survey = Survey(guide, claims, list(_claims(case, guide)), settings, share, work)
+        chores.insert(0, survey.plan)
+    finished = run_jobs(jobs, chores, checkpoints, _threads(plan), progress)
     records = dict(zip(jobs, finished, strict=True))
 
     case = replace(case, sweeps=_sweeps(plan, {job: records[job] for job in sweep_jobs}))
-    if settings.steer and (guide := truth or (claims if is_own else None)):
-        steering = steer(guide, claims, list(_claims(case, guide)), settings, checkpoints, progress, share)
-        case = replace(case, steering=steering)
+    if survey:
+        case = replace(case, steering=survey.run(checkpoints, progress))
     unstable: dict[Stretch, Basin | str] = {
         stretch: boundary
         if isinstance(boundary, str)

@@ -13,8 +13,8 @@ from network_check.simulation.inputs import input_tape, potentials_used
 from network_check.simulation.scales import shared_rates
 from network_check.simulation.structure import Structure
 
-_SUBSTEP = 0.25  # of the fastest time scale of the shared states; the midpoint rule is stable up to 2
-_MOST_SUBSTEPS = 10_000
+_SUBSTEP = 0.5  # of the fastest time scale of the shared states: a rate of decay then errs by 0.08% at most
+_MOST_SUBSTEPS = 5000
 
 POPULATION = np.dtype(
     [

@@ -44,6 +44,7 @@ from network_check.simulation.wiring import Wiring, deliver
 STEPS_PER_SAMPLE = 4
 _TILE = 1024  # neurons whose working arrays fit in the first-level cache
 _TRACE = float32(1e-25)  # added to what decays, which would otherwise reach the slow denormal numbers
+_WEIGHTS, _NEXT_NODES = (1 / 6, 1 / 3, 1 / 3, 1 / 6), (0.5, 0.5, 1.0, 0.0)  # of the Runge–Kutta stages
 
 # A record of scalars for each population.
 COUNTERS = np.dtype(
@@ -103,7 +104,10 @@ def new_scratch(program: Program, graph: Graph, shared: int) -> Scratch:
 
 @kernel()
 def step_shared(program: Program, counters: Array, recent_v: Array, shared: Array, scratch: Scratch) -> None:
-    """Advance `shared` by the explicit midpoint rule, and average the tape's outputs over the step."""
+    """Advance `shared` by the classical Runge–Kutta method, and average the tape's outputs over the step.
+
+    The error of a second order would jump with the number of substeps, and so escape extrapolation in the step.
+    """
     point, values, inputs, count = (
         scratch.point[0],
         scratch.values[0],
@@ -119,9 +123,10 @@ def step_shared(program: Program, counters: Array, recent_v: Array, shared: Arra
     for i in range(inputs.size):
         inputs[i] = 0
     for _ in range(program.substeps):
-        for stage in range(2 if shared.size else 1):
-            for i in range(shared.size):
-                point[i] = shared[i] + 0.5 * h * values[i] if stage else shared[i]
+        for i in range(shared.size):
+            point[i] = shared[i]
+            inputs[i] = 0  # the mean slope in this substep
+        for stage in range(4 if shared.size else 1):
             run(
                 program.code,
                 program.constants,
@@ -130,10 +135,14 @@ def step_shared(program: Program, counters: Array, recent_v: Array, shared: Arra
                 program.parameters,
                 scratch.values,
             )
+            weight = _WEIGHTS[stage] if shared.size else 1.0
+            for i in range(shared.size):
+                point[i] = shared[i] + _NEXT_NODES[stage] * h * values[i]
+                inputs[i] += weight * values[i]
+            for i in range(shared.size, inputs.size):
+                inputs[i] += weight * values[i] / program.substeps
         for i in range(shared.size):
-            shared[i] += h * values[i]
-        for i in range(inputs.size):
-            inputs[i] += values[i] / program.substeps
+            shared[i] += h * inputs[i]
 
 
 @kernel()

@@ -46,17 +46,15 @@ _SCHEDULES = {True: Schedule(1, 7, (1.0, 2.5, 0.4)), False: Schedule(4, 8, (2.5,
 _INTEGRAL_GAIN = 0.3  # stable if the network is up to six times as sensitive as the guide
 # Of the range, or of the setting if that is more: how far a first-order correction or an extrapolation may reach.
 _NEAR = 0.05
-_VANISHES = (
-    6  # standard errors of the first draws: the most that the mean feedback may have added to an estimate
-)
+# Standard errors of the first draws: the most that the mean feedback may have added to an estimate.
+_VANISHES = 6
 _RESTLESS = 0.5  # a usual deviation beyond which its effects are no longer of order 1/N
 _RESTLESS_IN_PROBE = 0.4  # a larger cycle can be tried instead, and measures growth with less noise
 _PROMPT = 0.08  # the most that an unstable equilibrium may grow in a sample of the coarser network
 _ROUNDING = 1e-10  # relative: the error of what is held fixed
 _FEWEST_SAMPLES = 16  # in a period, in the finer network
-_OUT_OF_STEP = np.array(
-    [0.382, 0.618]
-)  # of a sample, in the coarser: no harmonic then aliases onto the first
+# Of a sample, in the coarser: no harmonic then aliases onto the first.
+_OUT_OF_STEP = np.array([0.382, 0.618])
 _COST_OF_WIRE = 6  # of drawing one, in steps of a neuron
 
 
@@ -212,9 +210,8 @@ class Pair:
         found, offsets = self.extrapolated(), self._draws[0].offsets.mean(axis=0)
         allowed = _VANISHES * np.sqrt(self.draw_variances()[:, 0] / _FIRST_DRAWS[0]) + 2 * abs(found.shifts)
         allowed += _ROUNDING * abs(found.values)
-        count = 1 + len(
-            self._readout.names
-        )  # the feedback is proportional to the offsets of the setting and the rates
+        # The feedback is proportional to the offsets of the setting and the rates.
+        count = 1 + len(self._readout.names)
         if (abs(offsets[:count]) > allowed[:count]).any():
             self.failure = "the feedback does not vanish on average"
         elif (excess := (abs(found.shifts[SETTING]) - found.errors[SETTING]) / near) > 1:

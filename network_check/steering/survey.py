@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 from bifur.errors import InputError
 from bifur.progress import Progress
 from bifur.results.point import SpecialPoint
+from bifur.results.state import State
 from network_check.experiments.checkpoints import Checkpoints
 from network_check.experiments.jobs import run_jobs, thread_count
 from network_check.options import default_neurons, largest_degree
@@ -25,11 +26,13 @@ from network_check.steering.locating import GrowthFit, PointFit
 from network_check.steering.pairs import SETTING, SIZE_RATIO, Pair, Setup
 from network_check.steering.targets import Site, Target, along, ending_points, site_of
 
-_BUDGET = {"global": 2.4e11, "sparse": 3.8e11}  # at the default size, in steps of a globally coupled neuron
-_THOROUGH = 4
+_BUDGET = {"global": 2.4e11, "sparse": 3e11}  # at the default size, in steps of a globally coupled neuron
+_THOROUGH = 6
+# The budget is at least the first of these times a look at all states, up to the second times the work of the sweeps.
+_FOLLOW_UP, _OVER_SWEEPS = 1.3, 2
 # Times the size of the sweeps. Many neurons for a short time cost as much as few for long, and have less bias; but the
-# cost of wires grows faster.
-_LARGER = {"global": 4, "sparse": 2}
+# cost of wires grows faster. The smaller factors serve where the states are many or slow.
+_LARGER = {"global": (4, 2, 1), "sparse": (2, 1)}
 _SENDERS = 1.5  # times K, in the smaller network
 # Shares of the work that is left after a first look. The first of these rounds corrects its rough errors.
 _ROUNDS, _PORTION = (0.25, 0.4, 1.0), 0.01
@@ -48,60 +51,79 @@ class Claim(NamedTuple):
     tolerance: float
 
 
-def steer(
-    guide: Prediction,
-    predicted: Prediction,
-    claims: Sequence[Claim],
-    settings: Settings,
-    checkpoints: Checkpoints,
-    progress: Progress,
-    share: float = 1.0,
-) -> Steering:
-    """Measure the claimed points, and the unstable stretches of `predicted`. `share` is that of the usual budget."""
-    population, ranges = guide.diagram.model.population, predicted.diagram.vary
-    K = largest_degree(population, ranges)
-    kind = "sparse" if K else "global"
-    neurons = min(max(_LARGER[kind] * settings.neurons, math.ceil(SIZE_RATIO * _SENDERS * K)), MAX_NEURONS)
-    budget = share * _BUDGET[kind] * neurons / (_LARGER[kind] * default_neurons(population, ranges))
-    setup = Setup(dial_of(guide.diagram), neurons, settings.neurons, settings.time_step or math.inf)
-    # The tolerance decides where the work goes, so the draws of one are no use to another.
-    survey = _Survey(guide, setup, settings, checkpoints.part(f"tolerance-{settings.tolerance}"), progress)
-    return survey.result(predicted, claims, budget * (_THOROUGH if settings.thorough else 1))
+class _Errand(NamedTuple):
+    """States that are of use only together: those of a site with its claim, or one of a stretch."""
+
+    kind: str
+    parameters: dict[str, float]
+    targets: list[Target]
+    sought: tuple[Site, Claim] | None = None
 
 
-class _Survey:
+def _first_cost(pairs: Iterable[Pair]) -> float:
+    return sum(pair.first_cost for pair in pairs)
+
+
+class Survey:
+    """Measures the claimed points of the `guide`, and the unstable stretches of `predicted`: `plan`, then `run`.
+
+    `share` is that of the usual budget. A slow circuit needs more, as its sweeps do: `sweep_work` is theirs.
+    """
+
     def __init__(
         self,
         guide: Prediction,
-        setup: Setup,
+        predicted: Prediction,
+        claims: Sequence[Claim],
         settings: Settings,
-        checkpoints: Checkpoints,
-        progress: Progress,
+        share: float = 1.0,
+        sweep_work: float = 0.0,
     ) -> None:
-        self._guide, self._setup, self._settings = guide, setup, settings
-        self._checkpoints, self._progress = checkpoints, progress
-        self._budget, self._spent, self._done, self._threads = 0.0, 0.0, 0.0, thread_count()
+        population, ranges = guide.diagram.model.population, predicted.diagram.vary
+        K = largest_degree(population, ranges)
+        kind, fewest = "sparse" if K else "global", math.ceil(SIZE_RATIO * _SENDERS * K)
+        self._sizes = [min(max(times * settings.neurons, fewest), MAX_NEURONS) for times in _LARGER[kind]]
+        usual = _BUDGET[kind] * self._sizes[0] / (_LARGER[kind][0] * default_neurons(population, ranges))
+        self._usual = self._budget = share * usual * (_THOROUGH if settings.thorough else 1)
+        self._limit = max(self._budget, _OVER_SWEEPS * sweep_work)
+        self._setup = Setup(
+            dial_of(guide.diagram), self._sizes[0], settings.neurons, settings.time_step or math.inf
+        )
+        self._guide, self._predicted, self._claims, self._settings = guide, predicted, claims, settings
+        self._spent, self._done, self._threads, self._built = 0.0, 0.0, thread_count(), 0
         self._pairs: list[Pair] = []
         self._sites: dict[Site, tuple[Claim, list[Pair]]] = {}
         self._probes: list[GrowthFit] = []
         self._obstacles: list[Obstacle] = []
 
-    def result(self, predicted: Prediction, claims: Sequence[Claim], budget: float) -> Steering:
-        self._budget, ends = budget, ending_points(self._guide)
-        for claim in (claim for claim in claims if any(claim.point is point for point in ends)):
-            with self._trying(claim.point.kind, claim.point.parameters):
-                dial, own = self._setup.dial, claim.point.parameters[self._guide.name]
-                site = site_of(claim.point, self._guide, dial, dial.span(own, claim.tolerance))
-                self._sites[site] = claim, self._admitted(site.targets)
-        for stretch in (s for s in predicted.stretches if not s.stable):
-            for target in along(stretch, predicted, self._guide, [pair.target.state for pair in self._pairs]):
-                with self._trying(target.state.kind, target.state.parameters):
-                    self._admitted([target])
-        states = list(self._pairs)
+    def plan(self) -> None:
+        """Choose the states, and the largest networks with which a first look at them all is within the limit."""
+        errands = list(self._errands())
+        for neurons in self._sizes:
+            self._setup, looks = self._setup._replace(neurons=neurons), []
+            for errand in errands:
+                with self._trying(errand.kind, errand.parameters):
+                    looks.append((errand, self._new_pairs(errand.targets)))
+            errands = [errand for errand, _ in looks]
+            if (needed := _first_cost(pair for _, pairs in looks for pair in pairs)) <= self._limit:
+                break
+        self._budget = self._budget_after(needed, self._limit)
+        # If that is still too much, points come before stretches, and the cheap before the dear.
+        for errand, pairs in sorted(looks, key=lambda look: (not look[0].sought, _first_cost(look[1]))):
+            with self._trying(errand.kind, errand.parameters):
+                self._admit(pairs)
+                if errand.sought:
+                    self._sites[errand.sought[0]] = errand.sought[1], pairs
+
+    def run(self, checkpoints: Checkpoints, progress: Progress) -> Steering:
+        # The tolerance decides where the work goes, so the draws of one are no use to another.
+        self._checkpoints = checkpoints.part(f"tolerance-{self._settings.tolerance}")
+        self._progress, states = progress, list(self._pairs)
         self._run()
         self._probe()
+        self._budget = self._budget_after(self._spent, self._budget)  # what could not be held needs no more
         for share in _ROUNDS:
-            self._allot(self._aims(states), share * (budget - self._spent))
+            self._allot(self._aims(states), share * (self._budget - self._spent))
             self._run()
 
         points = []
@@ -111,28 +133,44 @@ class _Survey:
         for state, failure in ((pair.target.state, pair.failure) for pair in states if pair.failure):
             self._obstacles.append(Obstacle(state.kind, state.parameters[self._guide.name], failure))
         return Steering(
-            tuple(self._state(pair) for pair in states if not pair.failure),
+            tuple(sorted((self._state(p) for p in states if not p.failure), key=lambda state: state.value)),
             tuple(sorted(points, key=lambda point: point.exact)),
             tuple(probe.rate() for probe in self._held_probes()),
             tuple(self._obstacles),
             sum(pair.work for pair in self._pairs),
         )
 
-    def _admitted(self, targets: Sequence[Target], pinned: float | None = None) -> list[Pair]:
+    def _budget_after(self, first_look: float, most: float) -> float:
+        return min(max(self._usual, _FOLLOW_UP * first_look), most)
+
+    def _errands(self) -> Iterator[_Errand]:
+        guide, dial, ends, planned = self._guide, self._setup.dial, ending_points(self._guide), list[State]()
+        for claim in (claim for claim in self._claims if any(claim.point is point for point in ends)):
+            point = claim.point
+            with self._trying(point.kind, point.parameters):
+                site = site_of(point, guide, dial, dial.span(point.parameters[guide.name], claim.tolerance))
+                planned += [target.state for target in site.targets]
+                yield _Errand(point.kind, point.parameters, site.targets, (site, claim))
+        for stretch in (s for s in self._predicted.stretches if not s.stable):
+            for target in along(stretch, self._predicted, guide, planned):
+                planned.append(target.state)
+                yield _Errand(target.state.kind, target.state.parameters, [target])
+
+    def _new_pairs(self, targets: Sequence[Target], pinned: float | None = None) -> list[Pair]:
+        numbered, self._built = enumerate(targets, self._built), self._built + len(targets)
+        return [Pair(target, self._setup, [self._settings.seed, k], pinned) for k, target in numbered]
+
+    def _admit(self, pairs: list[Pair]) -> None:
         try:
-            there = self._guide.diagram.model.population.with_parameters(**targets[0].state.parameters)
-            # A network hands over to the next.
-            self._threads = max(
-                min(self._threads, MAX_BYTES // (2 * check_size(there, self._setup.neurons))), 1
-            )
+            size = check_size(pairs[0].holds[0].population, self._setup.neurons)
         except InputError:
             raise Unsteerable("the networks would not fit in memory; lower neurons") from None
-        numbered = enumerate(targets, len(self._pairs))
-        pairs = [Pair(target, self._setup, [self._settings.seed, k], pinned) for k, target in numbered]
-        if (spent := self._spent + sum(pair.first_cost for pair in pairs)) > self._budget:
+        if (spent := self._spent + _first_cost(pairs)) > self._budget:
             raise Unsteerable("the limit on work was reached; narrow the range, or set thorough")
+        self._threads = max(
+            min(self._threads, MAX_BYTES // (2 * size)), 1
+        )  # a network hands over to the next
         self._pairs, self._spent = self._pairs + pairs, spent
-        return pairs
 
     def _probe(self) -> None:
         """Where the cycles do not lead to a Hopf point, growth rates at the ends of its tolerance may still decide.
@@ -159,7 +197,8 @@ class _Survey:
         """None past the limit on work, or if the parameter cannot take that value."""
         with contextlib.suppress(Unsteerable, InputError):
             self._guide.diagram.model.population.with_parameters(**{self._guide.name: value})
-            return self._admitted([target], value)[0]
+            self._admit(pairs := self._new_pairs([target], value))
+            return pairs[0]
         return None
 
     def _aims(self, states: list[Pair]) -> list[Aim]:

@@ -248,3 +248,13 @@ def test_what_is_linear_in_a_rate_has_a_network():
     )
     state = bifur.equilibrium(bifur.fokker_planck(circuit))
     assert measured(circuit, state, 16_000, 300).mean_r_P.value == approx(state.mean["r_P"], rel=3e-3)
+
+
+@pytest.mark.parametrize("step", [0.24, 0.26, 0.49, 0.51, 1.5])
+def test_a_shared_state_keeps_its_rate_however_many_substeps_it_takes(step):
+    """An error that jumped with their number would escape the extrapolation in the step."""
+    circuit = Circuit({"P": Population(tau=100, eta0=1, delta_eta=1)}, [], equations="x' = -x")
+    network = Network(circuit, 256, time_step=step)
+    network.start(0.01, 0, {"x": 1})
+    duration = network.run(8 * step).duration
+    assert -np.log(network.shared["x"]) / duration == approx(1, rel=1e-3)

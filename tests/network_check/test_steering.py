@@ -21,7 +21,7 @@ from network_check.steering.hold import Hold, Schedule
 from network_check.steering.locating import GrowthFit
 from network_check.steering.pairs import Pair, Setup
 from network_check.steering.regulator import Regulator
-from network_check.steering.survey import Claim, steer
+from network_check.steering.survey import Claim, Survey
 from network_check.steering.targets import Target, site_of
 
 RATES = QIFPopulation(J0=15, delta_eta=1, eta0=-8)
@@ -73,7 +73,9 @@ def steered(diagram, neurons, seed=0):
     claims = [
         Claim(point, x, 0.05 * abs(x)) for point in diagram.points for x in [point.parameters[guide.name]]
     ]
-    return steer(guide, guide, claims, settings, Checkpoints(), silent)
+    survey = Survey(guide, guide, claims, settings)
+    survey.plan()
+    return survey.run(Checkpoints(), silent)
 
 
 def constant(currents):
@@ -284,3 +286,23 @@ def test_the_cycles_of_a_fit_shrink_until_a_line_through_them_meets_the_toleranc
         values = [target.state.parameters["e"] for target in site.targets]
         misses.append(abs(np.polyfit(site.places[:3], values[:3], 1)[1] - hopf.parameters["e"]))
     assert misses[0] > 0.05 > 2 * misses[1]
+
+
+def test_the_budget_of_a_slow_circuit_grows_with_its_sweeps_and_its_networks_shrink():
+    guide = Prediction(diagram_of(RATES, eta0=(-8, 0)))
+    claims = [
+        Claim(point, x, 0.05 * abs(x)) for point in guide.diagram.points for x in point.parameters.values()
+    ]
+    settings = checked_settings(RATES, guide.diagram.vary, neurons=2000)
+
+    def surveyed(sweep_work):
+        survey = Survey(guide, guide, claims, settings, share=1e-3, sweep_work=sweep_work)
+        survey.plan()
+        return survey.run(Checkpoints(), silent)
+
+    assert all("limit on work" in obstacle.reason for obstacle in surveyed(0).obstacles)
+    ample = surveyed(1e12)
+    scarce = surveyed(ample.work / 6)
+    assert len(ample.points) == 2 and {state.neurons for state in ample.states} == {8000}
+    assert {state.neurons for state in scarce.states} < {2000, 4000} and scarce.work < ample.work / 2
+    assert not any("limit on work" in obstacle.reason for obstacle in scarce.obstacles)

@@ -9,9 +9,8 @@ from network_check.results import Comparison
 from network_check.results.verdict import ASSUMED
 from network_check.verdicts.decision import Decision, Finding, Grounds
 
-_ROOM = (
-    0.5  # of a tolerance: a margin below this decides, unless the prediction is off by about the tolerance
-)
+# Of a tolerance: a margin below this decides, unless the prediction is off by about the tolerance.
+_ROOM = 0.5
 
 
 def gap(comparison: Comparison) -> float:

@@ -15,9 +15,8 @@ from network_check.verdicts.findings import LoopFinding, Scope
 
 _SLACK = 0.2  # of a loop's width
 _PROBES = 40
-_COARSER = (
-    4  # tolerances, of a width: it has the errors of two points, each of which may be far larger than it
-)
+# Tolerances, of a width: it has the errors of two points, each of which may be far larger than it.
+_COARSER = 4
 
 
 class _End(NamedTuple):

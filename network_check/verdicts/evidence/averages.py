@@ -96,9 +96,8 @@ def _average(
 ) -> Average | None:
     (main, i), value = visit, visit.value
     roles, version = case.roles(main.track), case.exact_version(stretch, value)
-    if (
-        case.exact and not version
-    ):  # the diagram has more states than it, but the network is on one of its own
+    if case.exact and not version:
+        # The diagram has more states than it, but the network is on one of its own.
         own = (s for s in case.exact.attractors(value) if s.kind == stretch.kind)
         version = nearest(own, value, main.signatures[i])
     readout, (base, name) = case.claims.readout, split(quantity)

@@ -12,7 +12,7 @@ from network_check.simulation.scales import lowest_state, symbol_values
 # Relative. For mean v that is to the width of the density of V, and for a lag to a period.
 _ESTIMATOR_BIAS = {"mean_r": 0.001, "mean_v": 0.002, "std_v": 0.005, "period": 0.001, "lag": 0.002}
 # Over the neurons of a population, in |πτr − iv|. Below some thousands, the bias of v stops growing as 1/N, so that
-# extrapolation misses it. In 14 populations of 400 to 2667 neurons, this was the most that lay outside the margin.
+# extrapolation misses it. This is the most that lay outside the margin in trials of 400 to 2667 neurons.
 _FEW_NEURONS = 12
 
 

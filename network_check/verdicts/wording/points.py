@@ -29,8 +29,7 @@ _SCALE = (
 )
 FIT_RULE = (
     "A point is measured by a fit through the states on which steered networks were held beside it, "
-    "extrapolated in size "
-    "and time step. Its margin is a 99% interval." + TOLERANCE_RULE + _SCALE
+    "extrapolated in size and time step. Its margin is a 99% interval." + TOLERANCE_RULE + _SCALE
 )
 GROWTH_RULE = (
     "Where no fit is possible, the growth rate of small oscillations is measured at both ends of a Hopf "
