@@ -42,7 +42,7 @@ class Atlas:
         self.specials: list[Special] = []
         self._entries: dict[Track, _Entry] = {}
         self._states: dict[Point, tuple[State, list[str]]] = {}  # with the model's conditions that each fails
-        self._notices = [Notice(note, "note") for note in model.notes]
+        self._notices = [note if isinstance(note, Notice) else Notice(note, "note") for note in model.notes]
 
     @property
     def tracks(self) -> list[Track]:

@@ -41,6 +41,9 @@ def with_totals_held(model: Model, ranges: Ranges) -> Model:
     sizes = np.concatenate([term_sizes(model, x, p) for x, p in zip(states, settings, strict=True)])
     if not len(totals := _null_space(rates, sizes, _ROUNDING)):
         return model
+    angles = model._field.angles.places
+    if (np.abs(totals * scale)[:, angles] > _SIMPLE * np.abs(totals * scale).max(axis=1)[:, None]).any():
+        return model  # such a total is known only up to whole turns
     if len(totals) == n:
         raise ComputationError("Every rate is zero, so every state is an equilibrium. Check the equations.")
     # The largest states are the ones to work out from the totals, since a difference loses the digits of a small one.

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifur.analysis.conserved import with_totals_held
 from bifur.analysis.conversion import Ranges
 from bifur.analysis.line import Line
+from bifur.analysis.preparation import prepared
 from bifur.analysis.settings import Settings
 from bifur.analysis.wording import notice
 from bifur.errors import was_interrupted
@@ -27,7 +27,7 @@ class Interrupted(KeyboardInterrupt):
 
 @np.errstate(all="ignore")  # NaN and overflow are caught where they matter, and end only their branch
 def diagram_of(model: Model, ranges: Ranges, settings: Settings) -> Diagram:
-    held = with_totals_held(model, ranges)
+    held = prepared(model, ranges)
     if len(ranges) == 2:
         from bifur.analysis.plane import Plane  # loads scipy.ndimage
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.analysis.atlas import Atlas
-from bifur.analysis.conserved import with_totals_held
 from bifur.analysis.continuum import continuum_at_guess
 from bifur.analysis.conversion import checked_ranges, checked_tolerance, family_of, place, point_of, state_of
 from bifur.analysis.curve_tracer import CURVES_THROUGH, CurveTracer
 from bifur.analysis.explorer import Explorer
+from bifur.analysis.preparation import prepared, refuse_new_force
 from bifur.analysis.seeds import first_equilibria, no_equilibrium
 from bifur.analysis.settings import Settings
 from bifur.analysis.tracks import Special
@@ -25,6 +25,7 @@ from bifur.continuation.switching import critical_form, resolved_cycle
 from bifur.errors import ComputationError, InputError
 from bifur.models.model import Model
 from bifur.results.branch import Branch
+from bifur.results.notices import of_kind
 from bifur.results.point import KINDS, SpecialPoint
 from bifur.results.state import State
 
@@ -39,7 +40,9 @@ Vary = Mapping[str, Sequence[float]]
 @np.errstate(all="ignore")
 def equilibrium(model: Model) -> State:
     """The equilibrium that the model's guess leads to, at the model's parameters."""
-    model = with_totals_held(model, {})
+    model = _unforced(prepared(model, {}))
+    for note in of_kind(model.notes, "stimulus"):
+        logger.warning("%s", note)
     family = family_of(model, {}, Settings.tolerance)
     for guess in model._guesses():
         if point := nearest_equilibrium(family, guess, np.empty(0)):
@@ -58,7 +61,7 @@ def follow_equilibria(start: Model | State | SpecialPoint, vary: Vary, *, tolera
         model, family = _setting(start, vary, tolerance, 1)
         explorer = Explorer(model, family, Settings(depth=0))
         if isinstance(start, Model):
-            seeds = first_equilibria(model, family, explorer.atlas.warn)
+            seeds = first_equilibria(_unforced(model), family, explorer.atlas.warn)
             if not seeds:
                 raise no_equilibrium(model, explorer.atlas.warnings)
             return _found(explorer.atlas, explorer.both_ways(seeds[0]))
@@ -136,11 +139,22 @@ def _setting(
     state = start.state if isinstance(start, SpecialPoint) else start
     model = state.model.with_parameters(**state.parameters) if isinstance(state, State) else state
     ranges = checked_ranges(model, vary, (count,))
-    model = model if isinstance(state, State) else with_totals_held(model, ranges)
+    if isinstance(state, State):
+        refuse_new_force(model, ranges)
+    else:
+        model = prepared(model, ranges)
     family = family_of(model, ranges, checked_tolerance(tolerance), Budget(_WORK))
     if isinstance(state, State):
         _check_inside(model, family)
     return model, family
+
+
+def _unforced(model: Model) -> Model:
+    if model._is_forced:
+        raise InputError(
+            "Under a periodic force there are no equilibria. Set its amplitude to 0, or follow cycles."
+        )
+    return model
 
 
 def _check_inside(model: Model, family: Family) -> None:

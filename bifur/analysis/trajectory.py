@@ -1,6 +1,9 @@
 """Time integration."""
 
-from collections.abc import Mapping
+import itertools
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +21,8 @@ from bifur.continuation.scales import state_scales
 from bifur.continuation.simulation import stretches
 from bifur.errors import ComputationError, InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
+from bifur.models.names import TIME
+from bifur.models.time_marks import BLUR, time_marks
 from bifur.results.state import State
 
 if TYPE_CHECKING:
@@ -40,7 +45,8 @@ def integrate(
     """Every observable at evenly spaced times, by LSODA with the model's Jacobian.
 
     No step is longer than the spacing of the samples. `start` is a state, or values for some state
-    variables; the model's guess gives the others.
+    variables; the model's guess gives the others. If the rates use t, time runs from that parameter's value, and
+    the integration stops at every jump and peak of a stimulus.
     If the integration fails, the ComputationError holds the trajectory so far as `trajectory`.
     """
     import xarray
@@ -50,22 +56,46 @@ def integrate(
     times = np.linspace(0, duration, whole_number("samples", samples, 2, MAX_SAMPLES))
     x, parameters = _initial_state(model, start), model._values()
     solver = Lsoda(model._field, x, parameters, duration, checked_tolerance(tolerance), times[1])
-    states, done = [x[None]], 1
-    for _ in solver.steps(_MAX_STEPS + samples):
-        if (reached := int(np.searchsorted(times, solver.time, side="right"))) > done:
-            states.append(solver.within_step(times[done:reached]))
+    first = model.parameters[TIME] if model._is_timed else 0.0
+    times, states, done, now = first + times, [x[None]], 1, first
+    for begin, end in itertools.islice(_steps(model, solver, first, float(times[-1])), _MAX_STEPS + samples):
+        now = end if solver.finished else begin + solver.time
+        if (reached := int(np.searchsorted(times, now, side="right"))) > done:
+            states.append(solver.within_step(times[done:reached] - begin))
             done = reached
-    failure = solver.failure or (not solver.finished and f"it took more than {_MAX_STEPS} steps")
+    failure = solver.failure or (done < samples and f"it took more than {_MAX_STEPS} steps")
     values = model._field.observe(np.ascontiguousarray(np.concatenate(states)), parameters)
     columns = {name: ("time", column) for name, column in zip(model.observables, values.T, strict=False)}
     result = xarray.Dataset(columns, {"time": times[:done]}, attrs=model.parameters)
     if failure:
         error = ComputationError(
-            f"The integration stopped at time {solver.time:.6g}: {failure}. Try another start or a shorter duration."
+            f"The integration stopped at time {now:.6g}: {failure}. Try another start or a shorter duration."
         )
         error.trajectory = result  # type: ignore[attr-defined]
         raise error
     return result
+
+
+def _steps(model: Model, solver: Lsoda, first: float, last: float) -> Iterator[tuple[float, float]]:
+    """After each step, the ends of the stretch that it lies in. Within a stretch, a stimulus is smooth."""
+    marks = time_marks(model, first, last).tolist() if model._is_timed else [first, last]
+    for begin, end in itertools.pairwise(marks):
+        if model._is_timed:
+            solver.restart(solver.state, end - begin, _clock(model, begin, end, max(abs(first), abs(last))))
+        yield from ((begin, end) for _ in solver.steps(sys.maxsize))
+        if solver.failure:
+            return
+
+
+def _clock(model: Model, begin: float, end: float, latest: float) -> Callable[[float], Array]:
+    """The parameters at a time since `begin`. It keeps clear of the ends, where a jump has either value."""
+    parameters, index, blur = model._values(), model._index(TIME), BLUR * math.ulp(latest)
+
+    def at(time: float) -> Array:
+        parameters[index] = min(max(begin + time, begin + blur), end - blur)
+        return parameters
+
+    return at
 
 
 def simulated_cycle(model: Model, family: Family) -> Point:
@@ -105,10 +135,15 @@ def late_motion(beside: State, start: Array, duration: float, work: float) -> di
 
 def _initial_state(model: Model, start: State | Mapping[str, float] | None) -> Array:
     if isinstance(start, State):
-        own = dict(zip(start.model.states, start._nodes[0, 0].tolist(), strict=True))
+        own, share = dict(zip(start.model.states, start._nodes[0, 0].tolist(), strict=True)), 0.0
+        if start.period and start.forcing_periods and not model._is_forced:
+            # Where the orbit is when the force has its phase at the start.
+            turns = own.popitem()[1] / math.tau / start.forcing_periods
+            share = model.parameters.get(TIME, 0.0) / start.period - turns
+            own = {name: float(start.orbit(share)[name][0]) for name in own}
         # States that follow from a conserved total are observables of the solution.
         rest = [name for name in model.states if name not in own and name in start.mean]
-        start = own | {name: float(start.orbit(0)[name][0]) for name in rest}
+        start = own | {name: float(start.orbit(share)[name][0]) for name in rest}
     if start is not None and not isinstance(start, Mapping):
         raise InputError(
             f"start must be a State or a dictionary of state values, not {type(start).__name__}."

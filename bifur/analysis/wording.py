@@ -1,5 +1,6 @@
 """The words for how a branch ends, and for what a diagram warns of. Nothing here decides anything."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -36,6 +37,8 @@ _FLAWS = {
 }
 _NOTICES = {
     "imprecise": "{point} is known only to ±{error:.1g}.",
+    "stimulus": "The equations depend on the time t, which is held at {time:g}. Set or vary t to see other moments of "
+    "the stimulus; integrate follows it in time.",
     "idle": "No equation of this model depends on {name}.",
     "jump": "Stability changes by a jump at {place}: the model is not smooth there.",
     "undecided_stability": "The stability of some equilibria cannot be decided: a mode is undamped, or too slow "
@@ -87,6 +90,18 @@ def notice(kind: str, **facts: Any) -> Notice:
         words["others"] = f"; the same goes for {facts['others']} more" if facts["others"] else ""
     text = _NOTICES[kind].format(**words)
     return Notice(text[0].upper() + text[1:], kind, **facts)
+
+
+def undeclared_angle(state: str, turn: float | None) -> Notice:
+    """`turn` is None if no rate depends on the state."""
+    turn = turn or math.tau
+    given = f'["{state}"]' if turn == math.tau else f"{{{state!r}: {turn:g}}}"
+    option = f"@ fold={state}" + f", tor_per={turn:g}" * (turn != math.tau)
+    text = (
+        f"{state} looks like an angle, and no cycle can wind along it unless it is declared one. "
+        f"Give angles = {given}, or in an .ode file the line {option}"
+    )
+    return Notice(text, "undeclared_angle", state=state, turn=turn)
 
 
 def _span(name: str, low: float, high: float) -> str:

@@ -10,7 +10,7 @@ from bifur.circuits.dynamics import Dynamics, Fields, named
 from bifur.circuits.parts import Connection, Population
 from bifur.errors import InputError, suggestion
 from bifur.models.expression import Expression, constant, symbols_in
-from bifur.models.names import EXPLICIT_TIME, match_name
+from bifur.models.names import TIME, match_name
 from bifur.models.readers.definitions import Definitions, Formula
 from bifur.models.readers.equations import add_statements
 from bifur.models.readers.source import Span
@@ -53,6 +53,8 @@ def read_circuit(
         if isinstance(value, str) and name not in _NOT_FORMULAS
     }
     values = definitions.expanded()
+    if TIME in symbols_in(values[formula] for formula in (*formulas.values(), *definitions.rates.values())):
+        declared.setdefault(TIME, 0.0)
 
     def fields(key: str) -> Fields:
         return {
@@ -86,9 +88,7 @@ def read_circuit(
 def _checked(
     key: str, formula: Formula, values: Mapping[Formula, Expression], parameters: Mapping[str, float]
 ) -> Expression:
-    moving = [name for name in symbols_in([values[formula]]) if name not in parameters]
-    if formula.time and "t" in moving:
-        raise formula.time.error(EXPLICIT_TIME)
+    moving = [name for name in symbols_in([values[formula]]) if name not in parameters or name == TIME]
     if moving and key.rpartition(".")[2] not in _MAY_MOVE:
         raise InputError(
             f"{key} uses {moving[0]}, which changes in time. Only {', '.join(_MAY_MOVE[:-1])} and {_MAY_MOVE[-1]} "

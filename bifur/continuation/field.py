@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.continuation.angles import Angles
 
 
 class Outline(NamedTuple):
@@ -23,6 +24,7 @@ class VectorField(Protocol):
     # If all but a few states are pure numbers below 1, as Fourier modes are: those few. Fast modes would hide
     # every nonlinearity of the whole, so the scales are theirs.
     outline: "Outline | None"
+    angles: Angles
 
     @property
     def smooth(self) -> bool:

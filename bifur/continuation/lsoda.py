@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from bifur.continuation.scales import fastest_rate, state_scales
 
 HUGE = 1e150  # its square overflows
 _FIRST_STEP = 1e-6  # of the fastest time scale
+_OF_ANGLE = 1e-13  # the relative tolerance: its error must not grow with the turns that it has made
 # Before SciPy 1.17, LSODA is Fortran, and writes to standard output at the tenth failed try of a step, or if a step
 # is lost in the rounding of the time. So it is stopped short of both.
 _SILENT_SINCE, _MOST_TRIES, _SHORTEST_STEP = (1, 17), 8, 4  # the last in units of that rounding
@@ -36,26 +37,26 @@ class Lsoda:
         longest: float = np.inf,
     ) -> None:
         import scipy
-        from scipy.integrate import LSODA
 
         with np.errstate(all="ignore"):
             scale = state_scales(field, x, parameters, (), np.empty(0))
             rate = local_rate(field, x, parameters)
             floors = error_floors(field, x, parameters, scale)
-        self.failure, self._field, self._parameters = "", field, parameters
+        self.failure, self._field = "", field
         self._prints = tuple(map(int, scipy.__version__.split(".")[:2])) < _SILENT_SINCE
         self._tries: set[float] = set()  # the times that the present step has aimed at
-        self._solver: Any = LSODA(
-            self._rates,
-            0.0,
-            x,
-            duration,
-            first_step=min(_FIRST_STEP / rate, duration, longest),
-            rtol=tolerance,
-            atol=1e-3 * tolerance * floors,
-            max_step=longest,
-            jac=self._jacobian,
-        )
+        relative, absolute, angles = np.full(len(x), tolerance), 1e-3 * tolerance * floors, field.angles
+        relative[angles.places], absolute[angles.places] = _OF_ANGLE, tolerance * angles.radians
+        self._options = {"rtol": relative if angles else tolerance, "atol": absolute, "max_step": longest}
+        self._first_step = min(_FIRST_STEP / rate, longest)
+        self.restart(x, duration, lambda time: parameters)
+
+    def restart(self, x: Array, duration: float, parameters: Callable[[float], Array]) -> None:
+        """From time 0 again, as after a jump of the rates. The parameters may depend on the time."""
+        from scipy.integrate import LSODA
+
+        self._parameters, first = parameters, min(self._first_step, duration)
+        self._solver: Any = LSODA(self._rates, 0.0, x, duration, first, jac=self._jacobian, **self._options)
 
     @property
     def time(self) -> float:
@@ -99,9 +100,9 @@ class Lsoda:
             self._tries.add(time)
         if self._has_given_up():
             return np.zeros_like(x)
-        return self._field.rates(np.array([x]), self._parameters)[0]
+        return self._field.rates(np.array([x]), self._parameters(time))[0]
 
-    def _jacobian(self, _: float, x: Array) -> Array:
+    def _jacobian(self, time: float, x: Array) -> Array:
         if self._has_given_up():
             return np.zeros((len(x), len(x)))
-        return self._field.jacobians(np.array([x]), self._parameters, ())[0]
+        return self._field.jacobians(np.array([x]), self._parameters(time), ())[0]

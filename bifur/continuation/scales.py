@@ -37,6 +37,14 @@ def state_scales(
     field: VectorField, x: Array, parameters: Array, free: tuple[int, ...], widths: Array
 ) -> Array:
     """For each state, the change over which the dynamics near x (n,) stays much the same → (n,)."""
+    if not field.angles:
+        return _scales(field, x, parameters, free, widths)
+    scale = _scales(field, field.angles.wrapped(x), parameters, free, widths)
+    scale[field.angles.places] = field.angles.radians
+    return scale
+
+
+def _scales(field: VectorField, x: Array, parameters: Array, free: tuple[int, ...], widths: Array) -> Array:
     n = len(x)
     if field.outline:
         outline, places, positive = field.outline

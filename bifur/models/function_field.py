@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.continuation.angles import NO_ANGLES
 from bifur.continuation.field import Outline
 from bifur.models import differences
 from bifur.models.python_function import PythonFunction
@@ -24,6 +25,7 @@ class FunctionField:
 
     smooth, may_repeat = False, True
     outline: Outline | None = None
+    angles = NO_ANGLES
 
     def __init__(
         self, rates: PythonFunction, observables: Sequence[PythonFunction], probes: Array, parameters: Array
@@ -84,4 +86,4 @@ class FunctionField:
     def trajectories(
         self, states: Array, parameters: Array, scale: Array, first_step: ArrayLike, steps: int
     ) -> tuple[Array, Array]:
-        return trajectories(self.rates, states, parameters, scale, first_step, steps)
+        return trajectories(self.rates, states, parameters, scale, first_step, steps, self.angles)

@@ -1,4 +1,4 @@
-"""A system of autonomous differential equations with names."""
+"""A system of differential equations with names."""
 
 import copy
 import os
@@ -8,10 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.continuation.angles import Angles
 from bifur.continuation.field import VectorField
 from bifur.errors import InputError, finite_number, suggestion
+from bifur.models.angles import GivenAngles, checked_angles
 from bifur.models.expression import Expression, Operand, as_expression, from_rows, symbols_in, to_rows
-from bifur.models.names import match_name
+from bifur.models.names import TIME, match_name
 from bifur.models.symbolic_field import SymbolicField
 
 MAX_EQUATIONS = 1000  # Jacobians are dense
@@ -26,7 +28,9 @@ class Model:
     Attributes:
         name: a title for tables and figures.
         states: the names of the state variables.
-        parameters: name → value.
+        parameters: name → value. If the rates use the time, t is one: a diagram holds a stimulus there, and
+            `integrate` starts there.
+        angles: each state that is an angle → its full turn.
         observables: the states, then every further quantity that is measured on a solution.
         guess: state → value, near an equilibrium at `parameters`.
         notes: what a user of the results should know; diagrams repeat them as warnings.
@@ -61,7 +65,8 @@ class Model:
         self.states, self.observables = tuple(states), (*states, *observables)
         self.parameters = {key: finite_number(f"Parameter {key}", value) for key, value in parameters.items()}
         self.guess = {s: finite_number(f"The guess for {s}", (guess or {}).get(s, 0.0)) for s in states}
-        self._field = field
+        self.angles: dict[str, float] = {}
+        self._field, self._is_forced = field, False  # if it is, the last state is the phase of the force
         self._expressions: dict[str, Expression] = {}  # the rate of each state, the value of each observable
         self._conditions: dict[str, Expression] = {}
         self._essential: dict[
@@ -70,7 +75,9 @@ class Model:
         self._guesser: Guesser | None = None
         self._guesses_all = False  # the guesser finds every equilibrium, of what is one population
         self._ignore_case = False  # as XPPAUT does
-        self._frozen: tuple[str, ...] = ()  # parameters that a conserved total, which is held, depends on
+        self._frozen: tuple[
+            str, ...
+        ] = ()  # parameters that a held total, or a ratio of frequencies, depends on
         self._amounts: tuple[str, ...] = ()  # the parts of such totals that cannot turn negative
 
     @classmethod
@@ -82,6 +89,7 @@ class Model:
         guess: Mapping[str, float] | None = None,
         observables: Mapping[str, str] | Sequence[str] | None = None,
         name: str = "model",
+        angles: GivenAngles = None,
     ) -> "Model":
         """A model from equation text, which is parsed and never run.
 
@@ -91,17 +99,18 @@ class Model:
             parameters: name → value. These override values in the text.
             guess: state → value, near an equilibrium; 0 by default.
             observables: further quantities to measure: name → formula, or names defined in the text.
+            angles: the states of period 2π, along which cycles may wind; or state → its full turn.
         """
         from bifur.models.readers.equations import read_equations
 
-        return read_equations(text, parameters, guess, observables, name)
+        return read_equations(text, parameters, guess, observables, name)._with_angles(angles)
 
     @classmethod
-    def from_ode(cls, path: str | os.PathLike[str]) -> "Model":
+    def from_ode(cls, path: str | os.PathLike[str], *, angles: GivenAngles = None) -> "Model":
         """A model from an XPPAUT file. Its initial conditions are the guess, its auxiliaries observables."""
         from bifur.models.readers.ode import read_ode
 
-        return read_ode(path)
+        return read_ode(path)._with_angles(angles)
 
     @classmethod
     def from_sympy(
@@ -112,11 +121,12 @@ class Model:
         guess: Mapping[Any, float] | None = None,
         observables: Mapping[Any, Any] | None = None,
         name: str = "model",
+        angles: Sequence[Any] | Mapping[Any, float] | None = None,
     ) -> "Model":
         """A model from SymPy: `{x: rate, …}` or `[Eq(x(t).diff(t), rate), …]`. Keys are symbols or names."""
-        from bifur.models.readers.sympy_expressions import read_sympy
+        from bifur.models.readers.sympy_expressions import angle_names, read_sympy
 
-        return read_sympy(equations, parameters, guess, observables, name)
+        return read_sympy(equations, parameters, guess, observables, name)._with_angles(angle_names(angles))
 
     @classmethod
     def from_function(
@@ -128,6 +138,7 @@ class Model:
         guess: Mapping[str, float] | None = None,
         observables: Mapping[str, Callable[..., Any]] | None = None,
         name: str = "model",
+        angles: GivenAngles = None,
     ) -> "Model":
         """A model from a Python function that returns the rates of `states`. Derivatives are numerical.
 
@@ -137,7 +148,7 @@ class Model:
         """
         from bifur.models.readers.function import read_function
 
-        return read_function(function, states, parameters, guess, observables, name)
+        return read_function(function, states, parameters, guess, observables, name)._with_angles(angles)
 
     @classmethod
     def _from_expressions(
@@ -155,7 +166,9 @@ class Model:
         observables = observables or {}
         outputs = [as_expression(e) for e in (*rates.values(), *observables.values())]
         for used in symbols_in([*outputs, *(conditions or {}).values()]):
-            if used not in rates and used not in parameters:
+            if used == TIME:
+                parameters = {**parameters, TIME: parameters.get(TIME, 0.0)}
+            elif used not in rates and used not in parameters:
                 raise InputError(
                     f"{used!r} is no state or parameter. {suggestion(used, [*rates, *parameters])}"
                 )
@@ -167,6 +180,25 @@ class Model:
         model._ignore_case = ignore_case
         return model
 
+    def _with_angles(self, given: GivenAngles) -> Self:
+        """A copy with these angles too."""
+        if not (angles := checked_angles(self, given)):
+            return self
+        model = copy.copy(self)
+        model._field = copy.copy(self._field)
+        model._declare_angles(self.angles | angles)
+        return model
+
+    def _declare_angles(self, angles: Mapping[str, float], *, forced: bool = False) -> None:
+        self.angles = {state: float(angles[state]) for state in self.states if state in angles}
+        places = np.array([self.states.index(state) for state in self.angles], int)
+        self._field.angles = Angles(places, np.array(list(self.angles.values())), forced)
+        self._is_forced = forced
+
+    @property
+    def _is_timed(self) -> bool:
+        return TIME in self.parameters and bool(self._expressions)
+
     def with_parameters(self, /, **values: float) -> Self:
         """A copy with some parameters changed."""
         model = copy.copy(self)
@@ -174,8 +206,8 @@ class Model:
         for name, value in values.items():
             if name in self._frozen and value != self.parameters[name]:
                 raise InputError(
-                    f"This solution holds a total that is conserved only at {name} = {self.parameters[name]:g}. "
-                    f"To change {name}, start from the model."
+                    f"This solution holds a total that is conserved, or a ratio of frequencies, only at {name} = "
+                    f"{self.parameters[name]:g}. To change {name}, start from the model."
                 )
             model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}
         return model
@@ -208,11 +240,13 @@ class Model:
 
     def _guesses(self, changes: Mapping[str, float] | None = None) -> list[Array]:
         found = list(self._guesser({**self.parameters, **(changes or {})})) if self._guesser else []
+        found = [np.append(x, 0.0) for x in found] if self._is_forced else found
         return found or [np.array(list(self.guess.values()))]
 
     def _to_data(self) -> dict[str, Any]:
         """Plain data for JSON. A model from a Python function keeps its names and loses the function."""
         rows, roots = to_rows([*self._expressions.values(), *self._conditions.values()])
+        optional = {"frozen": list(self._frozen), "angles": self.angles, "forced": self._is_forced}
         return {
             "name": self.name,
             "states": list(self.states),
@@ -225,14 +259,16 @@ class Model:
             "reduction": None,
             "nodes": rows,
             "roots": roots,
-        } | ({"frozen": list(self._frozen)} if self._frozen else {})
+        } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def _from_data(cls, data: Mapping[str, Any], **details: Any) -> Self:
         details |= {key: data[key] for key in ("name", "guess", "notes")}
         if not data["roots"]:
             lost: Any = _LostFunction()
-            return cls(lost, data["states"], data["parameters"], observables=data["observables"], **details)
+            model = cls(lost, data["states"], data["parameters"], observables=data["observables"], **details)
+            model._declare_angles(data.get("angles", {}))
+            return model
         roots = iter(from_rows(data["nodes"], data["roots"]))
         rates, observables, conditions = (
             dict(zip(data[key], roots, strict=False)) for key in ("states", "observables", "conditions")
@@ -246,6 +282,7 @@ class Model:
             **details,
         )
         model._frozen = tuple(data.get("frozen", ()))
+        model._declare_angles(data.get("angles", {}), forced=bool(data.get("forced")))
         return model
 
     def __copy__(self) -> Self:

@@ -1,4 +1,4 @@
-"""How the names in a model may be spelled, and why t is not one of them."""
+"""How the names in a model may be spelled."""
 
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -8,13 +8,8 @@ from bifur.errors import InputError, finite_number
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME = rf"[^\W\d{SUPERSCRIPTS}][^\W{SUPERSCRIPTS}]*"  # a regular expression; x² is a power, not a name
 
-EXPLICIT_TIME = (
-    "The equations depend on the time t, but only autonomous systems have equilibria. "
-    "For a periodic force, append an oscillator and write u for cos(omega*t) and w for sin(omega*t):\n"
-    "        u' = u*(1 - u^2 - w^2) - omega*w\n"
-    "        w' = w*(1 - u^2 - w^2) + omega*u\n"
-    "    Start it at u = 1, w = 0. Here t is used:"
-)
+TIME = "t"  # in a model whose rates use it, a parameter
+TIME_IN_OBSERVABLE = "An observable cannot depend on the time t."
 
 _LETTERS = (
     *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "iota", "kappa", "lambda", "mu"),

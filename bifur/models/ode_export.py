@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from bifur.errors import InputError
 from bifur.models.expression import Expression, apply, in_order
-from bifur.models.names import spelled_out
+from bifur.models.names import TIME, spelled_out
 from bifur.models.printing import ATOM, COMPARISONS, Notation, Piece, number_text
 
 if TYPE_CHECKING:
@@ -58,7 +58,8 @@ def ode_text(model: "Model") -> str:
     """See `Model.to_ode`."""
     if not model._expressions:
         raise InputError("A model from a Python function has no equations to export.")
-    names = _legal_names([*model.states, *model.parameters, *model.observables[len(model.states) :]])
+    parameters = {name: value for name, value in model.parameters.items() if name != TIME}
+    names = _legal_names([*model.states, *parameters, *model.observables[len(model.states) :]]) | {TIME: TIME}
     formulas, helpers = _Xppaut(names).formulas(_rewritten(list(model._expressions.values())))
     if len(model.parameters) > _MOST_PARAMETERS or len(formulas) + len(helpers) > _MOST_VARIABLES:
         raise InputError(
@@ -67,12 +68,16 @@ def ode_text(model: "Model") -> str:
         )
     lines = [_comment(f"model: {model.name}")]
     lines += [_comment(f"renamed: {old} is {new}") for old, new in names.items() if old != new]
-    lines += [f"par {names[name]}={number_text(value)}" for name, value in model.parameters.items()]
+    lines += [f"par {names[name]}={number_text(value)}" for name, value in parameters.items()]
     lines += [f"{name}={formula}" for name, formula in helpers.items()]  # XPPAUT evaluates these in order
     for name, formula in zip(model.observables, formulas, strict=True):
         lines.append(f"{names[name]}'={formula}" if name in model.guess else f"aux {names[name]}={formula}")
     start = zip(model.states, model._guesses()[0], strict=True)
     lines += [f"init {names[state]}={number_text(value)}" for state, value in start]
+    lines += [f"@ t0={number_text(model.parameters[TIME])}"] if model.parameters.get(TIME) else []
+    if len(turns := set(model.angles.values())) > 1:
+        raise InputError("XPPAUT has one full turn for all angles. Rescale them to the same.")
+    lines += [f"@ fold={names[state]}" for state in model.angles] + [f"@ tor_per={turn!r}" for turn in turns]
     return "\n".join([*lines, "@ bound=1e12", "done", ""])
 
 

@@ -154,4 +154,5 @@ def equation_text(model: "Model") -> str:
     ]
     lines += [f"{name} = {formula}" for name, formula in helpers.items()]
     lines += [f"{name} = {number_text(value)}" for name, value in model.parameters.items()]
+    lines += [f"# {name} is an angle, with a turn of {turn:.6g}" for name, turn in model.angles.items()]
     return "\n".join(lines if model._expressions else ["# f is a Python function", *lines])

@@ -9,7 +9,6 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import BifurError, InputError
-from bifur.models.names import EXPLICIT_TIME
 
 _FEW = 12  # below this many points a loop is as quick as an array call
 
@@ -37,7 +36,10 @@ class _Time:
     """The `t` of f(t, x). Any use of it is refused, even a comparison."""
 
     def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
-        raise InputError(f"{EXPLICIT_TIME} in the Python function.")
+        raise InputError(
+            "The Python function depends on the time t. Write the model with Model.from_equations or "
+            "Model.from_sympy, where t can be a stimulus or a periodic force."
+        )
 
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = __rtruediv__ = _refuse
     __pow__ = __rpow__ = __mod__ = __floordiv__ = __neg__ = __abs__ = __float__ = __int__ = __bool__ = _refuse

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.continuation.angles import NO_ANGLES
 from bifur.continuation.field import Outline, VectorField
 from bifur.models.expression import Expression, apply, constant, in_order, substitute, symbol
 from bifur.models.model import Model
@@ -49,6 +50,7 @@ def restricted(model: Model, totals: Array, dependent: list[int], frozen: Sequen
         field = _RestrictedField(model._field, embedding, offset, kept, order)
         held = Model(field, names, model.parameters, observables=others, guess=guess, name=model.name)
     held._frozen = (*model._frozen, *frozen)
+    held._declare_angles(model.angles, forced=model._is_forced)
     return held
 
 
@@ -67,6 +69,7 @@ class _RestrictedField:
         )
         self.accuracy, self.smooth, self.may_repeat = whole.accuracy, whole.smooth, whole.may_repeat
         self.outline: Outline | None = None
+        self.angles = NO_ANGLES
         self.step_cost, self.cost = whole.step_cost, whole.cost
 
     def _full(self, states: Array) -> Array:

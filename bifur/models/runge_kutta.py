@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.continuation.angles import Angles
 from bifur.kernels import kernel
 from bifur.models.tape import Tape, run
 
@@ -49,11 +50,15 @@ def _combine(weights: Array, x: Array, h: Array, slopes: Array, out: Array) -> N
 def _finish_step(
     x: Array, inputs: Array, slopes: Array, errors: Array, now: Array, h: Array, scale: Array, longest: Array
 ) -> None:
-    """Accept or reject each lane's step, and choose its next. The state of a lane that has stalled becomes NaN."""
+    """Accept or reject each lane's step, and choose its next. The state of a lane that has stalled becomes NaN.
+
+    A negative scale is that of an angle, whose error must not grow with the turns that it has made.
+    """
     n, lanes = x.shape
     for i in range(n):
         for j in range(lanes):
-            errors[i, j] = (errors[i, j] / (_TOLERANCE * (scale[i, j] + abs(x[i, j])))) ** 2
+            size = scale[i, j] + abs(x[i, j]) if scale[i, j] > 0 else scale[i, j]
+            errors[i, j] = (errors[i, j] / (_TOLERANCE * size)) ** 2
     squares = errors[0]
     for i in range(1, n):
         for j in range(lanes):
@@ -127,6 +132,7 @@ def trajectories(
     scale: Array,
     first_step: ArrayLike,
     steps: int,
+    angles: Angles,
 ) -> tuple[Array, Array]:
     """`VectorField.trajectories`, for a function of states and parameters or a tape that has both as its inputs."""
     lanes, n = starts.shape
@@ -136,6 +142,7 @@ def trajectories(
         np.broadcast_to(scale, (lanes, n)).T.copy(order="C"),
         np.full((n, lanes), first_step, dtype=float),
     )
+    scale[angles.places] = -angles.radians[:, None]
     if isinstance(rates, Tape):
         source = rates.code, rates.constants, np.empty((rates.registers, lanes))
         times, path = _advance_tape(source, inputs, scale, h, steps)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bifur.arrays import Array
+from bifur.continuation.angles import NO_ANGLES
 from bifur.continuation.budget import Budget
 from bifur.continuation.field import Outline
 from bifur.models.derivatives import along
@@ -29,6 +30,7 @@ class SymbolicField:
 
     accuracy = (1e-15, 1e-15, 1e-15)
     outline: Outline | None = None
+    angles = NO_ANGLES
 
     def __init__(
         self,
@@ -113,4 +115,4 @@ class SymbolicField:
     def trajectories(
         self, states: Array, parameters: Array, scale: Array, first_step: ArrayLike, steps: int
     ) -> tuple[Array, Array]:
-        return trajectories(self._lane_tape, states, parameters, scale, first_step, steps)
+        return trajectories(self._lane_tape, states, parameters, scale, first_step, steps, self.angles)

@@ -55,7 +55,7 @@ class SpecialPoint(EqualByValue):
         """Plain data, as `--json` prints it."""
         names = ("kind", "parameters", "error", "period", "criticality", "lyapunov", "artefact")
         known = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return known | {"mean": self.state.mean}
+        return known | self.state._rotation() | {"mean": self.state.mean}
 
     def __str__(self) -> str:
         from bifur.results.summary import point_text

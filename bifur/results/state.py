@@ -60,6 +60,28 @@ class State(EqualByValue):
     _mesh: Array = field(repr=False)
     _nodes: Array = field(repr=False)
 
+    @property
+    def winding(self) -> dict[str, int]:
+        """Each angle that winds on → its full turns in a period. A force's phase is left out."""
+        turns = list(self._turns().items())[: -1 if self.model._is_forced else None]
+        return {name: count for name, count in turns if count}
+
+    @property
+    def forcing_periods(self) -> int | None:
+        """Under a periodic force, the period in units of the force's."""
+        return self._turns().popitem()[1] if self.model._is_forced else None
+
+    def _turns(self) -> dict[str, int]:
+        if self.kind == "equilibrium" or not self.model.angles:
+            return {}
+        return dict(
+            zip(self.model.angles, self.model._field.angles.winding(self._nodes).tolist(), strict=True)
+        )
+
+    def _rotation(self) -> dict[str, Any]:
+        known = {"winding": self.winding, "forcing_periods": self.forcing_periods}
+        return {name: value for name, value in known.items() if value}
+
     def orbit(self, phases: ArrayLike) -> dict[str, Array]:
         """Each observable at the given fractions of the period. Constant for an equilibrium."""
         at = np.atleast_1d(np.asarray(phases, dtype=float)).ravel() % 1.0
@@ -73,7 +95,7 @@ class State(EqualByValue):
         """Plain data, as `--json` prints it."""
         period = {} if self.period is None else {"period": self.period}
         head = {"kind": self.kind, "parameters": self.parameters, "stable": self.stable}
-        return head | period | {measure: getattr(self, measure) for measure in MEASURES}
+        return head | period | self._rotation() | {measure: getattr(self, measure) for measure in MEASURES}
 
     def __str__(self) -> str:
         from bifur.results import summary

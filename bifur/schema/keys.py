@@ -38,6 +38,10 @@ def _observables(key: str, value: Any) -> Any:
     return (named(text) if isinstance(value, Mapping) else listed(text))(key, value)
 
 
+def _angles(key: str, value: Any) -> Any:
+    return (named(positive) if isinstance(value, Mapping) else listed(text))(key, value)
+
+
 def _formulas(part: type) -> dict[str, Reader]:
     return {field.name: formula for field in dataclasses.fields(part)}
 
@@ -61,6 +65,7 @@ KEYS: dict[str, dict[str, Reader]] = {
         "parameters": named(number),
         "guess": named(number),
         "observables": _observables,
+        "angles": _angles,
     },
     "diagram": {
         "vary": named(span),

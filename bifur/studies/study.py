@@ -154,6 +154,7 @@ class Study:
         else:
             details = {key: table.get(key) for key in ("guess", "observables")}
             model = Model.from_equations(table["equations"], table.get("parameters"), **details)
+        model = model._with_angles(table.get("angles"))
         model = model.with_parameters(**{name: number(name, value) for name, value in parameters.items()})
         model.name, table["parameters"] = self._tables["title"], dict(model.parameters)
         return model
@@ -206,8 +207,10 @@ def load_study(
 
 def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
     """A new method or range also drops the order, or the values of `at`, that went with the old one."""
-    if changes.get("model", {}).keys() - {"guess"} or "title" in changes:
-        raise InputError("Of [model], only the guess can be replaced. Set a parameter by its plain name.")
+    if changes.get("model", {}).keys() - {"guess", "angles"} or "title" in changes:
+        raise InputError(
+            "Of [model], only guess and angles can be replaced. Set a parameter by its plain name."
+        )
     if changes.get("circuit", {}).keys() - {"guess", "time_unit"}:
         raise InputError(
             "Of [circuit], only guess and time_unit can be replaced. Set a parameter by its plain name."

@@ -302,7 +302,7 @@ def study(population=(), connection=(), network=(), **circuit):
         ),
         (study({"I0": "2*b"}), r"populations\.E\.I0, line 1, column 3: Unknown name 'b'"),
         (study({"I0": "r_X"}), r"populations\.E\.I0.*Unknown name 'r_X'"),
-        (study({"I0": "sin(t)"}), "depend on the time t"),
+        (study({"eta0": "sin(t)"}), "uses t, which changes in time"),
         (study({"tau": -1}), r"populations\.E\.tau must be positive, but is -1"),
         (study({"tau": "a"}), r"populations\.E\.tau must be positive, but is 0 at a = 0"),
         (study({"eta0": "1/(a - 1)"}), r"eta0 must be a finite number"),

@@ -84,7 +84,6 @@ def test_error_has_line_column_caret_and_suggestion():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("x' = -x + drive\ndrive = cos(2*t)", "Line 2, column 15: The equations depend on the time"),
         ("x' = 0,5*x", "decimal comma"),
         ("x' = exp(0,5*x)", "decimal comma"),
         ("x' = a*x\na = 0,5", "decimal comma"),
@@ -114,14 +113,6 @@ def test_error_has_line_column_caret_and_suggestion():
 def test_fault_is_named(text, cause):
     with pytest.raises(InputError, match=re.escape(cause)):
         Model.from_equations(text)
-
-
-def test_the_oscillator_that_replaces_time_works_as_shown(rates):
-    with pytest.raises(InputError) as caught:
-        Model.from_equations("x' = sin(t)")
-    shown = "\n".join(str(caught.value).split("\n")[1:3])
-    cos, sin = math.cos(1), math.sin(1)
-    assert rates(Model.from_equations(shown, {"omega": 3}), cos, sin) == pytest.approx([-3 * sin, 3 * cos])
 
 
 @pytest.mark.parametrize(

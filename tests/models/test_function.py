@@ -69,8 +69,8 @@ def test_observables_and_storage():
         (lambda x, p: None, "must return"),
         (lambda x, p: 1j * x, "real number"),
         (lambda x, p: x * p["c"], "KeyError"),
-        (lambda t, x, p: x * np.sin(t), "oscillator"),
-        (lambda t, x, p: x if t > 5 else -x, "oscillator"),
+        (lambda t, x, p: x * np.sin(t), "from_equations"),
+        (lambda t, x, p: x if t > 5 else -x, "from_equations"),
         ("x + 1", "must be a Python function"),
     ],
 )

@@ -111,7 +111,6 @@ def test_xppaut_agrees(xppaut_step):
         ("@ total=5, METH=Disc", "map"),
         ("y'=ran(1)", "random"),
         ("#include other.ode", "#include"),
-        ("y'=cos(T)", "oscillator"),
         ("par a=0,5", "decimal comma"),
         ("init x=1,5, y=2", "decimal comma"),
         ("y(0)=1,5", "decimal comma"),

@@ -33,7 +33,7 @@ def test_equations_in_functions_of_time(rates):
 @pytest.mark.parametrize(
     ("equations", "cause"),
     [
-        ({x: sp.sin(t)}, "oscillator"),
+        ({t: x}, "stands for time"),
         ({x: "x + 1"}, "from_equations"),
         ({x: sp.I * x}, "named I"),
         ({x: sp.oo * x}, "no finite"),

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from bifur.errors import InputError, suggestion
-from bifur.models.expression import Expression, constant, substitute, symbol, symbols_in
+from bifur.models.expression import Expression, constant, substitute, symbol
 from bifur.models.model import MAX_EQUATIONS
-from bifur.models.names import EXPLICIT_TIME, normalised, spelled_out
+from bifur.models.names import TIME, normalised, spelled_out
 from bifur.models.readers.formulas import DECIMAL_COMMA, Step, parse_formula
 from bifur.models.readers.functions import FUNCTIONS, OPERATORS, REFUSED, XPPAUT_FUNCTIONS
 from bifur.models.readers.source import Span
@@ -47,6 +47,7 @@ class Definitions:
         self._values: dict[str, Expression | Formula] = {}
         self._functions: dict[str, Formula] = {}
         self._operations = 0
+        self._held_time: Span | None = None
 
     def key(self, name: str) -> str:
         return normalised(name, ignore_case=self._xppaut)
@@ -58,7 +59,11 @@ class Definitions:
         self.rates[name.text] = self.add_formula(rate)
 
     def add_parameter(self, name: Span, value: float) -> None:
-        self._values[self._declare(name)] = symbol(name.text)
+        """Outside an .ode file, t may be one: the time at which a stimulus is held."""
+        if name.text == TIME and not self._xppaut and self._held_time is None:
+            self._held_time = name
+        else:
+            self._values[self._declare(name)] = symbol(name.text)
         self.parameters[name.text] = value
 
     def add_quantity(self, name: Span, formula: Span) -> None:
@@ -87,7 +92,7 @@ class Definitions:
 
     def _declare(self, name: Span) -> str:
         key = self.key(name.text)
-        if key == "t":
+        if key == TIME:
             raise name.error(f"{name.text!r} stands for time. Choose another name.")
         if first := self._names.get(key):
             where = f"on line {first.line}" + " of the equations" * (first.source is not name.source)
@@ -103,7 +108,7 @@ class Definitions:
         return self.expanded()
 
     def expanded(self) -> dict[Formula, Expression]:
-        """Expands every definition. Refuses rates that depend on time; other formulas may."""
+        """Expands every definition."""
         spellings: dict[str, list[str]] = {}
         for key in self._values:
             spellings.setdefault(spelled_out(key), []).append(key)
@@ -113,9 +118,6 @@ class Definitions:
         for formula in self._in_order():
             values[formula] = self._run(formula, values)
             formula.time = formula.time or next((used.time for used in formula.uses() if used.time), None)
-        for rate in self.rates.values():
-            if rate.time and "t" in symbols_in([values[rate]]):
-                raise rate.time.error(EXPLICIT_TIME)
         return values
 
     def _target(
@@ -138,9 +140,9 @@ class Definitions:
         if key in ("pi", "π"):
             return constant(math.pi)
         place = formula.span.part(step.offset, step.offset + len(step.text))
-        if key == "t":
+        if key == TIME:
             formula.time = formula.time or place
-            return symbol("t")
+            return symbol(TIME)
         if key == "e" and not self._xppaut:
             note = "e is read as Euler's number, 2.718…; if it is a parameter, give it a value."
             if not formula.span.text[step.offset + 1 :].lstrip().startswith(("^", "**")):

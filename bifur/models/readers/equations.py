@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from bifur.errors import InputError, suggestion
 from bifur.models.expression import symbols_in
 from bifur.models.model import Model
-from bifur.models.names import EXPLICIT_TIME, NAME, match_name, named_numbers
+from bifur.models.names import NAME, TIME, TIME_IN_OBSERVABLE, match_name, named_numbers
 from bifur.models.readers.definitions import Definitions, Formula
 from bifur.models.readers.formulas import parse_number
 from bifur.models.readers.source import Span
@@ -31,8 +31,8 @@ def read_equations(
     measured = _observables(definitions, observables)
     values = definitions.evaluate()
     for formula in measured.values():
-        if formula.time and "t" in symbols_in([values[formula]]):
-            raise formula.time.error(EXPLICIT_TIME)
+        if formula.time and TIME in symbols_in([values[formula]]):
+            raise formula.time.error(TIME_IN_OBSERVABLE)
     states = definitions.rates
     guesses = [*start.items(), *named_numbers("guess", guess).items()]
     return Model._from_expressions(

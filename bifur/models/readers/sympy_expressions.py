@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from bifur.errors import InputError
 from bifur.models.expression import Expression, apply, constant, symbol, symbols_in
 from bifur.models.model import Model
-from bifur.models.names import EXPLICIT_TIME, named_numbers
+from bifur.models.names import TIME, TIME_IN_OBSERVABLE, named_numbers
 from bifur.models.readers.functions import FUNCTIONS, OPERATORS
 
 _FOLDED = {"Add": "+", "Mul": "*", "And": "&", "Or": "|"}
@@ -36,18 +36,27 @@ def read_sympy(
         equations = {equation.lhs: equation.rhs for equation in equations}
     if not isinstance(equations, Mapping):
         raise InputError("Give the equations as {x: rate, …} or as a list of Eq(x(t).diff(t), rate).")
-    times = {"t"} | {str(key.variables[0]) for key in equations if isinstance(key, sympy.Derivative)}
+    times = {TIME} | {str(key.variables[0]) for key in equations if isinstance(key, sympy.Derivative)}
     rates, measured = (
         {key: _convert(value, times) for key, value in _by_name(what, given).items()}
         for what, given in (("equations", equations), ("observables", observables))
     )
-    if used := times & {*rates, *symbols_in([*rates.values(), *measured.values()])}:
-        raise InputError(f"{EXPLICIT_TIME} the symbol {used.pop()}.")
+    if taken := times & rates.keys():
+        raise InputError(f"{taken.pop()!r} stands for time, so it cannot be a state.")
+    if TIME in symbols_in(measured.values()):
+        raise InputError(TIME_IN_OBSERVABLE)
     values, start = (
         named_numbers(what, {key: _plain(value) for key, value in _by_name(what, given).items()})
         for what, given in (("parameters", parameters), ("guess", guess))
     )
     return Model._from_expressions(rates, values, observables=measured, guess=start, name=name)
+
+
+def angle_names(angles: Any) -> Any:
+    """With names for symbols."""
+    if isinstance(angles, Mapping):
+        return {name: _plain(turn) for name, turn in _by_name("angles", angles).items()}
+    return list(_by_name("angles", dict.fromkeys(angles))) if isinstance(angles, list | tuple) else angles
 
 
 def _by_name(what: str, given: Mapping[Any, Any] | None) -> dict[str, Any]:
@@ -95,7 +104,7 @@ def _parts(node: Any, times: set[str]) -> tuple[Sequence[Any], Callable[..., Exp
             raise InputError(f"{node} is an undefined function or a delay; neither is supported.")
         return (), lambda: symbol(node.name)
     if node.is_Symbol:
-        return (), lambda: symbol(node.name)
+        return (), lambda: symbol(TIME if node.name in times else node.name)
     if node in (sympy.true, sympy.false):
         return (), lambda: constant(bool(node))
     if node.is_Atom:

@@ -1,0 +1,85 @@
+"""The times at which a stimulus jumps, bends or peaks. An integrator that stops at each misses no pulse.
+
+They are the zeros of the parts of the rates that depend on t alone, and the extrema of waves. Inner parts come first,
+so each is smooth between the marks found so far, and a change of sign shows its zeros.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.errors import InputError
+from bifur.models.expression import Expression, apply, in_order, substitute, symbol
+from bifur.models.model import Model
+from bifur.models.names import TIME
+from bifur.models.tape import Tape
+
+MOST_MARKS = 200_000
+_GRID = 1024  # even samples, beside the marks
+_BISECTIONS = 64  # enough to reach neighbouring numbers
+BLUR = 16  # in units of the rounding of the time: how far from its mark a jump may lie
+
+
+def time_marks(model: Model, start: float, stop: float) -> Array:
+    """Those between two times, rising, with the two themselves."""
+    fixed = {name: value for name, value in model.parameters.items() if name != TIME}
+    rates = substitute([model._expressions[state] for state in model.states], fixed)
+    marks, blur = np.array([start, stop]), BLUR * math.ulp(max(abs(start), abs(stop)))
+    for counter in dict.fromkeys(_counters(rates)):
+        samples = np.unique(np.r_[np.linspace(start, stop, _GRID), marks[1:] - blur, marks[:-1] + blur])
+        marks = np.union1d(
+            marks, _changes(Tape({0: counter}, 1, [TIME], ()), samples, MOST_MARKS - len(marks))
+        )
+    inner = marks[1:-1][(np.diff(marks)[:-1] > 4 * blur) & (stop - marks[1:-1] > 4 * blur)]
+    return np.r_[start, inner, stop]
+
+
+def _counters(rates: list[Expression]) -> Iterator[Expression]:
+    """Functions of t with whole values, which change at the marks."""
+    timed, moving = {symbol(TIME)}, set[Expression]()
+    for node in in_order(rates):
+        if node in timed:
+            continue
+        if node.operation == "symbol" or moving.intersection(node.arguments):
+            moving.add(node)
+        elif timed.intersection(node.arguments):
+            timed.add(node)
+            a, b = node.arguments[0], node.arguments[-1]
+            match node.operation:
+                case "add" | "sub":
+                    yield apply("heav", node)
+                case "heav" | "sign" | "abs":
+                    yield apply("heav", a)
+                case "lt" | "le" | "min" | "max":
+                    yield apply("heav", a - b)
+                case "floor":
+                    yield node
+                case "mod":
+                    yield apply("floor", a / b)
+                case "sin" | "cos":
+                    yield apply("floor", a / math.pi + 0.5 * (node.operation == "sin"))
+
+
+def _changes(counter: Tape, samples: Array, most: int) -> Array:
+    """Where it passes each whole number between its values at neighbouring samples, by bisection."""
+
+    def values(times: Array) -> Array:
+        return counter(np.ascontiguousarray(times[:, None]), np.empty(0))[:, 0]
+
+    counts = values(samples)
+    rises = np.nan_to_num(np.diff(counts), posinf=0, neginf=0)
+    if np.abs(rises).sum() > most:
+        raise InputError(
+            f"The stimulus switches or peaks more than {MOST_MARKS:,} times within the duration. Shorten that."
+        )
+    sizes = np.abs(rises).astype(int)
+    k = np.repeat(np.arange(len(rises)), sizes)
+    signs, passed = np.sign(rises[k]), np.arange(len(k)) - (np.cumsum(sizes) - sizes)[k]
+    low, high = samples[k], samples[k + 1]
+    for _ in range(_BISECTIONS if len(k) else 0):
+        middle = (low + high) / 2
+        beyond = signs * (values(middle) - counts[k]) > passed
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    return high
