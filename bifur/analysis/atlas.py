@@ -13,6 +13,8 @@ from bifur.analysis import wording
 from bifur.analysis.conversion import measured_state, named
 from bifur.analysis.tracks import Special, Track
 from bifur.continuation.curves import HopfCurve
+from bifur.continuation.cycle_curves import DoublingCurve, TorusCurve
+from bifur.continuation.cycle_forms import criticality_of, cycle_criticality
 from bifur.continuation.follower import Path
 from bifur.continuation.problem import Point, same_event
 from bifur.continuation.switching import critical_form
@@ -103,6 +105,10 @@ class Atlas:
             for path in track.paths
             for step in itertools.pairwise(path.points)
         )
+        if unlocated := [
+            named(self.model, p) for t in self._entries for p in t.points if p.unlisted and len(p.values) > 1
+        ]:
+            notices.append(wording.notice("unlocated", span=unlocated))
         if cascade := [named(self.model, end) for step in steps if _skips_events(*step) for end in step]:
             notices.append(wording.notice("cascade", span=cascade))
         for (clause, solutions), places in violations.items():
@@ -126,6 +132,8 @@ class Atlas:
             result = replace(
                 result, criticality=form.criticality, lyapunov=form.lyapunov if form.frequency else None
             )
+        elif kind in ("period_doubling", "torus"):
+            result = replace(result, criticality=cycle_criticality(point))
         elif isinstance(point.problem, HopfCurve) and kind == "bautin":
             form = point.problem.form(point)
         elif point.event == "branch_point":
@@ -147,7 +155,7 @@ class Atlas:
         for point in points:
             if point is forward.points[0] and track.origin:
                 passes.setdefault(track.origin, 0)
-            elif point.event not in ("", "jump", "resonance") and not any(point is end for end in ends):
+            elif point.event not in ("", "jump") and not any(point is end for end in ends):
                 special = self.special(point, track.depth)
                 passes[special] = passes.get(special, 0) + 1
         if closing := self._end_point(forward, states[-1], track.depth):
@@ -174,7 +182,7 @@ class Atlas:
             tuple(special.result for special in passes),
             f"from {first} to {wording.end_phrase(forward.end, states[-1], closing)}",
             track.is_finished and not any(point.flaw for point in points),
-            tuple(map(_criticality, points)) if track.kind == "hopf" else (),
+            tuple(map(_criticality, points)) if track.kind in ("hopf", "period_doubling", "torus") else (),
             (reason, forward.end.reason),
         )
         self._entries[track] = _Entry(branch, self._notices_of(track))
@@ -230,11 +238,15 @@ class Atlas:
 
 def _skips_events(start: Point, end: Point) -> bool:
     """Where the parameter has all but reached its limit, a huge multiplier changes sign by the mesh's error alone."""
+    if len(end.values) > 1:
+        return False
     moves = abs(end.value - start.value) > _MESH_ERROR * end.problem.family.widths[0]
     return end.unlisted and (moves or bool((start.known_signs() * end.known_signs() < 0).any()))
 
 
 def _criticality(point: Point) -> str:
-    assert isinstance(point.problem, HopfCurve)
-    degenerate = point.event in ("bautin", "bogdanov_takens", "zero_hopf")
-    return "degenerate" if degenerate else point.problem.form(point).criticality
+    curve = point.problem
+    if isinstance(curve, HopfCurve):
+        return "degenerate" if point.event not in ("", "jump", "hopf_hopf") else curve.form(point).criticality
+    assert isinstance(curve, DoublingCurve | TorusCurve)
+    return criticality_of(0.0 if point.event else curve.cubic(point), max(curve.family.field.accuracy))

@@ -15,6 +15,7 @@ from bifur.continuation import search
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.events import stands_still
 from bifur.continuation.fate import is_attractor
+from bifur.continuation.forced import responses
 from bifur.continuation.problem import Point, StepFailed
 
 # Of the range, to search at; uneven, to miss bifurcations at round values.
@@ -35,7 +36,7 @@ def candidates(explorer: Explorer, sweep: int) -> Iterator[Point]:
     The last is a quick one for isolas of equilibria, at `sweep` evenly spaced values.
     """
     family, rng, atlas = explorer.family, np.random.default_rng(0), explorer.atlas
-    cycles, values = explorer.settings.cycles and len(explorer.model.states) > 1, _spread_values(explorer)
+    cycles, values = explorer.may_have_cycles, _spread_values(explorer)
     for value in values:
         for _ in range(_MOST_ROUNDS):
             known = len(atlas.tracks)
@@ -49,7 +50,8 @@ def candidates(explorer: Explorer, sweep: int) -> Iterator[Point]:
                 yield from returning(explorer.model, family, end, cycles=cycles and affordable)
     for value in _between_points(explorer, values):
         yield from _equilibria(explorer, value, rng)
-    if not explorer.model._guesses_all and len(explorer.model.states) <= MANY_STATES:
+    model = explorer.model
+    if not (model._guesses_all or model._is_forced) and len(model.states) <= MANY_STATES:
         for value in (family.low + family.widths * (np.arange(sweep) + _OFF_CENTRE) / sweep).tolist():
             yield from _equilibria(explorer, value, rng, quick=True)
 
@@ -91,7 +93,10 @@ def mirror_images(explorer: Explorer) -> Iterator[Point]:
 def _equilibria(
     explorer: Explorer, value: float, rng: np.random.Generator, *, quick: bool = False
 ) -> Iterator[Point]:
-    """The nearest to the guess first, so that of the copies of an angle's equilibrium that one is kept."""
+    """The nearest to the guess first, so that of the copies of an angle's equilibrium that one is kept.
+
+    Under a force, they are the cycles that stand in their place.
+    """
     family, values = explorer.family, np.array([value])
     starts, centres, scale = explorer.surroundings(value)
     guess = starts[0]
@@ -100,11 +105,17 @@ def _equilibria(
         starts = np.concatenate(
             [centres, search.scattered(centres, scale, _QUICK_STARTS if quick else _NEWTON_STARTS, rng)]
         )
+    if explorer.model._is_forced:
+        yield from (cycle for cycle in responses(family, values, starts, scale) if cycle.known_signs().all())
+        return
     seen: list[Array] = []
-    roots = search.newton(family.field, starts, family.at(values), scale)
+    roots, angles = search.newton(family.field, starts, family.at(values), scale), family.field.angles
+    roots -= angles.whole_turns(roots - guess)
     if quick:  # solving each properly would cost more than finding it
         listed = centres[:-1]
-        roots = roots[(np.abs((roots[:, None] - listed) / scale).max(axis=2) > _LISTED).all(axis=1)]
+        roots = roots[
+            (np.abs(angles.wrapped(roots[:, None] - listed) / scale).max(axis=2) > _LISTED).all(axis=1)
+        ]
     for x in sorted(roots, key=lambda x: np.abs((x - guess) / scale).sum()):
         if any((np.abs(x - other) <= _SAME_ROOT * (scale + np.abs(x))).all() for other in seen):
             continue

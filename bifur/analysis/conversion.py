@@ -102,10 +102,23 @@ def measured(model: Model, point: Point) -> tuple[Array, Array, Array]:
         nodes = problem.nodes(point.z)
         values = model._field.observe(problem.states(point.z), parameters)
         mesh = problem.mesh_at(point.z)
-        return mesh, nodes, meshes.statistics(mesh, values.reshape(*nodes.shape[:2], -1))
+        statistics = meshes.statistics(mesh, values.reshape(*nodes.shape[:2], -1))
+        for name, turns in zip(model.angles, problem.winding, strict=True):
+            if turns:
+                k = model.states.index(name)
+                statistics[:, k] = _of_rotation(mesh, nodes[:, :, k], model.angles[name])
+        return mesh, nodes, statistics
     nodes = point.states[None]
     values = model._field.observe(nodes[0], parameters)[0]
     return _WHOLE, nodes, np.array([values, np.zeros(len(values)), values, values])
+
+
+def _of_rotation(mesh: Array, angle: Array, turn: float) -> list[float]:
+    """The circular mean, the angular deviation √(2 − 2R), and the two ends of a turn. `angle` is (intervals, nodes)."""
+    radian = turn / math.tau
+    resultant = complex(np.diff(mesh) @ np.exp(1j * angle / radian) @ meshes.QUADRATURE)
+    mean = np.angle(resultant) if abs(resultant) > _MESH_ERROR else 0.0
+    return [radian * mean, radian * max(2 - 2 * abs(resultant), 0) ** 0.5, -turn / 2, turn / 2]
 
 
 def violated(model: Model, statistics: Array) -> list[str]:
@@ -143,8 +156,9 @@ def measured_state(model: Model, point: Point) -> tuple[State, list[str]]:
     stable = not point.event and point.problem.kind == kind and bool(point.known_signs().max() < 0)
     stable = stable and (kind == "cycle" or bool(point.tests[0] < -point.noise))
     period = math.exp(point.log_period) if kind == "cycle" else None
+    spectrum = point.spectrum[: len(model.states)]
     state = State(
-        kind, named(model, point), stable, period, mean, std, low, high, point.spectrum, model, mesh, nodes
+        kind, named(model, point), stable, period, mean, std, low, high, spectrum, model, mesh, nodes
     )
     return state, violated(model, statistics)
 
@@ -166,7 +180,9 @@ def point_of(state: State, family: Family) -> Point:
         mean = np.array([state.mean[name] for name in state.model.states])
         natural = state_scales(family.field, mean, family.at(values), family.free, family.widths)
         point = CycleProblem.start(family, np.ascontiguousarray(state._mesh), natural, z)
-    point.spectrum = state.spectrum
+    point.spectrum = (
+        np.append(state.spectrum, 0) if state.period and len(state.spectrum) == 1 else state.spectrum
+    )
     return point
 
 

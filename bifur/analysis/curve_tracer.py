@@ -11,12 +11,15 @@ from bifur.analysis.audit.tracing import trace
 from bifur.analysis.conversion import point_of, state_of
 from bifur.analysis.explorer import MAX_STEPS
 from bifur.analysis.tracks import Special, Track, lies_on
-from bifur.arrays import Array
+from bifur.continuation import offshoots
 from bifur.continuation.corrector import FROM_NEARBY, step_aside
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
 from bifur.continuation.endings.any_path import StepLimit
-from bifur.continuation.follower import End, Ending, Path
+from bifur.continuation.endings.limits import equilibrium_guess
+from bifur.continuation.follower import Path
+from bifur.continuation.homoclinic import slowest_state
 from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.saddle_node_loop import is_snic
 from bifur.models.model import Model
 from bifur.results.branch import Branch
 from bifur.results.point import SpecialPoint
@@ -26,12 +29,28 @@ logger = logging.getLogger(__name__)
 
 # The kinds of curve through each kind of point, the default first.
 CURVES_THROUGH = {
-    **{kind: (kind,) for kind in ("fold", "hopf", "cycle_fold", "period_doubling", "torus")},
+    **{kind: (kind,) for kind in ("fold", "hopf", "branch_point", "snic", "homoclinic")},
+    **{kind: (kind,) for kind in ("cycle_fold", "period_doubling", "torus", "cycle_branch_point")},
     "cusp": ("fold",),
-    "bogdanov_takens": ("hopf", "fold"),
+    "bogdanov_takens": ("hopf", "fold", "homoclinic"),
     "bautin": ("cycle_fold", "hopf"),
     "zero_hopf": ("hopf", "fold"),
     "hopf_hopf": ("hopf",),
+    "snic_end": ("homoclinic", "snic"),
+    "cycle_cusp": ("cycle_fold",),
+    "resonance_1_1": ("torus", "cycle_fold"),
+    "resonance_1_2": ("torus", "period_doubling"),
+    **dict.fromkeys(("resonance_1_3", "resonance_1_4", "chenciner"), ("torus",)),
+    "fold_flip": ("cycle_fold", "period_doubling"),
+    "generalized_period_doubling": ("cycle_fold", "period_doubling"),
+}
+# (point, curve born there) → the curve to stand on, the angle of its multipliers, and the way from there.
+_OFFSHOOTS = {
+    ("snic_end", "homoclinic"): ("fold", None, offshoots.homoclinic_from_fold),
+    ("snic_end", "snic"): ("snic", None, offshoots.snic_beside),
+    ("resonance_1_1", "torus"): ("torus", 0.0, offshoots.torus_beside),
+    ("resonance_1_2", "torus"): ("torus", math.pi, offshoots.torus_beside),
+    ("generalized_period_doubling", "cycle_fold"): ("period_doubling", None, offshoots.doubled_fold),
 }
 _BESIDE = 1e-3  # clear of a point of codimension two, and nearer than the next
 _ON_BOUND = 1e-6  # of the range: a start this little outside is on the bound, but for the error of its cut
@@ -52,11 +71,22 @@ class CurveTracer:
         if (start.kind, kind) == ("bogdanov_takens", "hopf"):
             point = self._leaving_bogdanov_takens(start)
             return self.followed(Track(Path([point]), None, self._origin(start, point)))
-        point = self._on_curve(start, kind, frequency)
-        if len(start.parameters) > 1:
-            # Start beside a point of codimension two, so that the curve passes it and finds it again.
-            point = step_aside(point, _BESIDE, patience=FROM_NEARBY)
+        point = self._first_point(start, kind, frequency)
+        if start.kind != kind == "homoclinic" and (known := self._track_holding(point, kind)):
+            return self.atlas.add(known)
         return self.followed(Track(Path([point]), Path([point.reversed()])))
+
+    def _first_point(self, start: SpecialPoint, kind: str, frequency: float | None) -> Point:
+        """It lies beside a point of codimension two, so that the curve comes to that and finds it again."""
+        if (start.kind, kind) == ("bogdanov_takens", "homoclinic"):
+            return offshoots.homoclinic_from_hopf(self._leaving_bogdanov_takens(start))
+        if offshoot := _OFFSHOOTS.get((start.kind, kind)):
+            parent, angle, beside = offshoot
+            return beside(self._on_curve(start, parent, angle))
+        point = self._on_curve(start, kind, frequency)
+        if kind == "snic" and not is_snic(point):
+            raise StepFailed("the orbit from the fold cannot be simulated back to it")
+        return step_aside(point, _BESIDE, patience=FROM_NEARBY) if start.kind != kind else point
 
     def relocated(self, start: SpecialPoint) -> SpecialPoint:
         """The nearest point of its kind to one that is only roughly known; itself if there is none."""
@@ -75,14 +105,23 @@ class CurveTracer:
         return branch
 
     def track_through(self, state: State, kind: str) -> Track | None:
-        """The known curve of this kind on which a state lies."""
+        """The known curve of this kind on which a state lies. It may raise StepFailed."""
+        guess = self._guess(state, kind)
+        if kind == "homoclinic" and state.kind == "cycle":
+            guess = curve_point(kind, guess)  # only there has it the curve's signature
+        return self._track_holding(guess, kind)
+
+    def _track_holding(self, point: Point, kind: str) -> Track | None:
+        alike = (t for t in self.atlas.tracks if t.kind == kind)
+        same = (t for t in alike if t.forward.points[0].problem.solutions == point.problem.solutions)
+        return next((track for track in same if lies_on(track.points, point)), None)
+
+    def _guess(self, state: State, kind: str) -> Point:
+        """A SNIC in one parameter keeps its last cycle, and its curve is one of folds."""
         guess = point_of(state, self.family)
-        alike = (
-            t
-            for t in self.atlas.tracks
-            if t.kind == kind and t.forward.points[0].problem.solutions == state.kind
-        )
-        return next((track for track in alike if lies_on(track.points, guess)), None)
+        if kind == "snic" and state.kind == "cycle":
+            return curve_point(kind, equilibrium_guess(guess, slowest_state(guess.problem.surface, guess.z)))
+        return guess
 
     def other_frequency(self, special: Special) -> float | None:
         """At a Hopf–Hopf point, the frequency of the pair whose curve has not been followed."""
@@ -92,34 +131,18 @@ class CurveTracer:
         others = special.point.problem.pair(special.point.spectrum)[2]
         return abs(float(others[np.abs(others.real).argmin()].imag))
 
-    def constant_period(self, cycle: State) -> Array:
-        """The parameters (points, 2) along the curve of cycles with this one's period. It is not recorded."""
-        start = curve_point("period", point_of(cycle, self.family))
-        halves = []
-        for path in (self._extend(Path([first]), _Repels()) for first in (start.reversed(), start)):
-            values = [point.values for point in path.points]
-            corners = [s.point.values for s in self.atlas.specials if s.result.kind == "bogdanov_takens"]
-            if path.end.reason == "collapse" and corners:  # the homoclinic curve would go on to there
-                values.append(min(corners, key=lambda c: np.abs((c - values[-1]) / self.family.widths).max()))
-            if path.end.reason == "closed":
-                return np.array(values)
-            halves.append(values)
-        return np.array([*halves[0][::-1], *halves[1]])
-
-    def _extend(self, path: Path, *more: Ending) -> Path:
+    def _extend(self, path: Path) -> Path:
         cheap = path.points[0].problem.solutions == "equilibrium"
-        return trace(
-            path, [StepLimit(MAX_STEPS * self._effort), *more], math.inf if cheap else self.allowance
-        )
+        return trace(path, [StepLimit(MAX_STEPS * self._effort)], math.inf if cheap else self.allowance)
 
     def _on_curve(self, start: SpecialPoint, kind: str, frequency: float | None = None) -> Point:
-        guess = point_of(start.state, self.family)
+        guess = self._guess(start.state, kind)
         if frequency is None and start.period and kind == "hopf":
             frequency = 2 * np.pi / start.period
         elif start.kind == "zero_hopf":
             pairs = start.state.spectrum[start.state.spectrum.imag > 0]
             frequency = pairs[np.abs(pairs.real).argmin()].imag
-        point = curve_point(kind, guess, frequency)
+        point = curve_point(kind, replace(guess, problem=guess.problem.surface), frequency)
         if self.family.holds(point.values, _ON_BOUND * self.family.widths):
             point.values[:] = np.clip(point.values, self.family.low, self.family.high)
         return point
@@ -140,12 +163,3 @@ class CurveTracer:
             point = point.reversed()
         point.tests[[HopfCurve.FREQUENCY, HopfCurve.LYAPUNOV]] = 0
         return replace(point, event=start.kind, error=start.error, singular=True, signs=None)
-
-
-class _Repels(Ending):
-    """Cycles this unstable bound no regime. In a canard they wind on for hundreds of steps."""
-
-    MULTIPLIER = 1e10
-
-    def __call__(self, path: Path) -> End | None:
-        return End("unstable") if np.abs(path.points[-1].modes).max() > self.MULTIPLIER else None

@@ -9,7 +9,7 @@ from bifur.analysis.line import Line
 from bifur.analysis.preparation import prepared
 from bifur.analysis.settings import Settings
 from bifur.analysis.wording import notice
-from bifur.errors import was_interrupted
+from bifur.errors import InputError, was_interrupted
 from bifur.models.expression import symbols_in
 from bifur.models.model import Model
 from bifur.results.diagram import Diagram
@@ -28,6 +28,10 @@ class Interrupted(KeyboardInterrupt):
 @np.errstate(all="ignore")  # NaN and overflow are caught where they matter, and end only their branch
 def diagram_of(model: Model, ranges: Ranges, settings: Settings) -> Diagram:
     held = prepared(model, ranges)
+    if held._is_forced and not settings.cycles:
+        raise InputError(
+            "Under a periodic force there are only cycles. Allow them, or set the amplitude to 0."
+        )
     if len(ranges) == 2:
         from bifur.analysis.plane import Plane  # loads scipy.ndimage
 

@@ -54,6 +54,10 @@ class Explorer:
         self._done: set[Special] = set()  # points whose new branch is known, or could not be started
         self._completed: set[Special] = set()
 
+    @property
+    def may_have_cycles(self) -> bool:
+        return self.settings.cycles and (len(self.model.states) > 1 or bool(self.model.angles))
+
     def both_ways(self, start: Point, origin: Special | None = None, depth: int = 0) -> Branch | None:
         """Follow and record the branch through a point; None if it proves to be known, or to lie outside the range."""
         return self._followed(Track(Path([start]), Path([start.reversed()]), origin, depth))

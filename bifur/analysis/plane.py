@@ -14,9 +14,10 @@ from bifur.analysis.explorer import MAX_BRANCHES
 from bifur.analysis.regime_map import RegimeMap
 from bifur.analysis.seeds import no_equilibrium
 from bifur.analysis.settings import Settings, Sketch
-from bifur.analysis.tracks import Special
+from bifur.analysis.tracks import Special, Track
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
+from bifur.continuation.homoclinic import is_attracting_loop
 from bifur.continuation.problem import StepFailed
 from bifur.models.model import Model
 from bifur.progress import silent
@@ -37,8 +38,6 @@ _INSIDE = 0.05  # of the range: the model's own value gets a cut unless it is th
 # of cycles that bound no regime wait, and so do all if less than the third share is left.
 _ONE_CUT, _ONE_PATH, _KEPT_FOR_CUTS = 0.06, 0.04, 0.3
 _FRUITLESS, _TELLING = 2, 0.1  # further cuts in a row that change less than this share of what is unknown
-_NEAR_HOMOCLINIC = 1e-5  # of the range: a cycle this near its limit stands in for it
-_SAME_OUTLINE = 5e-3  # three cells of the map of regimes
 # The error of a critical mode on a curve; the second is relative.
 _NEUTRAL_MULTIPLIER, _NEUTRAL_RATE = 1e-4, 1e-7
 
@@ -52,7 +51,6 @@ class Plane:
         self.tracer.allowance, self.atlas = _ONE_PATH * self.budget.total, self.tracer.atlas
         self._sketch = settings.sketch or Sketch(model, lambda state: state)
         self.cuts: list[Cut] = []
-        self.long_periods: list[Array] = []  # stand in for homoclinic curves, as boundaries of regimes only
         self._tried: set[tuple[Special, str]] = set()
         self._met: set[Special] = set()
         self._waiting: list[SpecialPoint] = []  # of the cuts, whose curves are yet to be followed
@@ -152,12 +150,10 @@ class Plane:
         for special in sorted(fresh, key=lambda special: special.result.state.kind == "cycle"):
             point = special.result
             affordable = self.budget.left > _KEPT_FOR_CUTS * self.budget.total
-            if point.kind.endswith("branch_point"):
-                self.atlas.warn(wording.notice("branch_point_curves"))
-            elif point.kind == "homoclinic" and affordable:
-                self._outline_homoclinic(cut, point)
-            elif point.kind in CURVES_THROUGH and not special.point.sharp:
-                if point.state.kind == "equilibrium" or (affordable and _otherwise_stable(point.state)):
+            if point.kind in CURVES_THROUGH and not special.point.sharp:
+                if special.point.problem.solutions == "equilibrium" or (
+                    affordable and _otherwise_stable(point.state)
+                ):
                     self._trace_if_new(point)
                 else:
                     self._waiting.append(point)
@@ -182,9 +178,15 @@ class Plane:
         with self.atlas.contained("following a curve"):
             if self.settings.sketch:
                 point = self.tracer.relocated(replace(point, state=self._sketch.lift(point.state)))
-            if self.tracer.track_through(point.state, point.kind) is None:
+            if self._known_curve(point, point.kind) is None:
                 self._trace(point, point.kind)
                 self._branch_out()
+
+    def _known_curve(self, point: SpecialPoint, kind: str) -> Track | None:
+        try:
+            return self.tracer.track_through(point.state, kind)
+        except StepFailed:
+            return None
 
     def _trace(self, point: SpecialPoint, kind: str, frequency: float | None = None) -> Branch | None:
         self.settings.progress("curves", len(self.atlas.tracks), None)
@@ -204,48 +206,33 @@ class Plane:
         """Follow the curves that are born at, or cross at, the points of codimension two."""
         for special in self.atlas.specials:  # grows as curves are added
             point = special.result
-            for kind in CURVES_THROUGH.get(point.kind, ()):
+            on_branch_points = (
+                point.kind == "zero_hopf" and special.point.singular
+            )  # no curve of folds passes there
+            for kind in () if on_branch_points else CURVES_THROUGH.get(point.kind, ()):
                 missing = special.passes < 2 if point.kind == "hopf_hopf" else not special.is_on(kind)
                 if (
                     missing
                     and (special, kind) not in self._tried
-                    and (self.settings.cycles or kind != "cycle_fold")
+                    and (self.settings.cycles or kind in ("fold", "hopf"))
                 ):
                     self._tried.add((special, kind))
                     # A known curve may have stepped over the point. Followed from there, it cannot.
-                    passed = (
-                        None if point.kind == "hopf_hopf" else self.tracer.track_through(point.state, kind)
-                    )
+                    passed = None if point.kind == "hopf_hopf" else self._known_curve(point, kind)
                     if self._trace(point, kind, self.tracer.other_frequency(special)) and passed:
                         self.atlas.replace(passed, [])
 
-    def _outline_homoclinic(self, cut: Cut, point: SpecialPoint) -> None:
-        """Where stable cycles end with a diverging period, follow a curve of long period as their boundary."""
-        near = [
-            state
-            for branch in cut.atlas.branches
-            if any(point is own for own in branch.points)
-            for state in branch.states
-            if state.stable
-            and abs(state.parameters[cut.name] - point.parameters[cut.name])
-            < _NEAR_HOMOCLINIC * (cut.high - cut.low)
-        ]
-        spot = self._shares(point.state.model.parameters | point.parameters)
-        if near and all(_distance(spot, line) > _SAME_OUTLINE for line in self.long_periods):
-            try:
-                shortest = min(near, key=lambda state: state.period or 0)
-                line = self.tracer.constant_period(self._sketch.lift(shortest))
-            except StepFailed:
-                return
-            self.long_periods.append((line - self.family.low) / self.family.widths)
-
     def _boundaries(self) -> list[Array]:
         """The parts of the curves at which an attractor changes, as polylines in shares of the ranges."""
-        lines = list(self.long_periods)
+        lines = []
         for curve in self.atlas.branches:
             shares = np.array([self._shares(state.parameters) for state in curve.states])
-            calm = [_otherwise_stable(state) for state in curve.states]
+            loops = curve.kind == "homoclinic"
+            calm = [is_attracting_loop(s.spectrum) if loops else _otherwise_stable(s) for s in curve.states]
             lines += [shares[k : k + 2] for k in range(len(calm) - 1) if calm[k] or calm[k + 1]]
+            for end in (0, -1):  # a curve may stop a sliver short of its last point
+                if curve.points and curve.ends[end] == curve.points[end].kind and calm[end]:
+                    lines.append(np.array([shares[end], self._shares(curve.points[end].parameters)]))
         return lines
 
 
@@ -255,14 +242,8 @@ def _places(cuts: list[Cut]) -> str:
 
 def _otherwise_stable(state: State) -> bool:
     if state.kind == "cycle":
-        return bool(np.abs(state.spectrum[1:]).max() < 1 + _NEUTRAL_MULTIPLIER)
+        return bool(np.abs(state.spectrum[1:]).max(initial=0) < 1 + _NEUTRAL_MULTIPLIER)
     return (
         bool(state.spectrum.real.max() < _NEUTRAL_RATE * np.abs(state.spectrum).max() + 1e-300)
         or len(state.spectrum) == 1
     )
-
-
-def _distance(spot: Array, line: Array) -> float:
-    starts, chords = line[:-1], np.diff(line, axis=0)
-    along = np.clip(((spot - starts) * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300), 0, 1)
-    return float(np.linalg.norm(starts + along[:, None] * chords - spot, axis=1).min(initial=np.inf))

@@ -5,7 +5,8 @@ from bifur.analysis.audit.gaps import GapSurvey
 from bifur.analysis.audit.overlaps import remove_overlaps
 from bifur.analysis.candidates import candidates, mirror_images, searched_values
 from bifur.analysis.explorer import Explorer
-from bifur.analysis.seeds import first_equilibria
+from bifur.analysis.seeds import first_solutions
+from bifur.continuation.forced import locked_cycles
 
 # Shares of the work. Attractors come first: until the gaps have been simulated, one path of cycles may take only
 # the first of these, and the second and third are kept back from the connected branches and from the search.
@@ -22,7 +23,7 @@ def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None
     """
     settings, atlas, total = explorer.settings, explorer.atlas, explorer.family.budget.total
     explorer.allowance, explorer.reserve = _ONE_PATH * total, _KEPT_FOR_SEARCH * total
-    for seed in first_equilibria(explorer.model, explorer.family, atlas.warn):
+    for seed in first_solutions(explorer.model, explorer.family, atlas.warn):
         with atlas.contained("following a branch"):
             explorer.adopt(seed)
     if settings.search:
@@ -35,16 +36,20 @@ def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None
                     if not explorer.model._amounts or explorer.allows(seed):
                         explorer.adopt(seed)
     if settings.search and settings.cycles:
-        census, planar_or_more = Census(explorer, gaps), len(explorer.model.states) > 1
+        census = Census(explorer, gaps)
         with atlas.contained("simulating"):
-            if planar_or_more:
+            if explorer.may_have_cycles:
                 census.first_round(searched_values(explorer))
         explorer.reserve = _KEPT_FOR_CENSUS * total
         with atlas.contained("simulating"):
             gaps.run(settings.at)
         explorer.reserve = _KEPT_FOR_LAST * total
+        with atlas.contained("looking for Arnold tongues"):
+            for seed in locked_cycles(explorer.family, sorted(gaps.unlocked, key=lambda entry: entry[0])):
+                if not explorer.is_full() and explorer.allows(seed):
+                    explorer.adopt(seed)
         with atlas.contained("simulating"):
-            census.later_rounds(rounds * planar_or_more)
+            census.later_rounds(rounds * explorer.may_have_cycles)
         census.windows.report()
     if settings.search:
         with atlas.contained("following mirror images"):

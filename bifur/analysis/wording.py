@@ -62,7 +62,7 @@ _NOTICES = {
     "They are not all listed; narrow the range to follow one.",
     "interrupted": "The computation was interrupted, so branches, points and attractors are missing.",
     "fault": "While {task}, bifur met a fault of its own ({cause}), so parts may be missing. Please report this.",
-    "branch_point_curves": "There are branch points in this plane; bifur does not follow their curves.",
+    "unlocated": "On a curve of cycles with {span}, a point of codimension two could not be located.",
     "lost_cuts": "Branches stop early along the cuts at {cuts}, so curves may be missing.",
     "uncounted": "The cuts at {cuts} meet a cascade of period doublings, chaos or a torus. The regimes there do not "
     "count the cycles of later doublings and of narrow windows. A diagram in one parameter shows more of them.",

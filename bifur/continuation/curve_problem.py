@@ -9,13 +9,14 @@ linear algebra stays that of the surface.
 import copy
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation.events import ON_CURVES
+from bifur.continuation.events import ON_CURVES, Detector
 from bifur.continuation.problem import (
     NOTHING,
     SAFETY,
@@ -44,7 +45,7 @@ _CONJUGATE = 1e-9  # relative: the imaginary part that rounding leaves in the su
 
 
 class CurveProblem(Problem):
-    detectors = ON_CURVES
+    detectors: Sequence[Detector] = ON_CURVES
     slope = math.nan  # of the condition across the curve: the latest estimate
 
     def __init__(self, surface: Problem, across: Array, spectrum: Array) -> None:
@@ -102,11 +103,12 @@ class CurveProblem(Problem):
         assert isinstance(linear, CurveLinear)
         self.latest_across = linear.off_curve
         found = self.surface.examine(z, linear.inner)
-        return Findings(
-            found.spectrum,
-            self.tests(z, found.spectrum),
-            _LEAST_NOISE + SAFETY * max(self.family.field.accuracy),
+        noise = (
+            _LEAST_NOISE
+            + SAFETY * max(self.family.field.accuracy)
+            + found.noise * (self.solutions == "cycle")
         )
+        return Findings(found.spectrum, self.tests(z, found.spectrum), noise)
 
     def tests(self, z: Array, spectrum: Array) -> Array:
         return NOTHING
@@ -143,7 +145,7 @@ class CurveLinear:
         self.rows = np.array([rows[0], problem.weights * problem.across])
         self.inner = problem.surface.linearize(z, self.rows)
         self.last_move = self.last_value = 0.0
-        self.secants = False
+        self.secants, self.off_curve = False, problem.across
 
     def _slope(self, value: float, direction: Array) -> float:
         step = self.problem.difference / self.problem.norm(direction)

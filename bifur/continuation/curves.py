@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from bifur.arrays import Array
+from bifur.continuation.branch_curves import branch_curve_point
 from bifur.continuation.corrector import FROM_AFAR, correct
 from bifur.continuation.curve_problem import CurveProblem, nearest_pair, turning
-from bifur.continuation.cycle_curves import CycleFoldCurve, DoublingCurve, PeriodCurve, TorusCurve
+from bifur.continuation.cycle_curves import CycleFoldCurve, DoublingCurve, TorusCurve
 from bifur.continuation.equilibria import EquilibriumLinear, EquilibriumProblem
+from bifur.continuation.homoclinic import HomoclinicCurve, prolonged
 from bifur.continuation.layout import packed
 from bifur.continuation.normal_forms import HopfForm, fold_coefficient, fold_vectors, hopf_form
-from bifur.continuation.problem import NOTHING, Linear, Point, StepFailed
+from bifur.continuation.problem import Linear, Point, StepFailed
 from bifur.continuation.switching import cycle_at_hopf
 
 _REAL = 1e-7  # of the fastest rate: rounding parts a double eigenvalue by the root of its error
@@ -51,6 +53,15 @@ class FoldCurve(CurveProblem):
             return "cusp"
         rotating = abs(self._others(point.spectrum)[test - 1].imag) > _REAL * self.rate
         return "zero_hopf" if rotating else "bogdanov_takens"
+
+
+class SnicCurve(CurveProblem):
+    """Folds, for as long as an orbit leads from each back to itself: see `ReturnIsLost`."""
+
+    kind, detectors = "snic", ()
+
+    def condition(self, linear: Linear) -> float:
+        return turning(self, linear)
 
 
 class HopfCurve(CurveProblem):
@@ -105,12 +116,18 @@ class HopfCurve(CurveProblem):
 
 CURVES: dict[str, type[CurveProblem]] = {
     curve.kind: curve
-    for curve in (FoldCurve, HopfCurve, CycleFoldCurve, DoublingCurve, TorusCurve, PeriodCurve)
+    for curve in (FoldCurve, SnicCurve, HopfCurve, CycleFoldCurve, DoublingCurve, TorusCurve, HomoclinicCurve)
 }
 
 
 def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Point:
-    """The point of a curve nearest to a guess on its surface. `frequency` picks the pair of a Hopf curve."""
+    """The point of a curve nearest to a guess on its surface.
+
+    `frequency` picks the pair of a Hopf curve, or is the angle of the pair of a torus curve.
+    """
+    if kind.endswith("branch_point"):
+        return branch_curve_point(guess)
+    guess = prolonged(guess) if kind == "homoclinic" else guess
     surface, z = guess.problem, guess.z
     # Any two rows in general position give a basis of the surface's tangent plane.
     rows = np.random.default_rng(0).normal(size=(2, len(z))) * np.sqrt(surface.weights)
@@ -121,7 +138,11 @@ def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Poin
     second = second - surface.dot(second, first) * first
     if not np.isfinite(second).all():
         raise StepFailed("the Jacobian is singular or not finite")
-    problem = CURVES[kind](surface, second, surface.examine(z, linear).spectrum)
+    problem = CURVES[kind](
+        surface, second, np.ones(1) if kind == "homoclinic" else surface.examine(z, linear).spectrum
+    )
+    if isinstance(problem, TorusCurve) and frequency is not None:
+        problem.trace = 2 * math.cos(frequency)
     if isinstance(problem, HopfCurve) and frequency is not None:
         problem.squared_frequency = frequency**2
     if isinstance(problem, CycleFoldCurve) and problem.gentle:
@@ -152,4 +173,6 @@ def cycle_fold_at_bautin(bautin: Point) -> Point:
     cycle = cycle_at_hopf(replace(bautin, problem=curve.surface), curve.form(bautin))
     along_hopf_curve = packed(np.tile(curve.states(bautin.tangent), len(cycle.states)), bautin.slopes, 0.0)
     problem = CycleFoldCurve(cycle.problem, along_hopf_curve, cycle.spectrum)
-    return replace(cycle, problem=problem, tests=NOTHING, signs=None, event="bautin")
+    return replace(
+        cycle, problem=problem, tests=problem.tests(cycle.z, cycle.spectrum), signs=None, event="bautin"
+    )

@@ -9,11 +9,17 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation import floquet
 from bifur.continuation.curve_problem import DIFFERENCE, CurveLinear, CurveProblem, nearest_pair, turning
+from bifur.continuation.cycle_detectors import Canard, Cusp, Resonances
+from bifur.continuation.cycle_forms import LARGEST_MULTIPLIER, cubic_coefficient
 from bifur.continuation.cycle_linear import CycleLinear
 from bifur.continuation.mesh import DEGREE
 from bifur.continuation.problem import Carry, Findings, Linear, Point, StepFailed
 
 _HUGE = 30.0  # a log multiplier beside which 1 is rounding
+_DOUBLE, _REAL = (
+    0.01,
+    1e-7,
+)  # the distance of a second multiplier from the target; and the angle of a real one
 _SAFE_LOG = 300.0  # of a polynomial's coefficient, well short of overflow
 _EXPANSION_COST = 5  # for each interval; see Budget
 _ROUNDING = 100  # times the precision: how far from its curve the corrector may leave a solution
@@ -45,6 +51,30 @@ class RealMultiplierCurve(CurveProblem):
         sizes = np.sort(np.abs(spectrum[1:] / self.target - 1))
         # Of the other factors, lest they overflow.
         self.log_unit = float(np.log(np.maximum(sizes[1:], 1)).sum())
+
+    def others(self, spectrum: Array) -> Array:
+        """The multipliers that are not critical, by falling modulus."""
+        values = spectrum[1:][np.abs(spectrum[1:] - self.target).argsort()]
+        if len(values) > 1 and abs(values[1] - self.target) < _DOUBLE:
+            values[1] = (values[0] + values[1]).real - self.target  # only their sum is well conditioned
+        return values[1:][np.argsort(-np.abs(values[1:]), kind="stable")]
+
+    def tests(self, z: Array, spectrum: Array) -> Array:
+        """Each of the others' log moduli, bounded."""
+        return np.tanh(np.log(np.abs(self.others(spectrum)) + 1e-300))
+
+    def event_kind(self, point: Point, test: int) -> str:
+        """A complex pair that crosses has no name here."""
+        other = complex(self.others(point.spectrum)[test])
+        if abs(other.imag) > _REAL * abs(other):
+            return ""
+        return (
+            "fold_flip"
+            if other.real * self.target < 0
+            else "resonance_1_1"
+            if other.real > 0
+            else "resonance_1_2"
+        )
 
     def step_limit(self, point: Point) -> float:
         difference, growth = self.surface.difference_of_turns(point)
@@ -166,6 +196,7 @@ class CycleFoldCurve(RealMultiplierCurve):
     """
 
     kind, target = "cycle_fold", 1.0
+    detectors = (Canard(), Cusp(), Resonances())
     # The multiplier's distance from 1, up to which both conditions give one curve, and from which a point is refused.
     AGREED, REFUSED = 1e-6, 1e-4
     MOST_INTERVALS = 128  # of a gentle cycle, even on a refined mesh
@@ -204,13 +235,36 @@ class CycleFoldCurve(RealMultiplierCurve):
 
 
 class DoublingCurve(RealMultiplierCurve):
+    """Its first test function is the cubic coefficient."""
+
     kind, target = "period_doubling", -1.0
+    detectors = (Canard(), Resonances())
+    CUBIC = 0
+
+    def tests(self, z: Array, spectrum: Array) -> Array:
+        tame = not self.is_steep and np.abs(spectrum).max() < LARGEST_MULTIPLIER
+        cubic = self._parity(spectrum) * cubic_coefficient(self.surface, z, -1.0) if tame else 0.0
+        return np.append(cubic, super().tests(z, spectrum))
+
+    def _parity(self, spectrum: Array) -> int:
+        """The coefficient also changes sign through a pole, where another multiplier passes ±1."""
+        return int((-1) ** np.count_nonzero(np.abs(self.others(spectrum)) > 1))
+
+    def cubic(self, point: Point) -> float:
+        """Negative if the point is supercritical, and 0 if that is not known."""
+        return self._parity(point.spectrum) * float(point.tests[self.CUBIC])
+
+    def event_kind(self, point: Point, test: int) -> str:
+        return "generalized_period_doubling" if test == self.CUBIC else super().event_kind(point, test - 1)
 
 
 class TorusCurve(CurveProblem):
-    """Test function: sin² of the multipliers' angle, which turns negative past a 1:1 or 1:2 resonance."""
+    """Test functions, for multipliers at the angle θ: sin² θ, which turns negative past a 1:1 or 1:2 resonance; the
+    cubic coefficient; and cos θ less its values at the 1:3 and 1:4 resonances."""
 
-    kind = "torus"
+    kind, detectors = "torus", (Resonances(),)
+    CUBIC = 1
+    CLEAR_OF_RESONANCE = 1e-3  # sin² θ; towards zero the coefficient has a pole
     trace: float | None = None
 
     def pair(self, multipliers: Array) -> tuple[float, float, Array]:
@@ -227,20 +281,21 @@ class TorusCurve(CurveProblem):
         return self.pair(linear.multipliers()[0][1:])[1] - 1
 
     def tests(self, z: Array, spectrum: Array) -> Array:
-        return np.array([1 - self.pair(spectrum[1:])[0] ** 2 / 4])
+        cosine, cubic = self.pair(spectrum[1:])[0] / 2, 0.0
+        if (squared := 1 - cosine**2) > self.CLEAR_OF_RESONANCE and np.abs(
+            spectrum
+        ).max() < LARGEST_MULTIPLIER:
+            cubic = self._parity(spectrum) * cubic_coefficient(self.surface, z, complex(cosine, squared**0.5))
+        return np.array([squared, cubic, cosine + 0.5, cosine])
+
+    def _parity(self, spectrum: Array) -> int:
+        """The coefficient also changes sign through a pole, where another multiplier passes 1."""
+        return int((-1) ** np.count_nonzero(self.pair(spectrum[1:])[2].real > 1))
+
+    def cubic(self, point: Point) -> float:
+        """Negative if the point is supercritical, and 0 if that is not known."""
+        return self._parity(point.spectrum) * float(point.tests[self.CUBIC])
 
     def event_kind(self, point: Point, test: int) -> str:
-        return "resonance"
-
-
-class PeriodCurve(CurveProblem):
-    """Cycles of one period. With a long one, the curve lies close to that of the homoclinic orbits."""
-
-    kind = "period"
-    log_period: float | None = None
-
-    def condition(self, linear: Linear) -> float:
-        assert isinstance(linear, CycleLinear)
-        if self.log_period is None:
-            self.log_period = float(linear.z[self.layout.log_period])
-        return float(linear.z[self.layout.log_period]) - self.log_period
+        strong = "resonance_1_1" if self.pair(point.modes)[0] > 0 else "resonance_1_2"
+        return (strong, "chenciner", "resonance_1_3", "resonance_1_4")[test]

@@ -81,6 +81,8 @@ class CycleLinear:
 
     def _computed_multipliers(self, *, graded: bool) -> tuple[Array, Array]:
         problem = self.problem
+        if problem.n == 1:  # a lone angle has no other multiplier; one of zero spares every caller that case
+            return np.array([1, 0], complex), np.array([-floquet.LARGEST_LOG])
         if problem.n == 2:  # Liouville's formula is exact however stiff the cycle
             trace = (self.jacobians[:, 0, 0] + self.jacobians[:, 1, 1]).reshape(-1, DEGREE + 1)
             log = float(self.durations @ trace @ meshes.QUADRATURE)

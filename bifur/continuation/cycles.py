@@ -84,10 +84,12 @@ class CycleProblem(Problem):
         self.ranges, self.means, self.local_ranges, self.weights = metric.measure(
             self.lengths, nodes, natural, family.widths
         )
-        self.scale = natural + self.ranges
+        self.scale, angles = natural + self.ranges, family.field.angles
+        shift = angles.shift(nodes) if angles else np.zeros(self.n)
+        self.winding = angles.winding(nodes).tolist() if angles else []
         if tangent is not None and not any(self.ranges.tolist()):  # at a Hopf point the orbit is yet to grow
             nodes = self.nodes(tangent)
-        self.boundary = Periodic(self.lengths, nodes, self.weights, z)
+        self.boundary = Periodic(self.lengths, nodes, self.weights, z, shift)
         self._uniform_stretch = np.zeros((len(self.lengths), 1 + len(family.free)))
         self._uniform_stretch[:, 0] = 1
         self._demanded = NOTHING, NOTHING, 0.0
@@ -133,13 +135,17 @@ class CycleProblem(Problem):
         )
         return CycleLinear(self, z, rows)
 
-    def examine(self, z: Array, linear: Linear) -> Findings:
-        assert isinstance(linear, CycleLinear)
+    def check_mesh(self, z: Array, linear: CycleLinear) -> None:
+        """Note what the solution z asks of the next mesh. Raises StepFailed if it has outgrown this one."""
         self.stiffness = floquet.stiffness(linear.jacobians, linear.durations)
         self._note_ringing(linear.jacobians, linear.durations)
         # The ringing comes from a few samples, and can jump however short the step. So it only shapes the next mesh.
         if self.strict and max(self.demand(z, ringing=0.0).tolist()) > _OUTGROWN:
             raise StepFailed("the orbit changes too quickly for its mesh")
+
+    def examine(self, z: Array, linear: Linear) -> Findings:
+        assert isinstance(linear, CycleLinear)
+        self.check_mesh(z, linear)
         spectrum, logs = linear.multipliers()
         noise = _LEAST_NOISE + _ERROR_GROWTH * self.family.field.accuracy[0]
         noise += _NOISE_FACTOR * min(abs(complex(spectrum[0]) - 1), _WORST_TRIVIAL)
@@ -156,7 +162,12 @@ class CycleProblem(Problem):
         ringing = self.ringing if ringing is None else ringing
         if self._demanded[0] is not z or self._demanded[2] != ringing:
             arguments = self.natural, self.ranges, self.local_ranges, self.stiffness, ringing
-            self._demanded = z, metric.mesh_demand(self.lengths_at(z), self.nodes(z), *arguments), ringing
+            demand = metric.mesh_demand(self.lengths_at(z), self.nodes(z), *arguments)
+            if any(self.winding):  # an even rotation asks for no mesh itself, but the flow around it does
+                demand = np.maximum(
+                    demand, metric.MIN_INTERVALS * max(map(abs, self.winding)) * self.lengths_at(z)
+                )
+            self._demanded = z, demand, ringing
         fineness = self.family.fineness
         return self._demanded[1] if fineness == 1 else self._demanded[1] * fineness**0.5
 
@@ -277,10 +288,19 @@ class CycleProblem(Problem):
 
         Only the phase relations tell a wave from its mirror image, which runs the other way.
         """
-        nodes, products = self.nodes(z), self.scale * self.scale[np.arange(1 - self.n, 1)]
+        nodes, scale, angles = self.nodes(z), self.scale, self.family.field.angles
+        if angles:
+            nodes, scale = angles.embedded(nodes), np.append(scale, angles.radians)
+            scale[angles.places] = angles.radians
+        products = scale * scale[np.arange(1 - len(scale), 1)]
         mean, std = meshes.statistics(self.mesh_at(z), nodes)[:2]
         relations = metric.phase_relations(self.lengths_at(z), nodes, mean)
-        sizes = self.scale, self.scale, products, products, np.ones(1), self.family.widths
+        if angles.forced:
+            lags, powers = metric.lags(self.lengths_at(z), nodes - mean, self.nodes(z)[:, :, -1], scale)
+            relations, products = np.append(relations, lags), np.r_[products, products, powers]
+        else:
+            products = np.tile(products, 2)
+        sizes = scale, scale, products, np.ones(1), self.family.widths
         return np.concatenate([mean, std, relations, z[self.layout.scalars]]), np.concatenate(sizes)
 
     def linearised_flow(self, z: Array, phases: Array) -> Array:
@@ -300,13 +320,27 @@ class CycleProblem(Problem):
 
     def difference_of_turns(self, point: Point, turns: int = 2) -> tuple[float, float]:
         """As `amplitude`, for half the change in the orbit from one of so many turns to the next."""
+        if not self.may_repeat(turns):
+            return math.inf, 0.0
         mesh, states = self.mesh_at(point.z), self.layout.states
         later = (meshes.node_times(mesh) + 1 / turns) % 1
         odd = [
-            (v[states] - meshes.interpolate(mesh, self.nodes(v), later).ravel()) / 2
-            for v in (point.z, point.tangent)
+            (nodes.ravel() - meshes.interpolate(mesh, nodes, later).ravel()) / 2
+            for nodes in (self.periodic_part(point.z), self.nodes(point.tangent))
         ]
         return metric.amplitude(odd[0], odd[1], np.zeros(self.n), self.weights, states.stop)
+
+    def may_repeat(self, turns: int) -> bool:
+        """Whether its winding allows the orbit to be a shorter one, taken so many times."""
+        return not any(count % turns for count in self.winding)
+
+    def periodic_part(self, z: Array) -> Array:
+        """The nodes, less an even rotation with the same winding."""
+        if not any(self.winding):
+            return self.nodes(z)
+        return self.nodes(z) - np.outer(meshes.node_times(self.mesh_at(z)), self.boundary.shift).reshape(
+            self.nodes(z).shape
+        )
 
     def mean(self, z: Array) -> Array:
         if z is self.reference:

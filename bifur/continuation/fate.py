@@ -62,7 +62,7 @@ def cycle_through(loop: Loop, family: Family, values: Array, most: int = MAX_INT
 def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budget) -> Fate:
     """Simulate from x (n,) until the outcome is clear, or the budget is spent."""
     for run in stretches(family.field, x, family.at(values), scale, budget):
-        distance = np.abs((run.states[-1] - x) / scale).max()
+        distance = np.abs(family.field.angles.wrapped(run.states[-1] - x) / scale).max()
         if run.escaped:
             return Fate("unbounded" if distance > _FAR else "undetermined", run)
         if distance > _HOPELESS or (_drifts(run) and run.duration > SLOW_TIMES * run.time_scales[0]):
@@ -86,6 +86,8 @@ def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budge
 
 def stable_equilibrium(run: Trajectory, family: Family, values: Array) -> Point | None:
     """The one at which a run rests, or that it is closing in on. Lasting motion may well circle another."""
+    if run.field.angles.forced:
+        return None
     late = run.states[len(run.states) // 2 :]
     for x in newton(run.field, np.array([late[-1], late.mean(axis=0)]), run.parameters, run.scale):
         thirds = np.array_split(np.abs((run.states - x) / run.scale).max(axis=1), 3)
@@ -109,6 +111,7 @@ def _drifts(run: Trajectory) -> bool:
     marks = run.at(np.linspace(run.times[0], run.times[-1], 4)) if len(run.times) > 3 else np.zeros((4, 1))
     first, second, third = np.diff(marks, axis=0) / run.scale
     one_way = np.abs(marks[-1] - marks[0]) > _ONE_WAY * np.ptp(run.states, axis=0)
+    one_way[run.field.angles.places] = False
     return bool(
         (one_way & (first * second > 0) & (third / first > _KEEPS_PACE) & (np.abs(third) > _ADRIFT)).any()
     )
@@ -117,9 +120,15 @@ def _drifts(run: Trajectory) -> bool:
 def _aperiodic(run: Trajectory, steps: int, budget: Budget) -> Fate | None:
     """Chaos or a torus, if the exponents over the last steps of a long enough run show one clearly."""
     n = len(run.scale)
-    if n < 3 or len(run.times) < 3 or run.duration < SLOW_TIMES * run.time_scales[0] or _drifts(run):
+    is_torus = len(run.field.angles.places) == n > 1  # the whole space is
+    if (
+        (n < 3 and not is_torus)
+        or len(run.times) < 3
+        or run.duration < SLOW_TIMES * run.time_scales[0]
+        or _drifts(run)
+    ):
         return None
-    if not (np.ptp(run.states[len(run.times) // 2 :], axis=0) > _AT_REST * run.scale).any():
+    if not (np.ptp(run.bounded[len(run.times) // 2 :], axis=0) > _AT_REST * run.scale).any():
         return None  # perturbations grow at a saddle too
     cost = floquet.cost(run.field, n, 1) * max(n / Budget.LARGEST_SYSTEM, 1) ** 3
     part = run.part(-max(min(steps, int(budget.total / cost)), 3))
@@ -133,12 +142,12 @@ def _aperiodic(run: Trajectory, steps: int, budget: Budget) -> Fate | None:
     halves = np.array([middle - start, end - middle])
     if halves[:, 1].min() > _CHAOTIC:
         return Fate("chaotic", run, lyapunov=float(halves[:, 1].sum() / halves[:, 0].sum()))
-    early, late = (np.ptp(half, axis=0) for half in np.array_split(run.states, 2))
+    early, late = (np.ptp(half, axis=0) for half in np.array_split(run.bounded, 2))
     steady = (np.abs(late - early) <= _STEADY * late + _SETTLED * run.scale).all() and (
         late > _STEADY * run.scale
     ).any()
     divergence = np.trace(run.field.jacobians(part.states, run.parameters, ()), axis1=1, axis2=2)
-    attracts = divergence[1:] @ np.diff(part.times) < -_CONTRACTING
+    attracts = is_torus or divergence[1:] @ np.diff(part.times) < -_CONTRACTING
     if (
         steady
         and attracts

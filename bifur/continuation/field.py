@@ -47,7 +47,10 @@ class VectorField(Protocol):
         """[∂f/∂x, ∂f/∂p for the parameters at the indices `free`] → (points, n, n + len(free))."""
 
     def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:
-        """D²f(x)[u, v] or D³f(x)[u, v, w] at one state (n,); directions (sets, 2 or 3, n) → (sets, n)."""
+        """D²f(x)[u, v] or D³f(x)[u, v, w] at one state (n,); directions (sets, 2 or 3, n) → (sets, n).
+
+        With a state for each set (sets, n), the directions must be about as long as the states' scales.
+        """
 
     def observe(self, states: Array, parameters: Array) -> Array:
         """The states followed by the other observables → (points, observables)."""

@@ -35,14 +35,16 @@ class Lsoda:
         duration: float,
         tolerance: float,
         longest: float = np.inf,
+        sense: float = 1.0,
     ) -> None:
+        """With a `sense` of −1, time runs backwards."""
         import scipy
 
         with np.errstate(all="ignore"):
             scale = state_scales(field, x, parameters, (), np.empty(0))
             rate = local_rate(field, x, parameters)
             floors = error_floors(field, x, parameters, scale)
-        self.failure, self._field = "", field
+        self.failure, self._field, self._sense = "", field, sense
         self._prints = tuple(map(int, scipy.__version__.split(".")[:2])) < _SILENT_SINCE
         self._tries: set[float] = set()  # the times that the present step has aimed at
         relative, absolute, angles = np.full(len(x), tolerance), 1e-3 * tolerance * floors, field.angles
@@ -100,9 +102,9 @@ class Lsoda:
             self._tries.add(time)
         if self._has_given_up():
             return np.zeros_like(x)
-        return self._field.rates(np.array([x]), self._parameters(time))[0]
+        return self._sense * self._field.rates(np.array([x]), self._parameters(time))[0]
 
     def _jacobian(self, time: float, x: Array) -> Array:
         if self._has_given_up():
             return np.zeros((len(x), len(x)))
-        return self._field.jacobians(np.array([x]), self._parameters(time), ())[0]
+        return self._sense * self._field.jacobians(np.array([x]), self._parameters(time), ())[0]

@@ -13,12 +13,13 @@ _STIFF_INTERVALS = 60  # the most that the mesh spends on that; beyond, the mult
 # From so many states on, modes that are fast and strongly damped need only stay small; and the same two then.
 COARSE_FROM = 12
 _STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE = 12.0, 12
-_MIN_INTERVALS = 7
+MIN_INTERVALS = 7
 _MESH_ERROR = 2e-6  # between nodes, relative to the amplitude; about 1e-9 in the period and parameters
 # Of the scales: a smaller one is nearly a sine, and is resolved as if it had this size.
 _SMALLEST_CYCLE = 1e-2
 # Of the cycle's relative size: a state that hardly moves is resolved as if it moved this much.
 _QUIET_STATE = 0.03
+_LOCKING_ORDER = 3
 _LOCAL_GAIN = 30.0  # only a component this many times below its range is judged by its local size
 
 
@@ -105,7 +106,7 @@ def mesh_demand(
     )
     share = max(min(1 / stiff, most / total), min(ringing, _STIFF_INTERVALS / total))
     for i in range(intervals):
-        least[i] = max(stiffness[i] * share, _MIN_INTERVALS * lengths[i])
+        least[i] = max(stiffness[i] * share, MIN_INTERVALS * lengths[i])
         for a in range(n):
             allowed[i, a] = _MESH_ERROR * (
                 min(ranges[a], natural[a] + local_ranges[i, a]) + _QUIET_STATE * relative * natural[a]
@@ -143,3 +144,14 @@ def phase_relations(lengths: Array, nodes: Array, means: Array) -> Array:
                 result[a] += weight * lengths[i] * (nodes[i, j, b] - means[b])
                 result[n + a] += weight * slope / (2 * math.pi)
     return result
+
+
+def lags(lengths: Array, deviations: Array, phases: Array, scale: Array) -> tuple[Array, Array]:
+    """The means of xʲ e^(imφ), for each state x, the phase φ of a force, and small j and m, in parts; and their sizes.
+
+    An oscillator that makes m turns in j periods of the force shows its lag only there.
+    """
+    orders = np.arange(1, _LOCKING_ORDER + 1)
+    waves = np.exp(1j * np.outer(orders, phases)) * np.outer(lengths, QUADRATURE).ravel()
+    means = waves @ deviations.reshape(phases.size, -1) ** orders[:, None, None]
+    return means.ravel().view(float), np.broadcast_to(scale ** orders[:, None, None], means.shape).repeat(2)

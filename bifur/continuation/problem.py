@@ -62,6 +62,13 @@ class Family:
             parameters[index] = values[k]
         return parameters
 
+    def line(self, axis: int, values: Array) -> "Family":
+        """The family in one of the free parameters, through these values of them all."""
+        own = slice(axis, axis + 1)
+        return replace(
+            self, parameters=self.at(values), free=self.free[own], low=self.low[own], high=self.high[own]
+        )
+
     def allowed_error(self, values: Array) -> Array:
         return self.tolerance * np.maximum(np.abs(values), _NEAR_ZERO * self.widths)
 
@@ -291,7 +298,10 @@ def _normalised(weights: Array, tangent: Array, bend: Array) -> tuple[Array, Arr
 def offset(a: Point, b: Point) -> Array:
     """The way from one solution to another of its kind, in their signatures and relative to their sizes."""
     (first, sizes), (second, other_sizes) = a.signature(), b.signature()
-    return (second - first) / np.maximum(sizes, other_sizes)
+    way = second - first
+    if a.problem.solutions == "equilibrium":  # the signature of a cycle is the same on every turn
+        way = a.problem.family.field.angles.wrapped(way)
+    return way / np.maximum(sizes, other_sizes)
 
 
 def separation(a: Point, b: Point) -> float:

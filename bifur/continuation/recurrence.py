@@ -47,14 +47,17 @@ class _Returns:
         tail = len(run.times) // 4
         self.end = end = len(run.times) - tail + int(np.abs(run.rates[-tail:] / units).sum(axis=1).argmax())
         normal = run.rates[end] / units**2
-        height = (run.states[: end - _FEWEST_STEPS + 1] - run.states[end]) @ normal
-        self.steps = k = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0))[::-1][:most]
+        angles, earlier = run.field.angles, run.states[: end - _FEWEST_STEPS + 1] - run.states[end]
+        whole = angles.whole_turns(earlier)
+        height, same_turn = (earlier - whole) @ normal, (whole[:-1] == whole[1:]).all(axis=1)
+        self.steps = k = np.flatnonzero((height[:-1] < 0) & (height[1:] >= 0) & same_turn)[::-1][:most]
+        targets = run.states[end] + whole[k]
         per_height = (run.times[k + 1] - run.times[k]) / (height[k + 1] - height[k])
         self.times = run.times[k] - height[k] * per_height
         for _ in range(3):  # the chord method on the interpolant
-            self.times = self.times - (run.at(self.times) - run.states[end]) @ normal * per_height
+            self.times = self.times - (run.at(self.times) - targets) @ normal * per_height
             self.times = np.clip(self.times, run.times[k], run.times[k + 1])
-        self.misses = np.abs((run.at(self.times) - run.states[end]) / units).max(axis=1, initial=0)
+        self.misses = np.abs((run.at(self.times) - targets) / units).max(axis=1, initial=0)
 
     @classmethod
     def of(cls, run: Trajectory, most: int) -> "_Returns | None":
@@ -63,7 +66,7 @@ class _Returns:
         if third <= _FEWEST_STEPS or run.escaped:
             return None
         early, late = (
-            np.ptp(part, axis=0) for part in (run.states[third : 2 * third], run.states[2 * third :])
+            np.ptp(part, axis=0) for part in (run.bounded[third : 2 * third], run.bounded[2 * third :])
         )
         size = (late / run.scale).max()
         units = late + _QUIET_STATE * size * run.scale

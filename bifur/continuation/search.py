@@ -74,6 +74,7 @@ def equilibrium_point(family: Family, x: Array, values: Array) -> Point:
 
 def nearest_copy(problem: EquilibriumProblem, x: Array, values: Array, guess: Array) -> Array:
     """The equilibrium x (n,), with each state that is an angle brought within half a turn of the guess."""
+    x = x - problem.family.field.angles.whole_turns(x - guess)
     for shift in np.diag(2 * np.pi * np.round((guess - x) / (2 * np.pi))):
         if shift.any() and problem.is_period(packed(x, values), shift):
             x = x + shift

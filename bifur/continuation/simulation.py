@@ -42,6 +42,11 @@ class Trajectory:
     def rates(self) -> Array:
         return self.field.rates(self.states, self.parameters)
 
+    @cached_property
+    def bounded(self) -> Array:
+        """See `Angles.bounded`."""
+        return self.field.angles.bounded(self.states)
+
     def part(self, start: int, stop: int | None = None) -> "Trajectory":
         return replace(self, times=self.times[start:stop], states=self.states[start:stop])
 
@@ -80,7 +85,7 @@ def sound_trajectory(
 
 
 def _runs_away(run: Trajectory) -> bool:
-    distances = np.abs((run.states - run.states[0]) / run.scale).max(axis=1)
+    distances = np.abs((run.bounded - run.bounded[0]) / run.scale).max(axis=1)
     return bool((np.diff(distances[len(distances) // 2 :: _RATE_SAMPLES]) > 0).all())
 
 
@@ -95,7 +100,8 @@ def explicit_run(field: VectorField, x: Array, parameters: Array, scale: Array, 
 
 
 def implicit_run(field: VectorField, x: Array, parameters: Array, scale: Array, steps: int) -> Trajectory:
-    solver, times, states = Lsoda(field, x, parameters, HUGE, _IMPLICIT_TOLERANCE), [0.0], [x]
+    radian = 1 / field.rates(x[None].copy(), parameters)[0, -1] if field.angles.forced else np.inf
+    solver, times, states = Lsoda(field, x, parameters, HUGE, _IMPLICIT_TOLERANCE, radian), [0.0], [x]
     for _ in solver.steps(steps):
         times.append(solver.time)
         states.append(solver.state)

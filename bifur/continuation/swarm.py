@@ -40,7 +40,8 @@ class Swarm:
         self._times, self._paths = times, paths = self._field.trajectories(
             self._states, parameters, self._floors * scales, self._steps, steps
         )
-        extents = np.stack([paths.min(axis=1), paths.max(axis=1)], axis=1)
+        bounded = self._field.angles.bounded(paths)
+        extents = np.stack([bounded.min(axis=1), bounded.max(axis=1)], axis=1)
         self.extents = np.concatenate([self.extents, extents[:, None]], axis=1)
         self._states, self._steps, self._rows = paths[:, -1], times[:, -1] / steps, np.arange(len(scales))
         self.durations = self.durations + times[:, -1]

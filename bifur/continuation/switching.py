@@ -14,7 +14,7 @@ from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.floquet import LARGEST_LOG
 from bifur.continuation.layout import packed
 from bifur.continuation.normal_forms import HopfForm, hopf_form
-from bifur.continuation.problem import SAFETY, Family, Point, StepFailed
+from bifur.continuation.problem import SAFETY, Family, Point, Problem, StepFailed
 
 _PROBE = 1e-4  # the distance at which a branch point's surroundings are sampled
 _OFF_SINGULAR = 1e-3 * _PROBE  # near enough for inverse iteration, and not so near that it divides by zero
@@ -87,18 +87,22 @@ def taken_twice(point: Point) -> Point:
     problem = point.problem
     assert isinstance(problem, CycleProblem)
 
-    def twice(vector: Array, period_shift: float) -> Array:
-        layout = problem.layout
-        orbit = np.tile(vector[layout.states], 2)
-        return packed(orbit, vector[layout.parameters], vector[layout.log_period] + period_shift)
-
     once = problem.mesh_at(point.z)
     mesh = np.concatenate([once[:-1], 1 + once]) / 2
-    z = twice(point.z, math.log(2))
-    doubled = CycleProblem.start(problem.family, mesh, problem.natural, z, twice(point.tangent, 0))
+    z = packed(
+        np.r_[point.states, point.states + problem.boundary.shift],
+        point.values,
+        point.log_period + math.log(2),
+    )
+    doubled = CycleProblem.start(problem.family, mesh, problem.natural, z, twice(problem, point.tangent))
     doubled.spectrum, doubled.tests = point.spectrum**2, np.maximum(2 * point.tests, SMALLEST_LOG)
     doubled.noise, doubled.event, doubled.error = point.noise, point.event, point.error
     return doubled
+
+
+def twice(problem: Problem, direction: Array) -> Array:
+    """A change of a cycle, as that of the cycle taken twice."""
+    return np.concatenate([np.tile(direction[problem.layout.states], 2), direction[problem.layout.scalars]])
 
 
 def cycle_from_orbit(
@@ -117,7 +121,8 @@ def cycle_from_orbit(
     mesh = meshes.equidistributed(
         times, np.ones(len(times) - 1), min(max(len(times) // 3, _FEWEST_INTERVALS), most)
     )
-    z = packed(orbit(meshes.node_times(mesh)), values, math.log(period))
+    states = orbit(meshes.node_times(mesh))
+    z = packed(states - family.field.angles.whole_turns(states[0]), values, math.log(period))
     return CycleProblem.start(family, mesh, natural, z)
 
 
@@ -144,10 +149,11 @@ def single_turn(point: Point) -> Point:
     problem = point.problem
     assert isinstance(problem, CycleProblem)
     nodes, times = problem.nodes(point.z), meshes.node_times(problem.mesh)
-    for turns in range(_MOST_TURNS, 1, -1):
-        shifted = meshes.interpolate(problem.mesh, nodes, (times + 1 / turns) % 1)
+    periodic = problem.periodic_part(point.z)
+    for turns in filter(problem.may_repeat, range(_MOST_TURNS, 1, -1)):
+        shifted = meshes.interpolate(problem.mesh, periodic, (times + 1 / turns) % 1)
         if (
-            np.abs(shifted - problem.states(point.z))
+            np.abs(shifted - periodic.reshape(shifted.shape))
             <= _SAME_TURN * (problem.ranges + _SAME_TURN * problem.scale)
         ).all():
             guess = cycle_from_orbit(

@@ -16,6 +16,7 @@ from bifur.kernels import kernel
 # (points, coordinates) → (points, n)
 Function = Callable[[Array], Array]
 
+_FIXED_STEPS = np.array([1.5e-3, 3e-3])  # of the scales: rounding and truncation then leave about 1e-8
 _RUNGS = 32
 _NOISE_RUNGS = 4  # the lowest only measure the rounding error
 _EPSILON = float(np.finfo(float).eps)
@@ -74,6 +75,16 @@ def multilinear(function: Function, point: Array, directions: Array) -> Array:
         _mixed_difference(function, point, directions, lengths) for lengths in (own, common)
     )
     return np.where(second_error < first_error, second, first)
+
+
+def multilinear_at_each(function: Function, points: Array, directions: Array) -> Array:
+    """The same at points (sets, coordinates). A search for steps would take too long there, so two fixed ones serve."""
+    _, order, size = directions.shape
+    signs = np.array(list(itertools.product((1.0, -1.0), repeat=order)))
+    corners = points[:, None] + _FIXED_STEPS[:, None, None, None] * (signs @ directions)
+    values = function(corners.reshape(-1, size)).reshape(*corners.shape[:3], -1)
+    fine, coarse = signs.prod(axis=1) @ values / (2 * _FIXED_STEPS[:, None, None]) ** order
+    return (4 * fine - coarse) / 3
 
 
 def _mixed_difference(function: Function, point: Array, directions: Array, lengths: Array) -> Array:

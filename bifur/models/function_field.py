@@ -80,7 +80,8 @@ class FunctionField:
 
     @np.errstate(all="ignore")
     def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:
-        return differences.multilinear(partial(self.rates, parameters=parameters), state, directions)
+        derivative = differences.multilinear if state.ndim == 1 else differences.multilinear_at_each
+        return derivative(partial(self.rates, parameters=parameters), state, directions)
 
     @np.errstate(all="ignore")
     def trajectories(

@@ -22,6 +22,12 @@ KINDS = {
     "bautin": ("GH", "Bautin point"),
     "zero_hopf": ("ZH", "zero-Hopf point"),
     "hopf_hopf": ("HH", "Hopf–Hopf point"),
+    "snic_end": ("SNL", "end of a SNIC"),
+    "cycle_cusp": ("CPC", "cusp of cycles"),
+    **{f"resonance_1_{q}": (f"R{q}", f"1:{q} resonance") for q in (1, 2, 3, 4)},
+    "fold_flip": ("LPPD", "fold-flip point"),
+    "generalized_period_doubling": ("GPD", "generalised period doubling"),
+    "chenciner": ("CH", "Chenciner point"),
 }
 
 
@@ -35,7 +41,7 @@ class SpecialPoint(EqualByValue):
         error: an estimate of their absolute error (the larger, if there are two).
         state: the equilibrium or cycle there; at a homoclinic orbit or SNIC, the last cycle computed.
         period: of the cycle, or 2π/ω at a Hopf point.
-        criticality: of a Hopf point: "subcritical", "supercritical" or "degenerate".
+        criticality: of a Hopf point, period doubling or torus point: "subcritical", "supercritical" or "degenerate".
         lyapunov: a Hopf point's first Lyapunov coefficient, with <q, q> = <p, q> = 1.
         artefact: whether the exact mean field lacks this point; None if the two were not compared.
     """

@@ -24,15 +24,15 @@ from network_check.steering.aims import Aim
 from network_check.steering.guide import Unsteerable, dial_of
 from network_check.steering.locating import GrowthFit, PointFit
 from network_check.steering.pairs import SETTING, SIZE_RATIO, Pair, Setup
-from network_check.steering.targets import Site, Target, along, ending_points, site_of
+from network_check.steering.targets import Site, Target, along, are_mirror_images, ending_points, site_of
 
 _BUDGET = {"global": 2.4e11, "sparse": 3e11}  # at the default size, in steps of a globally coupled neuron
 _THOROUGH = 6
 # The budget is at least the first of these times a look at all states, up to the second times the work of the sweeps.
 _FOLLOW_UP, _OVER_SWEEPS = 1.3, 2
 # Times the size of the sweeps. Many neurons for a short time cost as much as few for long, and have less bias; but the
-# cost of wires grows faster. The smaller factors serve where the states are many or slow.
-_LARGER = {"global": (4, 2, 1), "sparse": (2, 1)}
+# cost of wires grows faster.
+_LARGER = {"global": 4, "sparse": 2}
 _SENDERS = 1.5  # times K, in the smaller network
 # Shares of the work that is left after a first look. The first of these rounds corrects its rough errors.
 _ROUNDS, _PORTION = (0.25, 0.4, 1.0), 0.01
@@ -81,34 +81,32 @@ class Survey:
     ) -> None:
         population, ranges = guide.diagram.model.population, predicted.diagram.vary
         K = largest_degree(population, ranges)
-        kind, fewest = "sparse" if K else "global", math.ceil(SIZE_RATIO * _SENDERS * K)
-        self._sizes = [min(max(times * settings.neurons, fewest), MAX_NEURONS) for times in _LARGER[kind]]
-        usual = _BUDGET[kind] * self._sizes[0] / (_LARGER[kind][0] * default_neurons(population, ranges))
+        kind = "sparse" if K else "global"
+        neurons = min(
+            max(_LARGER[kind] * settings.neurons, math.ceil(SIZE_RATIO * _SENDERS * K)), MAX_NEURONS
+        )
+        usual = _BUDGET[kind] * neurons / (_LARGER[kind] * default_neurons(population, ranges))
         self._usual = self._budget = share * usual * (_THOROUGH if settings.thorough else 1)
         self._limit = max(self._budget, _OVER_SWEEPS * sweep_work)
-        self._setup = Setup(
-            dial_of(guide.diagram), self._sizes[0], settings.neurons, settings.time_step or math.inf
-        )
+        self._setup = Setup(dial_of(guide.diagram), neurons, settings.neurons, settings.time_step or math.inf)
         self._guide, self._predicted, self._claims, self._settings = guide, predicted, claims, settings
         self._spent, self._done, self._threads, self._built = 0.0, 0.0, thread_count(), 0
         self._pairs: list[Pair] = []
         self._sites: dict[Site, tuple[Claim, list[Pair]]] = {}
+        self._images: list[
+            tuple[float, float]
+        ] = []  # the values of a point that is measured, and of its mirror image
         self._probes: list[GrowthFit] = []
         self._obstacles: list[Obstacle] = []
 
     def plan(self) -> None:
-        """Choose the states, and the largest networks with which a first look at them all is within the limit."""
-        errands = list(self._errands())
-        for neurons in self._sizes:
-            self._setup, looks = self._setup._replace(neurons=neurons), []
-            for errand in errands:
-                with self._trying(errand.kind, errand.parameters):
-                    looks.append((errand, self._new_pairs(errand.targets)))
-            errands = [errand for errand, _ in looks]
-            if (needed := _first_cost(pair for _, pairs in looks for pair in pairs)) <= self._limit:
-                break
-        self._budget = self._budget_after(needed, self._limit)
-        # If that is still too much, points come before stretches, and the cheap before the dear.
+        """Choose the states, as far as a first look at them is within the limit on work."""
+        looks = []
+        for errand in list(self._errands()):
+            with self._trying(errand.kind, errand.parameters):
+                looks.append((errand, self._new_pairs(errand.targets)))
+        self._budget = self._budget_after(sum(_first_cost(pairs) for _, pairs in looks), self._limit)
+        # Points come before stretches, and the cheap before the dear.
         for errand, pairs in sorted(looks, key=lambda look: (not look[0].sought, _first_cost(look[1]))):
             with self._trying(errand.kind, errand.parameters):
                 self._admit(pairs)
@@ -132,10 +130,15 @@ class Survey:
                 points.append(PointFit(site, pairs, self._setup.dial).point())
         for state, failure in ((pair.target.state, pair.failure) for pair in states if pair.failure):
             self._obstacles.append(Obstacle(state.kind, state.parameters[self._guide.name], failure))
+        rates = [probe.rate() for probe in self._held_probes()]
+        for own, image in ((own, image) for own, image in self._images if own != image):
+            points += [replace(point, exact=image) for point in points if point.exact == own]
+            rates += [replace(rate, exact=image) for rate in rates if rate.exact == own]
+            self._obstacles += [o._replace(value=image) for o in self._obstacles if o.value == own]
         return Steering(
             tuple(sorted((self._state(p) for p in states if not p.failure), key=lambda state: state.value)),
             tuple(sorted(points, key=lambda point: point.exact)),
-            tuple(probe.rate() for probe in self._held_probes()),
+            tuple(rates),
             tuple(self._obstacles),
             sum(pair.work for pair in self._pairs),
         )
@@ -145,8 +148,13 @@ class Survey:
 
     def _errands(self) -> Iterator[_Errand]:
         guide, dial, ends, planned = self._guide, self._setup.dial, ending_points(self._guide), list[State]()
+        sought = list[SpecialPoint]()
         for claim in (claim for claim in self._claims if any(claim.point is point for point in ends)):
             point = claim.point
+            if original := next((other for other in sought if are_mirror_images(point, other, guide)), None):
+                self._images.append((original.parameters[guide.name], point.parameters[guide.name]))
+                continue
+            sought.append(point)
             with self._trying(point.kind, point.parameters):
                 site = site_of(point, guide, dial, dial.span(point.parameters[guide.name], claim.tolerance))
                 planned += [target.state for target in site.targets]

@@ -23,6 +23,7 @@ _REACHES = np.geomspace(1e-3, 0.9, 60)  # of an arm: those that are tried
 _BEND = 0.5  # the reach ends where the setting has left the point's leading power by this share
 # Of the tolerance: by how much a line through the nearer cycles may miss a Hopf point. If it does, the reach shrinks.
 _CURVED, _SHRINKING = 0.3, np.geomspace(1, 1 / 8, 10)
+_MIRRORED = 1e-6  # relative: well above the error of a special point
 _WITNESS = 2.2  # reaches: so far out, a state shows plainly that the branch has turned
 _ALONG, _NEAR = (0.2, 0.5, 0.8), 0.1  # of an unstable stretch
 
@@ -56,6 +57,12 @@ def ending_points(guide: Prediction) -> list[SpecialPoint]:
     ends = [point for stretch in guide.stable for point in stretch.ends.values()]
     points = (p for p in guide.diagram.points if p.kind in _FITTED and any(p is end for end in ends))
     return [p for p in points if guide.low <= p.parameters[guide.name] <= guide.high]
+
+
+def are_mirror_images(point: SpecialPoint, other: SpecialPoint, guide: Prediction) -> bool:
+    """Whether they differ only in which population has which rate, so that one set of networks measures both."""
+    first, second = ([*p.parameters.values(), *np.sort(_rates(p.state, guide))] for p in (point, other))
+    return point.kind == other.kind and np.allclose(first, second, rtol=_MIRRORED, atol=0)
 
 
 def site_of(point: SpecialPoint, guide: Prediction, dial: Dial, tolerance: float = np.inf) -> Site:

@@ -288,21 +288,24 @@ def test_the_cycles_of_a_fit_shrink_until_a_line_through_them_meets_the_toleranc
     assert misses[0] > 0.05 > 2 * misses[1]
 
 
-def test_the_budget_of_a_slow_circuit_grows_with_its_sweeps_and_its_networks_shrink():
-    guide = Prediction(diagram_of(RATES, eta0=(-8, 0)))
+def test_the_budget_of_a_slow_circuit_grows_with_its_sweeps_and_mirror_images_share_their_networks():
+    pair = Circuit(
+        dict.fromkeys("AB", Population(eta0="e", delta_eta=1)),
+        [bifur.Connection(a, b, 15 if a == b else -5) for a in "AB" for b in "AB"],
+        {"e": -6},
+    )
+    guide = Prediction(bifur.diagram(bifur.pseudo_cumulants(pair, 1), {"e": (-6, -4.5)}))
     claims = [
         Claim(point, x, 0.05 * abs(x)) for point in guide.diagram.points for x in point.parameters.values()
     ]
-    settings = checked_settings(RATES, guide.diagram.vary, neurons=2000)
+    settings = checked_settings(pair, guide.diagram.vary, neurons=4000)
 
     def surveyed(sweep_work):
-        survey = Survey(guide, guide, claims, settings, share=1e-3, sweep_work=sweep_work)
+        survey = Survey(guide, guide, claims, settings, share=1e-4, sweep_work=sweep_work)
         survey.plan()
         return survey.run(Checkpoints(), silent)
 
-    assert all("limit on work" in obstacle.reason for obstacle in surveyed(0).obstacles)
-    ample = surveyed(1e12)
-    scarce = surveyed(ample.work / 6)
-    assert len(ample.points) == 2 and {state.neurons for state in ample.states} == {8000}
-    assert {state.neurons for state in scarce.states} < {2000, 4000} and scarce.work < ample.work / 2
-    assert not any("limit on work" in obstacle.reason for obstacle in scarce.obstacles)
+    assert {obstacle.reason[:17] for obstacle in surveyed(0).obstacles} == {"the limit on work"}
+    found, folds = surveyed(1e12).points, [point.parameters["e"] for point in guide.diagram.points]
+    assert len(folds) == 2 and {point.exact for point in found} == set(folds)
+    assert len({point.value for point in found}) == 1 and found[0].low < folds[0] < found[0].high

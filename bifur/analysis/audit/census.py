@@ -75,7 +75,8 @@ class Census:
         )
 
     def _rounds_wanted(self, most: int) -> int:
-        if not 2 < len(self._explorer.model.states) <= MANY_STATES:
+        model = self._explorer.model
+        if len(model.states) + len(model.angles) <= 2 or len(model.states) > MANY_STATES:
             # A planar cycle surrounds an equilibrium, from which runs have started.
             return int(self._has_found)
         rounds = most if self._is_intricate() or self._is_multistable() else _PLAIN_ROUNDS

@@ -246,14 +246,12 @@ def _condition(points: Sequence[Point]) -> Flaw | None:
     """Each state of a curve has the critical modes that define it."""
     last = points[-1]
     modes, kind = last.modes, last.problem.kind
-    if kind == "period":
+    if kind == "homoclinic":  # its ending checks that the orbit reaches the saddle
         return None
     if last.problem.solutions == "equilibrium":
         assert isinstance(last.problem, CurveProblem)
-        misses = np.abs(modes if kind == "fold" else modes.real) / max(np.abs(modes).max(), last.problem.rate)
+        misses = np.abs(modes.real if kind == "hopf" else modes) / max(np.abs(modes).max(), last.problem.rate)
     else:
-        misses = np.abs(
-            {"cycle_fold": modes - 1, "period_doubling": modes + 1, "torus": np.abs(modes) - 1}[kind]
-        )
+        misses = np.abs({"period_doubling": modes + 1, "torus": np.abs(modes) - 1}.get(kind, modes - 1))
     sound = np.count_nonzero(misses <= _ON_CURVE) >= (2 if kind in ("hopf", "torus") else 1)
     return None if sound else Flaw("condition", len(points) - 2)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bifur.analysis.audit.strays import Stray
+from bifur.analysis.audit.strays import Stray, extent_of
 from bifur.analysis.conversion import state_of
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.stability import stable_intervals
@@ -46,6 +46,7 @@ class GapSurvey:
         self._reach = _SAME_MOTION * spacing * (self._high - self._low)
         self._sampled: list[float] = []
         self._found: list[tuple[float, Attractor]] = []
+        self.unlocked: list[tuple[float, Trajectory]] = []  # under a force, the runs that settled on no cycle
 
     def run(self, at: Sequence[float] = ()) -> None:
         """It may be run again, after the branches have changed."""
@@ -71,10 +72,7 @@ class GapSurvey:
         """Whether motion of no known kind goes on steadily, apart from the attractors. A slow transient does not."""
         if run.escaped or len(run.times) < 4:
             return False
-        atlas, stray = (
-            self._explorer.atlas,
-            Stray(value, run, np.array([run.states.min(axis=0), run.states.max(axis=0)]), run.duration),
-        )
+        atlas, stray = self._explorer.atlas, Stray(value, run, extent_of(run.bounded), run.duration)
         return (
             stray.is_steady(_STEADY)
             and stray.swings()
@@ -91,7 +89,8 @@ class GapSurvey:
                     np.array([bound[name] for name in names]) for bound in (attractor.min, attractor.max)
                 )
                 slack = _BEYOND_EXTENT * (high - low) + _STEADY * stray.run.scale
-                if ((low - slack <= stray.extent) & (stray.extent <= high + slack)).all():
+                within = (low - slack <= stray.extent) & (stray.extent <= high + slack)
+                if np.delete(within, stray.run.field.angles.places, axis=1).all():
                     return True
         return False
 
@@ -171,7 +170,13 @@ class GapSurvey:
             if run.escaped or len(run.times) < 2
             else run.at(np.interp(marks, np.arange(len(run.times)), run.times))
         )
-        values = model._field.observe(states, run.parameters)
+        angles = run.field.angles
+        values = model._field.observe(states - angles.whole_turns(states[-1]), run.parameters).copy()
+        for place, turn in zip(angles.places, angles.turns, strict=True):
+            if np.ptp(values[:, place]) > turn:
+                values[:, place] = np.linspace(-turn / 2, turn / 2, len(values))
+        if angles.forced and not (fate.solution or run.escaped):
+            self.unlocked.append((value, run))
         low, high = (
             dict(zip(model.observables, extreme(values, axis=0).tolist(), strict=False))
             for extreme in (np.min, np.max)

@@ -29,6 +29,11 @@ _AT_REST = 1e-3  # of the scales
 _SWINGS = 3  # times its extent: the way that an oscillating state goes, at least
 
 
+def extent_of(states: Array) -> Array:
+    """(count, n) → (2, n)"""
+    return np.array([states.min(axis=0), states.max(axis=0)])
+
+
 class Place(NamedTuple):
     """A value of the parameter, with starts (count, n) and the scales (n,) there."""
 
@@ -51,12 +56,15 @@ class Stray(NamedTuple):
 
     def swings(self) -> bool:
         """Whether it goes to and fro, and does not merely creep one way."""
-        sizes, travel = np.ptp(self.run.states, axis=0), np.abs(np.diff(self.run.states, axis=0)).sum(axis=0)
+        sizes, travel = (
+            np.ptp(self.run.bounded, axis=0),
+            np.abs(np.diff(self.run.bounded, axis=0)).sum(axis=0),
+        )
         return bool(((sizes > _AT_REST * self.run.scale) & (travel > _SWINGS * sizes)).any())
 
     def is_steady(self, within: float) -> bool:
         """Whether its two halves have the same extent, to this share."""
-        early, late = (np.array([x.min(axis=0), x.max(axis=0)]) for x in np.array_split(self.run.states, 2))
+        early, late = map(extent_of, np.array_split(self.run.bounded, 2))
         return bool((np.abs(late - early) <= within * (np.ptp(late, axis=0) + within * self.run.scale)).all())
 
     def is_listed(self, atlas: Atlas) -> bool:
@@ -95,7 +103,7 @@ class _Listed(NamedTuple):
         listed = cls(np.full(shape, np.inf), np.ones(shape), np.full(shape[:2], np.inf))
         for i, own in enumerate(steps):
             for k, (ends, share) in enumerate(own):
-                before, after = (np.array([end.states.min(axis=0), end.states.max(axis=0)]) for end in ends)
+                before, after = (extent_of(atlas.model._field.angles.bounded(end.states)) for end in ends)
                 low, high = listed.extents[i, k] = before + share * (after - before)
                 listed.slack[i, k] = (
                     _OF_SIZE * (high - low) + _OF_STEP * np.abs(after - before) + _OF_SCALE * scales[i]
@@ -176,7 +184,7 @@ def is_transient(stray: Stray, atlas: Atlas, family: Family) -> bool:
     if np.isinf(listed.extents).all():
         return False
     late = run.states[rng.integers(len(run.times) // 2, len(run.times), _COMPANIONS)]
-    starts = late * (1 + _BESIDE * rng.normal(size=late.shape))
+    starts = run.field.angles.wrapped(late) * (1 + _BESIDE * rng.normal(size=late.shape))
     parameters, scales = (np.tile(row, (_COMPANIONS, 1)) for row in (run.parameters, run.scale))
     swarm = Swarm(run.field, starts, parameters, scales, np.diff(run.times[-2:]), family.budget)
     for _ in range(math.ceil(_COMPANIONS_WORK / _COMPANIONS_STRETCH / run.field.step_cost(_COMPANIONS))):

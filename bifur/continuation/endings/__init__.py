@@ -1,6 +1,6 @@
 """The ways in which a path can end, and which of them apply to each kind of problem."""
 
-from bifur.continuation.endings import any_path, curves, cycles, infinite_period
+from bifur.continuation.endings import any_path, connections, curves, cycles, infinite_period
 from bifur.continuation.follower import Ending
 from bifur.continuation.problem import Problem
 
@@ -25,7 +25,10 @@ _BY_KIND: dict[str, tuple[Ending, ...]] = {
     ),
     "period_doubling": (curves.JoinsFirstDoubling(), *_OF_CYCLE_CURVES),
     "torus": (curves.Resonance(), *_OF_CYCLE_CURVES),
-    "period": _OF_CYCLE_CURVES,
+    "branch_point": (),
+    "cycle_branch_point": _OF_CYCLE_CURVES,
+    "snic": (connections.ReturnIsLost(),),
+    "homoclinic": (connections.LeavesSaddle(), connections.SaddleMeetsFold(), curves.PeriodRunsOff()),
 }
 
 

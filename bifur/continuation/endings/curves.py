@@ -1,11 +1,12 @@
 """Where a curve in two parameters ends."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
-from bifur.continuation.cycle_curves import RealMultiplierCurve
+from bifur.continuation.cycle_curves import DoublingCurve, RealMultiplierCurve
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.endings.any_path import cut_back
 from bifur.continuation.endings.cycles import MERGED_TURNS, first_turn
@@ -17,8 +18,8 @@ from bifur.continuation.endings.limits import (
 )
 from bifur.continuation.follower import End, Ending, Path
 from bifur.continuation.layout import packed
-from bifur.continuation.location import polish, test_function
-from bifur.continuation.problem import Family, Point, StepFailed, coincide
+from bifur.continuation.location import polish, refine_zero, test_function
+from bifur.continuation.problem import Point, StepFailed, coincide
 from bifur.continuation.switching import resolved_cycle
 
 _SMALL = 0.03  # an amplitude at which normal forms hold
@@ -40,8 +41,10 @@ class Resonance(Ending):
 
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
+        if last.event in ("resonance_1_1", "resonance_1_2"):
+            return End(last.event, point=last)
         touching = last.tests[0] < self.TOUCHING and last.problem.surface.amplitude(last)[0] > _SMALL
-        return self._end(last) if touching or last.event == "resonance" else None
+        return self._end(last) if touching else None
 
     def in_hindsight(self, path: Path) -> End | None:
         last = path.points[-1]
@@ -138,6 +141,7 @@ class MeetsDoubling(Ending):
     """The orbit of a fold goes twice round a cycle that is about to double: a generalised period doubling."""
 
     NEAR_MINUS_ONE = 0.01
+    BESIDE = 2e-3  # of the ranges: the curve stops within this sliver of the point
 
     def __call__(self, path: Path) -> End | None:
         return self._if_doubling(path) if _turns_merge(path.points[-1]) else None
@@ -147,18 +151,22 @@ class MeetsDoubling(Ending):
 
     def _if_doubling(self, path: Path) -> End | None:
         fold, surface = path.points[-1], path.points[-1].problem.surface
-        plane = surface.family
-        line: Family = replace(
-            plane,
-            parameters=plane.at(fold.values),
-            free=plane.free[:1],
-            low=plane.low[:1],
-            high=plane.high[:1],
-        )
-        z = packed(fold.states, fold.values[:1], fold.log_period)
+        line, z = surface.family.line(0, fold.values), packed(fold.states, fold.values[:1], fold.log_period)
         half = first_turn(CycleProblem.start(line, surface.mesh_at(fold.z), surface.natural, z))
         try:
-            doubles = half is not None and np.abs(resolved_cycle(half).modes + 1).min() < self.NEAR_MINUS_ONE
+            if half is None or np.abs((single := resolved_cycle(half)).modes + 1).min() > self.NEAR_MINUS_ONE:
+                return None
         except StepFailed:
             return None
-        return End("halving", "it meets a curve of period doublings") if doubles else None
+        with suppress(StepFailed):
+            z, cubic = (
+                packed(single.states, fold.values, single.log_period),
+                test_function(DoublingCurve.CUBIC),
+            )
+            guess = CycleProblem.start(surface.family, single.problem.surface.mesh, surface.natural, z)
+            point = refine_zero(polish(curve_point("period_doubling", guess), cubic), cubic)
+            if np.abs((point.values - fold.values) / surface.family.widths).max() < self.BESIDE:
+                return End(
+                    "generalized_period_doubling", point=replace(point, event="generalized_period_doubling")
+                )
+        return End("halving", "it meets a curve of period doublings")

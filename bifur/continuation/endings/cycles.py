@@ -32,7 +32,7 @@ class ShrinksToHopf(Ending):
     def __call__(self, path: Path) -> End | None:
         cycle = path.points[-1]
         problem, family = cycle.problem.surface, cycle.problem.family
-        if cycle.event or (problem.ranges / problem.scale).max() > self.SMALL_RANGE:
+        if cycle.event or any(problem.winding) or (problem.ranges / problem.scale).max() > self.SMALL_RANGE:
             return None
         if (collapse := collapse_ahead(cycle, self.SMALL)) is None:
             return None
@@ -112,14 +112,18 @@ _LEAST_SIZE = 0.01  # of a state's scale, for a state that hardly oscillates
 def first_turn(cycle: Point) -> Point | None:
     """The orbit up to its return about half a period on, as a guess for a cycle; None if it does not return."""
     problem = cycle.problem.surface
+    if not problem.may_repeat(2):
+        return None
     mesh, nodes = problem.mesh_at(cycle.z), problem.nodes(cycle.z)
+    start = nodes[0, 0] + problem.boundary.shift / 2
     units = problem.local_ranges[0] + _LEAST_SIZE * problem.natural
+    units[problem.boundary.shift != 0] = problem.natural[problem.boundary.shift != 0]
     middle = nodes[(mesh[1:] > 0.5 - _HALFWAY) & (mesh[:-1] < 0.5 + _HALFWAY)]
-    if np.abs((middle - nodes[0, 0]) / units).max(axis=2).min() > 2 * _RETURN:
+    if np.abs((middle - start) / units).max(axis=2).min() > 2 * _RETURN:
         return None
     phases = meshes.node_times(meshes.subdivided(mesh, 4))
     phases = phases[np.abs(phases - 0.5) < _HALFWAY]
-    misses = np.abs((meshes.interpolate(mesh, nodes, phases) - nodes[0, 0]) / units).max(axis=1)
+    misses = np.abs((meshes.interpolate(mesh, nodes, phases) - start) / units).max(axis=1)
     if misses.min(initial=np.inf) > _RETURN:
         return None
     turn = phases[misses.argmin()]

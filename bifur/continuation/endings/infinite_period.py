@@ -56,7 +56,7 @@ class MeetsEquilibrium(Ending):
 def _limit_of(points: list[Point], *, final: bool) -> End | None:
     """A homoclinic orbit or SNIC that the cycles have come close enough to; if `final`, close at all."""
     cycle, problem, family = points[-1], points[-1].problem.surface, points[-1].problem.family
-    if not lengthening(cycle) > _LENGTHENING:
+    if family.field.angles.forced or not lengthening(cycle) > _LENGTHENING:
         return None
     drift = cycle.slope / lengthening(cycle)
     if abs(drift) > (_LAST_DRIFT if final else _DRIFT) * family.widths[0]:
@@ -68,16 +68,20 @@ def _limit_of(points: list[Point], *, final: bool) -> End | None:
     if not halts.any():
         return None
     saddles: list[Array] = []
+
+    def distance(ways: Array) -> Array:
+        return np.abs(family.field.angles.wrapped(ways) / units).max(axis=-1)
+
     for x in newton(family.field, states[halts], parameters, problem.scale, iterations=_NEWTON_STEPS):
-        touched = np.abs((states - x) / units).max(axis=1).min() < _HALT
-        if touched and all(np.abs((x - other) / units).max() > _SAME_SADDLE for other in saddles):
+        touched = distance(states - x).min() < _HALT
+        if touched and all(distance(x - other) > _SAME_SADDLE for other in saddles):
             saddles.append(x)
     with suppress(StepFailed):
         if saddles and (end := _homoclinic(points, saddles, final)):
             return end
     # On its way round to a fold, the orbit may well pass a saddle more slowly still.
     for k in sorted(np.flatnonzero(halts), key=lambda k: speeds[k])[:_MOST_HALTS]:
-        if all(np.abs((states[k] - x) / units).max() > _ON_ORBIT for x in saddles):
+        if all(distance(states[k] - x) > _ON_ORBIT for x in saddles):
             with suppress(StepFailed):
                 if end := _snic(cycle, states[k], units, drift):
                     return end

@@ -195,8 +195,28 @@ def _zero_of(step: Step, k: int) -> Point:
     return locate_zero(step.arc(), test_function(k))
 
 
+class SignChangeOnCurve(SignChange):
+    """Across a curve of branch points a real mode crosses, but a normal form has not the pole that it would at a fold.
+
+    The tests that allow for that pole jump there, and tell nothing in such a step or the next.
+    """
+
+    def check(self, step: Step) -> None:
+        if not (step.crosses_branch_points or (step.before and step.before.crosses_branch_points)):
+            super().check(step)
+
+    def locate(self, step: Step, found: list[Point]) -> list[Point]:
+        if not step.crosses_branch_points:
+            return super().locate(step, found)
+        real = [k for k, kind in step.crossings.items() if (step.problem.kind, kind) == ("hopf", "zero_hopf")]
+        return [
+            replace(locate_branch_point(step.arc(), step.length, test_function(k)), event="zero_hopf")
+            for k in real
+        ]
+
+
 ON_BRANCHES = (Cascade(), BranchPoint(), RealCrossing(), SignChange())
-ON_CURVES = (SignChange(),)
+ON_CURVES = (SignChangeOnCurve(),)
 
 _STRAIGHT = 0.7  # of its change: a test function that bulges less than this is monotone over the step
 _REBOUND = 0.5  # of its new value: how far past zero its old trend must have led

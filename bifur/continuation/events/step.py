@@ -95,6 +95,14 @@ class Step:
         """Whether the bordered determinant changes sign, as it does at a branch point and not at a fold."""
         if self.start.singular or not (self.zeros or self.turns or self.among_centres):
             return False
+        return self._determinant_changes()
+
+    @cached_property
+    def crosses_branch_points(self) -> bool:
+        """Whether a curve in two parameters crosses one of branch points, where its surface meets another."""
+        return bool(self.crossings) and not self.start.singular and self._determinant_changes()
+
+    def _determinant_changes(self) -> bool:
         rows = (self.problem.weights * self.start.tangent)[None]
         first, second = (self.problem.linearize(p.z, rows).determinant()[0] for p in (self.start, self.end))
         return first != second

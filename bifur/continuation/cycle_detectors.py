@@ -1,0 +1,63 @@
+"""The points of codimension two on curves of cycles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.continuation.cycle_forms import LARGEST_MULTIPLIER, fold_curvature
+from bifur.continuation.events import Detector, Step
+from bifur.continuation.events.detectors import SignChangeOnCurve
+from bifur.continuation.location import locate_zero
+from bifur.continuation.problem import Point, StepFailed
+
+
+class Canard(Detector):
+    """Where multipliers are huge, or change exponentially across the curve, their crossings cannot be located."""
+
+    def hides(self, step: Step) -> bool:
+        largest = max(np.abs(end.modes).max() for end in (step.start, step.end))
+        return bool(getattr(step.problem, "is_steep", False) or largest > LARGEST_MULTIPLIER)
+
+
+class Resonances(SignChangeOnCurve):
+    """The zeros of the test functions that have a name. A test that is exactly zero was not computed."""
+
+    def check(self, step: Step) -> None:
+        if step.before and all(point.tests.all() for point in (step.before.start, step.start, step.end)):
+            super().check(step)
+
+    def locate(self, step: Step, found: list[Point]) -> list[Point]:
+        if step.crosses_branch_points:
+            return []
+        changed = step.start.tests * step.end.tests < 0
+        step.crossings = {k: kind for k, kind in step.crossings.items() if kind and changed[k]}
+        try:
+            return super().locate(step, found)
+        except StepFailed:
+            if not step.is_short:
+                raise
+            step.end.unlisted = True
+            return []
+
+
+class Cusp(Detector):
+    """The parameters turn back the way they came. Only then is the dear test function computed."""
+
+    def locate(self, step: Step, found: list[Point]) -> list[Point]:
+        before, after = (end.slopes / step.problem.family.widths for end in (step.start, step.end))
+        if step.start.singular or before @ after >= 0:
+            return []
+        normal = (before - after)[::-1] * [1, -1] / np.linalg.norm(before - after)
+
+        def test(point: Point) -> float:
+            return fold_curvature(point.problem.surface, point.z, normal)
+
+        try:
+            if test(step.start) * test(step.end) >= 0:
+                return []
+            return [replace(locate_zero(step.arc(), test), event="cycle_cusp")]
+        except StepFailed:
+            if not step.is_short:
+                raise
+            step.end.unlisted = True
+            return []

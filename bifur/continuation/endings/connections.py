@@ -1,0 +1,93 @@
+"""Where curves of SNICs and of homoclinic orbits end."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.continuation.corrector import Arc
+from bifur.continuation.curves import FoldCurve, curve_point
+from bifur.continuation.endings.limits import equilibrium_guess, lengthening
+from bifur.continuation.follower import End, Ending, Path
+from bifur.continuation.homoclinic import HomoclinicCurve
+from bifur.continuation.location import polish, test_function
+from bifur.continuation.problem import Point, StepFailed
+from bifur.continuation.saddle_node_loop import is_snic, snic_end
+
+
+class ReturnIsLost(Ending):
+    def __call__(self, path: Path) -> End | None:
+        if path.last_step is None or is_snic(path.points[-1]):
+            return None
+        try:
+            path.points[-1] = snic_end(path.last_step.arc())
+        except StepFailed as failure:
+            path.points.pop()
+            return End("failed", str(failure))
+        return End("snic_end", point=path.points[-1])
+
+
+class LeavesSaddle(Ending):
+    """The time near the saddle counts only if the orbit does reach it."""
+
+    CLOSE = 1e-4  # of the orbit's size
+
+    def __call__(self, path: Path) -> End | None:
+        last = path.points[-1]
+        assert isinstance(last.problem, HomoclinicCurve)
+        if last.problem.passage(last.z).distances.min() < self.CLOSE:
+            return None
+        path.points.pop()
+        return End("failed", "the orbit lingers elsewhere than at its saddle")
+
+
+class SaddleMeetsFold(Ending):
+    """The saddle's slowest rate vanishes, so the period diverges: at a Bogdanov–Takens point, or the end of a SNIC.
+
+    The curve stops a sliver short of that point.
+    """
+
+    # Of the ranges: what the parameters may have yet to move, while the path can go on and once it cannot.
+    SLIVER, LAST_SLIVER = 5e-4, 1e-2
+    MATCH = 4  # times that: how far off the point may be found
+    SMALL = 0.1  # of the scales: an orbit that may shrink into a Bogdanov–Takens point
+    LOOKS = np.geomspace(1e-3, 0.1, 5)  # along the curve of folds, for the end of a SNIC
+
+    def __call__(self, path: Path) -> End | None:
+        return self._end(path.points[-1], self.SLIVER)
+
+    def in_hindsight(self, path: Path) -> End | None:
+        stopped = path.end.failed or path.end.reason == "period"
+        return self._end(path.points[-1], self.LAST_SLIVER) if stopped else None
+
+    def _end(self, orbit: Point, sliver: float) -> End | None:
+        curve, widths = orbit.problem, orbit.problem.family.widths
+        assert isinstance(curve, HomoclinicCurve)
+        if not orbit.speed < sliver * lengthening(orbit):
+            return None
+
+        def is_near(point: Point) -> bool:
+            return bool(np.abs((point.values - orbit.values) / widths).max() < self.MATCH * sliver)
+
+        with suppress(StepFailed):
+            if is_near(fold := curve_point("fold", equilibrium_guess(orbit, curve.passage(orbit.z).saddle))):
+                small = (curve.surface.ranges / curve.natural).max() < self.SMALL
+                for find in [_bogdanov_takens] * bool(small) + [self._snic_end]:
+                    if (point := find(fold)) and is_near(point):
+                        return End(point.event, point=point) if curve.family.holds(point.values) else None
+        return None
+
+    def _snic_end(self, fold: Point) -> Point | None:
+        arc, here = Arc(fold), is_snic(fold)
+        for s in np.outer(self.LOOKS, [1, -1]).ravel().tolist():
+            if is_snic(other := arc.at(s)) != here:
+                return snic_end(Arc(fold, other))
+        return None
+
+
+def _bogdanov_takens(fold: Point) -> Point | None:
+    assert isinstance(fold.problem, FoldCurve)
+    with suppress(StepFailed):
+        second = 1 + int(np.abs(fold.tests[1:]).argmin())
+        return replace(polish(fold, test_function(second)), event="bogdanov_takens")
+    return None

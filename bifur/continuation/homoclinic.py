@@ -1,0 +1,121 @@
+"""Curves of homoclinic orbits, as cycles that stay at their saddle until the rest is lost in rounding.
+
+The parameters of a cycle differ from those of the homoclinic orbit by about e^(−λD), where D is the time that it
+spends near the saddle and λ the slowest rate there (Beyn, IMA J. Numer. Anal. 10, 379). So the curve holds λD fixed,
+and the period follows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bifur.arrays import Array
+from bifur.continuation import mesh as meshes
+from bifur.continuation.curve_problem import CurveLinear, CurveProblem
+from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.layout import packed
+from bifur.continuation.problem import NOTHING, Findings, Linear, Point, StepFailed
+from bifur.continuation.search import newton
+
+E_FOLDINGS = 25  # λD: that leaves about 1e-12 of the ranges
+_ENOUGH = 0.9  # of that: a longer stay is kept as it is
+_NEAR = 0.1  # of the orbit's size
+_QUIET_STATE = (
+    0.03  # of the orbit's relative size: a state that hardly moves is measured as if it moved this much
+)
+_SOFT_MINIMUM = 4  # the power in it; the least rate itself has corners
+_NEWTON_STEPS = 12
+_ADDED_INTERVALS = 8  # at the saddle, where nothing happens
+_PASSAGE_COST = 100  # see Budget
+
+
+class Passage(NamedTuple):
+    """Of a cycle by a saddle. `rate` is about its slowest, and `distances` (nodes,) are shares of the orbit's size."""
+
+    saddle: Array
+    eigenvalues: Array
+    rate: float
+    e_foldings: float
+    distances: Array
+
+
+def slowest_state(cycle: CycleProblem, z: Array) -> Array:
+    states = cycle.states(z)
+    return states[
+        np.abs(cycle.family.field.rates(states, cycle.parameters(z)) / cycle.scale).max(axis=1).argmin()
+    ]
+
+
+def passage(cycle: CycleProblem, z: Array, near: Array) -> Passage:
+    """By the saddle that the orbit passes where it is nearest to the state `near` (n,)."""
+    field, states, parameters = cycle.family.field, cycle.states(z), cycle.parameters(z)
+    cycle.family.budget.spend(_PASSAGE_COST)
+    start = states[[np.abs(field.angles.wrapped(states - near) / cycle.scale).max(axis=1).argmin()]]
+    found = newton(field, start, parameters, cycle.scale, iterations=_NEWTON_STEPS)
+    values = np.sort(np.linalg.eigvals(field.jacobians(found, parameters, ())).ravel().astype(complex))[::-1]
+    if not len(values) or not values[-1].real < 0 < values[0].real:
+        raise StepFailed("the orbit passes no saddle")
+    rate = float((values.real**-_SOFT_MINIMUM).sum() ** (-1 / _SOFT_MINIMUM))
+    times, natural = np.outer(cycle.durations(z), meshes.QUADRATURE).ravel(), cycle.natural
+    gaps = field.angles.embedded(states) - field.angles.embedded(found[0])
+    squares = (gaps / np.append(natural, field.angles.radians)) ** 2
+    sizes = times @ squares**2 / (times @ squares + 1e-300)  # squared, and smooth where extremes would not be
+    distances = np.sqrt((squares / (sizes + _QUIET_STATE**2 * sizes.sum())).sum(axis=1))
+    return Passage(
+        found[0], values, rate, rate * float(times @ np.exp(-((distances / _NEAR) ** 2))), distances
+    )
+
+
+class HomoclinicCurve(CurveProblem):
+    """Its spectrum is that of the saddle, since the multipliers are 0 or infinite."""
+
+    kind, detectors = "homoclinic", ()
+    saddle: Array
+    e_foldings: float
+
+    def rescale(self, z: Array) -> None:
+        first = passage(self.surface, z, slowest_state(self.surface, z))
+        self.saddle = first.saddle
+        self.e_foldings = first.e_foldings if first.e_foldings > _ENOUGH * E_FOLDINGS else E_FOLDINGS
+
+    def passage(self, z: Array) -> Passage:
+        return passage(self.surface, z, self.saddle)
+
+    def condition(self, linear: Linear) -> float:
+        return math.log(self.passage(linear.z).e_foldings / self.e_foldings + 1e-300)
+
+    def examine(self, z: Array, linear: Linear) -> Findings:
+        assert isinstance(linear, CurveLinear)
+        self.latest_across = linear.off_curve
+        self.surface.check_mesh(z, linear.inner)
+        self.saddle, eigenvalues, *_ = self.passage(z)
+        return Findings(eigenvalues, NOTHING, 0.0)
+
+    def signature(self, z: Array) -> tuple[Array, Array]:
+        """The extremes and the parameters: all else depends on how long the orbit stays."""
+        surface, angles = self.surface, self.family.field.angles
+        extremes = meshes.statistics(surface.mesh_at(z), angles.embedded(surface.nodes(z)))[2:].ravel()
+        sizes = np.tile(np.append(self.scale, angles.radians), 2)
+        return np.append(extremes, z[self.layout.parameters]), np.append(sizes, self.family.widths)
+
+
+def prolonged(guess: Point) -> Point:
+    """A cycle that passes close to a saddle, with as much time there as a curve needs."""
+    cycle, z = guess.problem.surface, guess.z
+    found = passage(cycle, z, slowest_state(cycle, z))
+    if found.e_foldings > _ENOUGH * E_FOLDINGS:
+        return guess
+    k, nodes = int(found.distances[:: meshes.DEGREE + 1].argmin()), cycle.nodes(z)
+    added = np.full(_ADDED_INTERVALS, (E_FOLDINGS - found.e_foldings) / found.rate / _ADDED_INTERVALS)
+    times = np.append(0, np.cumsum(np.insert(cycle.durations(z), k, added)))
+    orbit = np.concatenate(
+        [nodes[:k], np.broadcast_to(nodes[k, 0], (len(added), *nodes.shape[1:])), nodes[k:]]
+    )
+    longer = packed(orbit, guess.values, math.log(times[-1]))
+    return CycleProblem.start(cycle.family, times / times[-1], cycle.natural, longer)
+
+
+def is_attracting_loop(eigenvalues: Array) -> bool:
+    """Whether the cycles beside a homoclinic orbit are stable, by Shilnikov's saddle quantity. Falling real parts."""
+    return bool(eigenvalues[1].real < 0 and eigenvalues[0].real + eigenvalues[1].real < 0)

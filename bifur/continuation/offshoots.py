@@ -1,0 +1,118 @@
+"""A first point, a little way off, of a curve that is born at a point of codimension two."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bifur.continuation.budget import Budget
+from bifur.continuation.corrector import FROM_AFAR, FROM_NEARBY, correct, step_aside
+from bifur.continuation.curves import curve_point
+from bifur.continuation.cycle_curves import CycleFoldCurve
+from bifur.continuation.cycles import CycleProblem
+from bifur.continuation.endings import endings_of
+from bifur.continuation.endings.any_path import StepLimit, WorkLimit
+from bifur.continuation.fate import fate_of
+from bifur.continuation.follower import End, Ending, Path, follow
+from bifur.continuation.layout import packed
+from bifur.continuation.problem import Family, Point, StepFailed
+from bifur.continuation.saddle_node_loop import SaddleNode, is_snic
+from bifur.continuation.search import equilibrium_point
+from bifur.continuation.switching import critical_form, cycle_at_hopf, taken_twice, twice
+
+# Along the known curve, in the order in which they are tried: the normal form holds at the first, and the new solutions
+# stand clear of the old.
+_DISTANCES = (0.04, 0.01, 0.12)
+_ON_SAME_SURFACE = 3e-3  # the same, where the new curve only crosses the old
+_OFF_SINGULAR = 1e-6  # near enough for inverse iteration, and not so near that it divides by zero
+_STEPS, _WORK = 300, 1.5e6  # of the cycles that lead to a homoclinic orbit; see Budget
+_ROUGH = 1e-6  # their tolerance: the curve is located afresh
+
+
+def torus_beside(resonance: Point) -> Point:
+    """From a point of a torus curve at a 1:1 or 1:2 resonance, on the side on which the multipliers are complex."""
+    sides = (step_aside(resonance, side * _ON_SAME_SURFACE, patience=FROM_NEARBY) for side in (1, -1))
+    return max(sides, key=lambda point: point.tests[0])
+
+
+def snic_beside(end: Point) -> Point:
+    for distance in (_ON_SAME_SURFACE, -_ON_SAME_SURFACE):
+        if is_snic(point := step_aside(end, distance, patience=FROM_NEARBY)):
+            return point
+    raise StepFailed("the orbit returns on neither side")
+
+
+def doubled_fold(doubling: Point) -> Point:
+    """From a generalised period doubling, on its curve: the fold of the doubled cycles."""
+    curve = doubling.problem
+    doubled = taken_twice(replace(doubling, problem=curve.surface))
+    surface, across = doubled.problem, twice(curve, curve.across)  # type: ignore[attr-defined]
+    rows = surface.weights * np.array([doubled.tangent, across])
+    odd = surface.linearize(doubled.z + _OFF_SINGULAR * across, rows).null_vector()
+    odd /= surface.norm(odd)
+    for distance in _DISTANCES:
+        with suppress(StepFailed):
+            problem = CycleFoldCurve(surface, doubled.tangent, doubled.spectrum)
+            return correct(problem, doubled.z + distance * odd, surface.weights * odd, patience=FROM_AFAR)
+    raise StepFailed("the doubled cycles do not fold beside it")
+
+
+def homoclinic_from_hopf(start: Point) -> Point:
+    """From a Bogdanov–Takens point, heading along its Hopf curve. The cycles born there end on homoclinic orbits."""
+    for hopf, line, axis in _cuts_across([start]):
+        with suppress(StepFailed):
+            point = replace(equilibrium_point(line, hopf.states[0], hopf.values[[axis]]), event="hopf")
+            return _end_of_cycles(cycle_at_hopf(point, critical_form(point)), hopf, axis)
+    raise StepFailed("the cycles beside it end on no homoclinic orbit")
+
+
+def homoclinic_from_fold(end: Point) -> Point:
+    """From the end of a SNIC. Beyond it the orbit leads to a cycle, which ends on a homoclinic orbit nearby."""
+    for fold, line, axis in _cuts_across([end, end.reversed()]):
+        if (node := SaddleNode(fold)).sense > 0 and not is_snic(fold):
+            budget = Budget(_WORK, line.budget)
+            cycle = fate_of(
+                line, fold.values[[axis]], node.departure(1), fold.problem.natural, budget
+            ).solution
+            with suppress(StepFailed):
+                if cycle and cycle.problem.kind == "cycle":
+                    # The period grows towards the homoclinic orbit.
+                    rising = cycle.tangent[cycle.problem.layout.log_period] > 0
+                    return _end_of_cycles(cycle if rising else cycle.reversed(), fold, axis)
+    raise StepFailed("no cycle beside it ends on a homoclinic orbit")
+
+
+class _Covered(Ending):
+    def __init__(self, distance: float) -> None:
+        self._left = distance
+
+    def __call__(self, path: Path) -> End | None:
+        assert path.last_step
+        self._left -= path.last_step.length * (not path.points[-1].event)
+        return End("covered") if self._left <= 0 else None
+
+
+def _cuts_across(starts: list[Point]) -> Iterator[tuple[Point, Family, int]]:
+    """Points a little way along a curve, each with the family in the one parameter that crosses the curve best."""
+    for distance in _DISTANCES:
+        for start in starts:
+            last = follow(start, [_Covered(distance), StepLimit(_STEPS)]).points[-1]
+            axis = int(np.abs(last.slopes / last.problem.family.widths).argmin())
+            line = last.problem.family.line(axis, last.values)
+            if last is not start:
+                yield last, replace(line, tolerance=_ROUGH), axis
+
+
+def _end_of_cycles(start: Point, place: Point, axis: int) -> Point:
+    """On the curve of homoclinic orbits, in the plane of `place`."""
+    limits = StepLimit(_STEPS), WorkLimit(start.problem.family.budget, _WORK)
+    end = follow(start, [*endings_of(start.problem), *limits]).end
+    if end.reason != "homoclinic" or end.point is None:
+        raise StepFailed("the cycles end elsewhere")
+    orbit, values = end.point, place.values.copy()
+    values[axis], cycle = orbit.value, orbit.problem.surface
+    z = packed(orbit.states, values, orbit.log_period)
+    return curve_point(
+        "homoclinic", CycleProblem.start(place.problem.family, cycle.mesh_at(orbit.z), cycle.natural, z)
+    )
