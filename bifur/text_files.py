@@ -42,6 +42,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file.")
     for number, line in enumerate(text.split("\n"), start=1):
+        if Path(path).suffix.lower() == ".ode" and line.strip().lower() in ("d", "done"):
+            break  # all after it is a comment
         stray = re.search("[\udc80-\udcff]", line)
         if stray and not _in_comment(line[: stray.start()], Path(path).suffix):
             raise InputError(

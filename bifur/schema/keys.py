@@ -62,6 +62,7 @@ KEYS: dict[str, dict[str, Reader]] = {
         "equations": text,
         "file": text,
         "ode": text,
+        "table_files": named(text),
         "parameters": named(number),
         "guess": named(number),
         "observables": _observables,

@@ -33,10 +33,10 @@ def study_path(source: str | os.PathLike[str]) -> Path:
 
 
 def tables_in(path: Path) -> dict[str, Any]:
-    """The study in a file, with the text of a model file added as model.ode."""
+    """The study in a file, with the text of a model file added as model.ode, and its data as model.table_files."""
     suffix = path.suffix.lower()
     if suffix == ".ode":
-        return {"model": {"ode": read_text(path), "file": path.name}}
+        return {"model": _ode_texts(path) | {"file": path.name}}
     data = _saved_study(path) if suffix == ".nc" else read_text(path)
     try:
         tables = read_tables(parse_toml(data) if isinstance(data, str) else data)
@@ -51,13 +51,23 @@ def with_model_text(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     model = tables.get("model")
     if model is not None and sum(key in model for key in ("equations", "file", "ode")) != 1:
         raise InputError('[model] needs either equations = """…""" or file = "model.ode".')
+    if model and "table_files" in model and "ode" not in model:
+        raise InputError("model.table_files goes only with model.ode. Remove it.")
     if model and "file" in model:
         file = folder / model["file"]
         # Results hold this text and get passed on, so a study must not draw in any other kind of file.
         if file.suffix.lower() != ".ode":
             raise InputError(f"model.file must name an .ode file, not {file.name!r}.")
-        model["ode"] = read_text(file)
+        model |= _ode_texts(file)
     return tables
+
+
+def _ode_texts(path: Path) -> dict[str, Any]:
+    from bifur.models.readers.table_files import read_table_files
+
+    text = read_text(path)
+    files = read_table_files(text, path.name, path.parent)
+    return {"ode": text} | ({"table_files": files} if files else {})
 
 
 def _saved_study(path: Path) -> dict[str, Any]:

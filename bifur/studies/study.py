@@ -165,7 +165,8 @@ def _ode_model(table: Mapping[str, Any], file_name: str) -> Model:
 
     if "observables" in table:
         raise InputError("model.observables goes with model.equations. In an .ode file, write aux lines.")
-    model = parse_ode(table["ode"], file_name).with_parameters(**table.get("parameters", {}))
+    model = parse_ode(table["ode"], file_name, table.get("table_files"))
+    model = model.with_parameters(**table.get("parameters", {}))
     for given, value in table.get("guess", {}).items():
         state = match_name(given, model.states, ignore_case=True)
         if state is None:

@@ -31,6 +31,28 @@ def test_limit_is_stated(read, text):
         read(text)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x[1..999999999]'=1",
+        "%[1..999999999]\nx[j]'=1\n%",
+        "x[0..1000]'=1",
+        "x'=sum(1,1e12)of(x)",
+        "x'=sum(1,999)of(sum(1,999)of(sum(1,999)of(x)))",
+        "x'=w(x)\ntable w % 1e12 0 1 t",
+        "x'=w(x)\ntable w % 200000 0 1 t*t",
+        "x'=k(0)\ntable w % 3 0 1 t\nspecial k=conv(0,999999999,1,w,x)",
+    ],
+)
+def test_limit_of_arrays_is_stated(text):
+    with pytest.raises(InputError, match="limit of"):
+        parse_ode(text, "a.ode")
+
+
+def test_long_chains_of_shifts_need_no_recursion(rates):
+    assert rates(parse_ode("x'=q0\nq[0..1499]=shift(q[j],1)+1\nq1500=x", "a.ode"), 1) == [1501]
+
+
 @READERS
 def test_long_chains_need_no_recursion(read, rates):
     assert rates(read("x' = " + "-" * 3000 + "x" + " + x" * 3000), 1) == [3001]
@@ -79,3 +101,32 @@ def test_fuzz(read, first, second, edits):
     assert Model.from_equations(str(model)).states == model.states
     assert len(parse_ode(model.to_ode(), "again.ode").states) == n
     assert model.latex().isascii()
+
+
+ARRAYS = """\
+table w % 9 -1 1 a*t
+special k=fsparse(2,2,w,w,u0,u0,f)
+f(p,q)=p*w(q)
+%[0..1]
+u[j]'=k([j])-sum(0,n)of(shift(u0,i'))
+%
+v[1..2]'=if([j]>1)then(u[j-1])else(t)
+par a=1,n=1
+aux z=delay(u0,1)
+init v[1..2]=1
+@ fold=v1,tor_per=1,t0=2
+"""
+
+
+@settings(derandomize=True, deadline=None, max_examples=500, database=None)
+@given(st.lists(st.tuples(st.integers(0, len(ARRAYS)), st.integers(0, 3), FRAGMENTS), max_size=2))
+def test_fuzz_arrays(edits):
+    text = ARRAYS
+    for place, cut, fragment in edits:
+        text = text[:place] + fragment + text[place + cut :]
+    try:
+        model = parse_ode(text, "fuzz.ode")
+    except InputError:
+        assert edits
+        return
+    assert Model._from_data(model._to_data()) == model

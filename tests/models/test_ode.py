@@ -41,7 +41,10 @@ def test_file_as_researchers_write_it(tmp_path, rates):
     assert (model.name, model.observables) == ("neuron", ("V", "w", "LEAK", "P.E"))
     assert model.parameters == {"Iapp": 0.5, "g": 2, "E": -1, "lambda": 0.1, "def": 3, "half": 0.1}
     assert model.guess == {"V": -2, "w": 0.25}
-    assert model.notes == ("The auxiliary clock depends on time and is left out.",)
+    assert model.notes == (
+        "Skipped as boundary conditions: line 21.",
+        "The auxiliary clock depends on time and is left out.",
+    )
     assert rates(model, 1, 0.5) == pytest.approx([(0.5 - 4 + 3) / 4, 0.05])
     assert rates(model.with_parameters(DEF=1), -1, 0.5) == pytest.approx([-0.125, 0.1 * (np.log(2) - 0.5)])
 
@@ -98,13 +101,14 @@ def test_xppaut_agrees(xppaut_step):
     ("line", "cause"),
     [
         ("y'=delay(x,2)", "delay"),
-        ("wiener w", "wiener"),
+        ("wiener w\ny'=w", "wiener"),
         ("global 1 x-1 {x=0}", "global"),
-        ("table w % 11 0 1 t", "table"),
-        ("y[1..5]'=-y[j]", "Arrays"),
-        ("%[1..3]", "Arrays"),
-        ("y'=sum(0,2)of(i')", "arrays"),
-        ("markov z 2", "markov"),
+        ("table w @ w.tab\ny'=w(x,y)", "two variables"),
+        ("special k=gill(0,x)\ny'=k(0)", "special gill"),
+        ("q=delay(x,1)\ny'=q\naux z=q", "delay"),
+        ("y'=int[.5]{exp(-t)#y}", "integral"),
+        ("export {x} {y}", "compiled"),
+        ("markov z 2\n{0} {1}\n{1} {0}\ny'=z", "markov"),
         ("y(t)=int{exp(-t)#y}", "integral"),
         ("0=x-y", "Algebraic"),
         ("y(t+1)=y", "Maps"),

@@ -29,6 +29,9 @@ class Formula:
     targets: "list[Expression | Formula | None]" = field(default_factory=list)
     time: Span | None = None  # where t enters, here or in a definition that this one uses
 
+    def place(self, step: Step) -> Span:
+        return self.span.part(step.offset, step.offset + len(step.text))
+
     def uses(self) -> "list[Formula]":
         return [target for target in self.targets if isinstance(target, Formula)]
 
@@ -77,11 +80,15 @@ class Definitions:
 
     def add_formula(self, span: Span, arguments: tuple[str, ...] = ()) -> Formula:
         """A formula that no other refers to by name."""
-        self._operations += len(re.findall(r"[\w.]+|[^\s\w(),]", span.text))  # counted before it is parsed
-        _check_size(self._operations, span)
-        formula = Formula(span, parse_formula(span, self._xppaut), arguments)
+        self.count(span)
+        formula = Formula(span, parse_formula(span, self._xppaut, sums=self._xppaut), arguments)
         self._formulas.append(formula)
         return formula
+
+    def count(self, formula: Span) -> None:
+        """Holds the text against the limit, before it is parsed."""
+        self._operations += len(re.findall(r"[\w.]+|[^\s\w(),]", formula.text))
+        check_size(self._operations, formula)
 
     @property
     def names(self) -> list[str]:
@@ -103,28 +110,34 @@ class Definitions:
 
     def evaluate(self) -> dict[Formula, Expression]:
         """`expanded`, for a whole model."""
+        self._require_rates()
+        return self.expanded()
+
+    def _require_rates(self) -> None:
         if not self.rates:
             raise InputError("A model needs at least one differential equation, such as x' = a - x.")
-        return self.expanded()
 
     def expanded(self) -> dict[Formula, Expression]:
         """Expands every definition."""
-        spellings: dict[str, list[str]] = {}
-        for key in self._values:
-            spellings.setdefault(spelled_out(key), []).append(key)
-        for formula in self._formulas:
-            formula.targets = [self._target(formula, i, spellings) for i in range(len(formula.steps))]
+        self._resolve()
         values: dict[Formula, Expression] = {}
         for formula in self._in_order():
             values[formula] = self._run(formula, values)
             formula.time = formula.time or next((used.time for used in formula.uses() if used.time), None)
         return values
 
+    def _resolve(self) -> None:
+        spellings: dict[str, list[str]] = {}
+        for key in self._values:
+            spellings.setdefault(spelled_out(key), []).append(key)
+        for formula in self._formulas:
+            formula.targets = [self._target(formula, i, spellings) for i in range(len(formula.steps))]
+
     def _target(
         self, formula: Formula, index: int, spellings: Mapping[str, list[str]]
     ) -> Expression | Formula | None:
         step = formula.steps[index]
-        if step.kind == "operator":
+        if step.kind in ("operator", "limits", "total", "index"):
             return None
         if step.kind == "number":
             return constant(float(step.text))
@@ -132,14 +145,14 @@ class Definitions:
             return self._function(formula, step)
         key = self.key(step.text)
         if key in formula.arguments:
-            return symbol(f"argument {formula.arguments.index(key)}")
+            return argument(formula.arguments.index(key))
         if key in self._values:
             return self._values[key]
         if len(alike := spellings.get(spelled_out(key), [])) == 1:
             return self._values[alike[0]]
         if key in ("pi", "π"):
             return constant(math.pi)
-        place = formula.span.part(step.offset, step.offset + len(step.text))
+        place = formula.place(step)
         if key == TIME:
             formula.time = formula.time or place
             return symbol(TIME)
@@ -193,7 +206,7 @@ class Definitions:
         for formula in order:
             sizes[formula] = len(formula.steps) + sum(sizes[f] for f in formula.uses() if f.arguments)
             total += sizes[formula]
-            _check_size(total, formula.span)
+            check_size(total, formula.span)
         return order
 
     def _run(self, formula: Formula, values: Mapping[Formula, Expression]) -> Expression:
@@ -205,19 +218,29 @@ class Definitions:
             elif target:
                 value = values[target]
                 if operands:
-                    [value] = substitute([value], {f"argument {i}": x for i, x in enumerate(operands)})
-            elif step.kind == "call":
-                value = self._builtins[self.key(step.text)][1](*operands)
-            elif step.arity == 1:
-                value = -operands[0] if step.text == "-" else operands[0]
+                    [value] = substitute([value], {argument(i).name: x for i, x in enumerate(operands)})
             else:
-                value = OPERATORS[step.text](*operands)
+                value = self.operate(step, operands)
             stack.append(value)
         return stack[0]
 
+    def operate(self, step: Step, operands: list[Expression]) -> Expression:
+        """The value of an operator or a built-in function."""
+        if step.kind == "call":
+            return self._builtins[self.key(step.text)][1](*operands)
+        if step.arity == 1:
+            return -operands[0] if step.text == "-" else operands[0]
+        return OPERATORS[step.text](*operands)
 
-def _check_size(operations: int, formula: Span) -> None:
+
+def argument(position: int) -> Expression:
+    """What stands for an argument in the formula of a function."""
+    return symbol(f"argument {position}")
+
+
+def check_size(operations: int, formula: Span) -> None:
     if operations > MAX_OPERATIONS:
         raise formula.error(
-            f"With functions written out, the equations pass the limit of {MAX_OPERATIONS:,} operations."
+            "With functions, sums and tables written out, "
+            f"the equations pass the limit of {MAX_OPERATIONS:,} operations."
         )

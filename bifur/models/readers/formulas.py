@@ -51,29 +51,37 @@ _XPPAUT = """
     ?power: atom | power (POWER | COMPARE) operand -> infix
     ?operand: atom | PLUS operand -> sign
 """
+_SUMS = """
+    %extend atom: NAME "(" formula ("," formula)* ")" "of"i "(" formula ")" -> total
+         | INDEX -> index
+    INDEX.2: /[iI]'/
+"""
 
 
 class Step(NamedTuple):
-    """Takes `arity` values from the stack and puts one back."""
+    """Takes `arity` values from the stack and puts one back.
 
-    kind: str  # "number", "name", "call" or "operator"
+    sum(a,b)of(c) has the steps a, b, "limits", c, "total", and i' in c is an "index".
+    """
+
+    kind: str  # "number", "name", "call", "operator", or one of a sum
     text: str
     arity: int
     offset: int  # in the formula
 
 
 @cache
-def _parser(xppaut: bool) -> Lark:
-    return Lark((_XPPAUT if xppaut else _USUAL) + _SHARED, start="formula", parser="lalr")
+def _parser(xppaut: bool, sums: bool) -> Lark:
+    return Lark((_XPPAUT if xppaut else _USUAL) + _SHARED + _SUMS * sums, start="formula", parser="lalr")
 
 
-def parse_formula(formula: Span, xppaut: bool = False) -> list[Step]:
+def parse_formula(formula: Span, xppaut: bool = False, *, sums: bool = False) -> list[Step]:
     """The steps of a formula in postfix order, by the usual precedence or by XPPAUT's."""
     depths = accumulate(1 if bracket == "(" else -1 for bracket in re.findall("[()]", formula.text))
     if max(depths, default=0) > MAX_NESTING:
         raise formula.error(f"Brackets are nested deeper than the limit of {MAX_NESTING}.")
     try:
-        stack = [_parser(xppaut).parse(formula.text)]
+        stack = [_parser(xppaut, sums).parse(formula.text)]
     except (UnexpectedCharacters, UnexpectedToken) as error:
         at_end = isinstance(error, UnexpectedToken) and error.token.type == "$END"
         raise _explain(formula, len(formula.text.rstrip()) if at_end else error.pos_in_stream or 0) from None
@@ -85,6 +93,10 @@ def parse_formula(formula: Span, xppaut: bool = False) -> list[Step]:
         offset, kind = token.start_pos or 0, str(tree.data)
         if kind == "choice" and token.lower() != "if":
             raise formula.part(offset).error("A choice is written if(condition)then(a)else(b).")
+        if kind == "total":
+            if token.lower() != "sum" or len(operands) != 3:
+                raise formula.part(offset).error("A sum is written sum(first,last)of(term).")
+            operands = [Tree("limits", [token, *operands[:2]]), operands[2]]
         if kind == "superscript":
             exponent = normalised(token).replace("−", "-")
             steps += [Step("operator", "^", 2, offset), Step("number", exponent, 0, offset)]
@@ -128,7 +140,7 @@ def _explain(formula: Span, offset: int) -> InputError:
     elif rest[0] == "'":
         message = "A derivative can stand only on the left of =."
     elif rest[0] in "[]{}":
-        message = "Only round brackets group a formula, and arrays are not supported."
+        message = "Only round brackets group a formula. Arrays, as in x[1..3] and x[j], need an .ode file."
     elif rest[0] == "=":
         message = "Unexpected '='. Put each equation on a line of its own."
     elif rest[0] in "<>" and after_value:

@@ -73,6 +73,7 @@ _RANDOM = "it is random, and only deterministic equations have a bifurcation dia
 REFUSED = {
     **dict.fromkeys(("delay", "del_shft"), "delay equations are not supported"),
     **dict.fromkeys(("ran", "normal", "poisson"), _RANDOM),
-    **dict.fromkeys(("shift", "ishift", "sum"), "arrays are not supported; write the terms out"),
+    **dict.fromkeys(("shift", "sum"), "it belongs to the arrays of .ode files; write the terms out"),
+    "ishift": "the address of a variable is not supported",
     **dict.fromkeys(("besselj", "bessely", "besseli", "lgamma"), "this special function is not supported"),
 }

@@ -1,8 +1,10 @@
 """Pieces of a user's text that know where they stand, so that an error can point at its cause."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from bifur.errors import InputError
 from bifur.text_files import MAX_BYTES, plain_text
@@ -17,6 +19,10 @@ class Source:
     name: str  # "" for the equations themselves
     text: str
 
+    @cached_property
+    def line_ends(self) -> list[int]:
+        return [match.start() for match in re.finditer("\n", self.text)]
+
 
 @dataclass(frozen=True)
 class Span:
@@ -25,6 +31,7 @@ class Span:
     source: Source
     start: int
     text: str
+    places: tuple[int, ...] = ()  # of each character in the source, if `replaced` has moved them
 
     @classmethod
     def whole(cls, text: object, name: str = "") -> "Span":
@@ -36,7 +43,10 @@ class Span:
         return cls(Source(name, text), 0, text)
 
     def part(self, start: int, end: int | None = None) -> "Span":
-        return Span(self.source, self.start + start, self.text[start:end])
+        if not self.places:
+            return Span(self.source, self.start + start, self.text[start:end])
+        place = self.places[start] if start < len(self.places) else self.places[-1] + 1
+        return Span(self.source, place, self.text[start:end], self.places[start:end])
 
     def group(self, match: re.Match[str], group: int | str = 0) -> "Span":
         return self.part(*match.span(group))
@@ -46,14 +56,24 @@ class Span:
 
     def blanked(self, pattern: str) -> "Span":
         """With spaces in place of each match, so that all else keeps its position."""
-        return Span(self.source, self.start, re.sub(pattern, lambda match: " " * len(match[0]), self.text))
+        return replace(self, text=re.sub(pattern, lambda match: " " * len(match[0]), self.text))
+
+    def replaced(self, pattern: re.Pattern[str], new: Callable[[re.Match[str]], str]) -> "Span":
+        """With new text for each match, which an error shows at the start of what it replaced."""
+        old = self.places or range(self.start, self.start + len(self.text))
+        pieces, places, done = [], list[int](), 0
+        for match in pattern.finditer(self.text):
+            pieces += [self.text[done : match.start()], text := new(match)]
+            places += [*old[done : match.start()], *[old[match.start()]] * len(text)]
+            done = match.end()
+        return Span(self.source, self.start, "".join(pieces) + self.text[done:], (*places, *old[done:]))
 
     def find_all(self, pattern: str) -> Iterator["Span"]:
         return (self.group(match) for match in re.finditer(pattern, self.text))
 
     @property
     def line(self) -> int:
-        return self.source.text.count("\n", 0, self.start) + 1
+        return bisect_left(self.source.line_ends, self.start) + 1
 
     def error(self, message: str) -> InputError:
         """`message` with the line and column of this span, the line itself, and a caret."""
