@@ -140,7 +140,7 @@ def _explain(formula: Span, offset: int) -> InputError:
     elif rest[0] == "'":
         message = "A derivative can stand only on the left of =."
     elif rest[0] in "[]{}":
-        message = "Only round brackets group a formula. Arrays, as in x[1..3] and x[j], need an .ode file."
+        message = "Only round brackets group a formula." + " Arrays need an .ode file." * (rest[0] == "[")
     elif rest[0] == "=":
         message = "Unexpected '='. Put each equation on a line of its own."
     elif rest[0] in "<>" and after_value:

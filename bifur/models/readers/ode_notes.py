@@ -22,7 +22,7 @@ def formula_notes(definitions: OdeDefinitions) -> Iterator[str]:
                 f"Line {formula.span.line} is read by XPPAUT's precedence, in which a+b<c is a+(b<c) "
                 "and a^b^c is (a^b)^c. Add brackets if that is not meant."
             )
-        if _has_loose_not(formula):
+        if formula.steps and _has_loose_not(formula):
             yield (
                 f"On line {formula.span.line}, not(…) is a function, but XPPAUT gives it the precedence of a "
                 "minus sign and gets another value. Both read (not(…)) alike."
