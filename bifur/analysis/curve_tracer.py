@@ -84,8 +84,8 @@ class CurveTracer:
             parent, angle, beside = offshoot
             return beside(self._on_curve(start, parent, angle))
         point = self._on_curve(start, kind, frequency)
-        if kind == "snic" and not is_snic(point):
-            raise StepFailed("the orbit from the fold cannot be simulated back to it")
+        if kind == "snic" and not is_snic(offshoots.simulable(point)):
+            raise StepFailed("the orbit that leaves its fold does not come back")
         return step_aside(point, _BESIDE, patience=FROM_NEARBY) if start.kind != kind else point
 
     def relocated(self, start: SpecialPoint) -> SpecialPoint:

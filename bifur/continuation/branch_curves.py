@@ -19,21 +19,26 @@ from bifur.continuation.problem import Carry, Linear, Point, Problem, StepFailed
 
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
 _TO_POWERS = np.linalg.inv(np.vander(_STENCIL, increasing=True))
-_SPACING = 1e-3  # the error goes as its fourth power, and rounding is magnified by its inverse
+# The error goes as the fourth power of the spacing, and rounding as its inverse. So it shrinks only where the
+# determinant bends by more than this share of its slope over one spacing; at the second share it is of no use.
+_SPACING, _LEAST_SPACING, _NARROWER = 1e-3, 1e-5, 0.3
+_MOST_BEND, _BENT = 5e-3, 0.1
 _ALONG = 1e-4  # the difference that gives the tangent
 _UPDATES, _SETTLED = 12, 0.03  # of Newton's method beside the curve; the second is of the precision
-_FURTHEST = 100  # spacings: a determinant that vanishes further off does so on another curve
+_FURTHEST = 0.1  # a determinant that vanishes further off does so on another curve
+_FAR_OUTSIDE = 10  # spacings
 _OFF_SINGULAR = 1e-7  # near enough for inverse iteration, and not so near that it divides by zero
 _DIRECTIONS, _ASTRAY = (
     4,
     3,
 )  # in which to look for the surfaces; and how many times as far away one may be found
+_TRIES = 4  # a random row may be nearly at right angles to the curve
 _ZERO = 1e-10  # of its scale: a state that is zero but for rounding
 
 
 class BranchPointCurve(CurveProblem):
     kind, detectors = "branch_point", ()
-    log_unit = 0.0
+    log_unit, spacing = 0.0, _SPACING
 
     def condition(self, linear: Linear) -> float:
         sign, log = linear.determinant()
@@ -64,19 +69,28 @@ class _Interpolation(CurveLinear):
     def _crossing(self, z: Array) -> tuple[Array, Array, Array]:
         """The point of the curve beside z, and there the surface's directions for each of the two rows."""
         curve = self._curve
-        beside = [
-            _solved(curve.surface, z + _SPACING * offset * curve.across, self.rows) for offset in _STENCIL
-        ]
-        curve.log_unit = beside[0].determinant()[1]
-        values = np.array([curve.condition(linear) for linear in beside])
-        if not ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
+        while True:
+            beside = [
+                _solved(curve.surface, z + curve.spacing * x * curve.across, self.rows) for x in _STENCIL
+            ]
+            curve.log_unit = beside[0].determinant()[1]
+            cubic = _TO_POWERS @ [curve.condition(linear) for linear in beside]
+            bend = float(np.hypot(cubic[2] / cubic[1], abs(cubic[3] / cubic[1]) ** 0.5))
+            if bend < _MOST_BEND or curve.spacing <= _LEAST_SPACING:
+                break
+            curve.spacing = max(curve.spacing * _NARROWER, _LEAST_SPACING)
+        root = (
+            min(polynomial.polyroots(cubic), key=lambda root: (root.imag != 0, abs(root))).real
+            if bend < _BENT
+            else np.inf
+        )
+        if not abs(root) * curve.spacing < _FURTHEST:
             raise StepFailed("two branches come too close to tell apart")
-        root = min(
-            polynomial.polyroots(_TO_POWERS @ values), key=lambda root: (root.imag != 0, abs(root))
-        ).real
-        if not abs(root) < _FURTHEST:
-            raise StepFailed("the branch point does not persist")
-        weights = root ** np.arange(len(_STENCIL)) @ _TO_POWERS
+        curve.spacing = (
+            min(curve.spacing / _NARROWER, _SPACING) if bend < _NARROWER**2 * _MOST_BEND else curve.spacing
+        )
+        # Far outside the stencil a cubic would magnify its rounding, and the next stencil will be nearer.
+        weights = (root ** np.arange(4) * [1, 1, 1, abs(root) < _FAR_OUTSIDE]) @ _TO_POWERS
         move, along, across = np.tensordot(
             weights, [[b.z - z, b.direction(0), b.direction(1)] for b in beside], 1
         )
@@ -84,7 +98,8 @@ class _Interpolation(CurveLinear):
 
     def correction(self, z: Array) -> Array:
         self._found = self._crossing(z)
-        self.z = self._found[0]
+        here, along, _ = self._found
+        self.z = here - self.rows[0].dot(here - z) * along  # `across` need not be at right angles to that row
         return self.z - z
 
     def direction(self, row: int) -> Array:
@@ -110,7 +125,14 @@ def _solved(surface: Problem, z: Array, rows: Array) -> Linear:
 
 def branch_curve_point(guess: Point) -> Point:
     """The point of the curve nearest to a branch point."""
-    surface, z, rng = guess.problem, guess.z, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    for _ in range(_TRIES - 1):
+        with suppress(StepFailed):
+            return _onto_curve(guess.problem, guess.z, rng)
+    return _onto_curve(guess.problem, guess.z, rng)
+
+
+def _onto_curve(surface: Problem, z: Array, rng: np.random.Generator) -> Point:
     row, *others = rng.normal(size=(3, len(z))) * np.sqrt(surface.weights)
     # Beside one row, the Jacobian has a null space of two dimensions, in which each surface has a direction.
     nudged = z.copy()

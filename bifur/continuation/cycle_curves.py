@@ -25,7 +25,17 @@ _EXPANSION_COST = 5  # for each interval; see Budget
 _ROUNDING = 100  # times the precision: how far from its curve the corrector may leave a solution
 
 
-class RealMultiplierCurve(CurveProblem):
+class MultiplierCurve(CurveProblem):
+    # Of the difference between two turns, in one step: beyond, the curve runs back over itself.
+    MOST_MERGING = 0.6
+
+    def step_limit(self, point: Point) -> float:
+        difference, growth = self.surface.difference_of_turns(point)
+        merging = -self.MOST_MERGING * difference / growth if growth < 0 and not point.singular else math.inf
+        return min(super().step_limit(point), merging)
+
+
+class RealMultiplierCurve(MultiplierCurve):
     """The condition is det(M/target − 1) times a positive factor: it vanishes only where a multiplier is the target.
 
     The longer a cycle follows a repelling manifold, as a canard does, the faster its multiplier changes across the
@@ -38,8 +48,6 @@ class RealMultiplierCurve(CurveProblem):
     STEEP = 300.0
     EXPONENTIAL = 1e4  # so steep a slope grows with the expansion
     UNRESOLVED = 1e-6  # by how much the corrector's last digits may leave the multiplier off its target
-    # Of the difference between two turns, in one step: beyond, the curve runs back over itself.
-    MOST_MERGING = 0.6
     log_gain: float | None = None  # if the slope is exponential: its logarithm, less the expansion
     _latest_log_slope = 0.0  # of the determinant itself, at the last solution
 
@@ -75,11 +83,6 @@ class RealMultiplierCurve(CurveProblem):
             if other.real > 0
             else "resonance_1_2"
         )
-
-    def step_limit(self, point: Point) -> float:
-        difference, growth = self.surface.difference_of_turns(point)
-        merging = -self.MOST_MERGING * difference / growth if growth < 0 and not point.singular else math.inf
-        return min(super().step_limit(point), merging)
 
     def rescale(self, z: Array) -> None:
         if self.surface.n > 2:
@@ -258,7 +261,7 @@ class DoublingCurve(RealMultiplierCurve):
         return "generalized_period_doubling" if test == self.CUBIC else super().event_kind(point, test - 1)
 
 
-class TorusCurve(CurveProblem):
+class TorusCurve(MultiplierCurve):
     """Test functions, for multipliers at the angle θ: sin² θ, which turns negative past a 1:1 or 1:2 resonance; the
     cubic coefficient; and cos θ less its values at the 1:3 and 1:4 resonances."""
 

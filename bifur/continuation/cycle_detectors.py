@@ -43,9 +43,15 @@ class Resonances(SignChangeOnCurve):
 class Cusp(Detector):
     """The parameters turn back the way they came. Only then is the dear test function computed."""
 
+    # Of the amplitude. Where two turns differ by less, the parameters come to rest at a generalised period doubling.
+    MERGING = 0.02
+
     def locate(self, step: Step, found: list[Point]) -> list[Point]:
         before, after = (end.slopes / step.problem.family.widths for end in (step.start, step.end))
         if step.start.singular or before @ after >= 0:
+            return []
+        surface = step.problem.surface
+        if surface.difference_of_turns(step.end)[0] < self.MERGING * surface.amplitude(step.end)[0]:
             return []
         normal = (before - after)[::-1] * [1, -1] / np.linalg.norm(before - after)
 

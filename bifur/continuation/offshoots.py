@@ -36,7 +36,16 @@ def torus_beside(resonance: Point) -> Point:
     return max(sides, key=lambda point: point.tests[0])
 
 
+def simulable(fold: Point) -> Point:
+    if not SaddleNode(fold).sense:
+        raise StepFailed(
+            "its fold both attracts and repels in other directions, so no simulation returns to it"
+        )
+    return fold
+
+
 def snic_beside(end: Point) -> Point:
+    simulable(end)
     for distance in (_ON_SAME_SURFACE, -_ON_SAME_SURFACE):
         if is_snic(point := step_aside(end, distance, patience=FROM_NEARBY)):
             return point

@@ -24,7 +24,7 @@ _BY_KIND: dict[str, tuple[Ending, ...]] = {
         *_OF_CYCLE_CURVES,
     ),
     "period_doubling": (curves.JoinsFirstDoubling(), *_OF_CYCLE_CURVES),
-    "torus": (curves.Resonance(), *_OF_CYCLE_CURVES),
+    "torus": (curves.Resonance(), curves.MeetsDoubling(), *_OF_CYCLE_CURVES),
     "branch_point": (),
     "cycle_branch_point": _OF_CYCLE_CURVES,
     "snic": (connections.ReturnIsLost(),),

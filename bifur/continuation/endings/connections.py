@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from bifur.continuation.corrector import Arc
 from bifur.continuation.curves import FoldCurve, curve_point
@@ -12,7 +13,9 @@ from bifur.continuation.follower import End, Ending, Path
 from bifur.continuation.homoclinic import HomoclinicCurve
 from bifur.continuation.location import polish, test_function
 from bifur.continuation.problem import Point, StepFailed
-from bifur.continuation.saddle_node_loop import is_snic, snic_end
+from bifur.continuation.saddle_node_loop import SaddleNode, is_snic, snic_end
+
+_EXTRAPOLATED_FROM = 5  # orbits: each has about three quarters of the last one's rate
 
 
 class ReturnIsLost(Ending):
@@ -54,35 +57,58 @@ class SaddleMeetsFold(Ending):
     LOOKS = np.geomspace(1e-3, 0.1, 5)  # along the curve of folds, for the end of a SNIC
 
     def __call__(self, path: Path) -> End | None:
-        return self._end(path.points[-1], self.SLIVER)
+        return self._end(path.points, self.SLIVER)
 
     def in_hindsight(self, path: Path) -> End | None:
-        stopped = path.end.failed or path.end.reason == "period"
-        return self._end(path.points[-1], self.LAST_SLIVER) if stopped else None
+        return (
+            self._end(path.points, self.LAST_SLIVER)
+            if path.end.failed or path.end.reason == "period"
+            else None
+        )
 
-    def _end(self, orbit: Point, sliver: float) -> End | None:
-        curve, widths = orbit.problem, orbit.problem.family.widths
+    def _end(self, orbits: list[Point], sliver: float) -> End | None:
+        orbit, curve, family = orbits[-1], orbits[-1].problem, orbits[-1].problem.family
         assert isinstance(curve, HomoclinicCurve)
         if not orbit.speed < sliver * lengthening(orbit):
             return None
 
         def is_near(point: Point) -> bool:
-            return bool(np.abs((point.values - orbit.values) / widths).max() < self.MATCH * sliver)
+            return bool(np.abs((point.values - orbit.values) / family.widths).max() < self.MATCH * sliver)
 
         with suppress(StepFailed):
             if is_near(fold := curve_point("fold", equilibrium_guess(orbit, curve.passage(orbit.z).saddle))):
-                small = (curve.surface.ranges / curve.natural).max() < self.SMALL
-                for find in [_bogdanov_takens] * bool(small) + [self._snic_end]:
-                    if (point := find(fold)) and is_near(point):
-                        return End(point.event, point=point) if curve.family.holds(point.values) else None
+                point = (
+                    _bogdanov_takens(fold)
+                    if (curve.surface.ranges / curve.natural).max() < self.SMALL
+                    else None
+                )
+                if not (point and is_near(point)):
+                    point = self._simulated(fold) if SaddleNode(fold).sense else _extrapolated(orbits, fold)
+                if point and is_near(point) and family.holds(point.values):
+                    return End(point.event, point=point)
         return None
 
-    def _snic_end(self, fold: Point) -> Point | None:
+    def _simulated(self, fold: Point) -> Point | None:
         arc, here = Arc(fold), is_snic(fold)
         for s in np.outer(self.LOOKS, [1, -1]).ravel().tolist():
             if is_snic(other := arc.at(s)) != here:
                 return snic_end(Arc(fold, other))
         return None
+
+
+def _extrapolated(orbits: list[Point], fold: Point) -> Point | None:
+    """The end of a SNIC that cannot be simulated. The parameters are smooth in the saddle's slowest rate."""
+    last = orbits[-_EXTRAPOLATED_FROM:]
+    rates = np.array([np.abs(orbit.spectrum.real).min() for orbit in last])
+    if len(last) < _EXTRAPOLATED_FROM or not (np.diff(rates) < 0).all():
+        return None
+    values = np.array([orbit.values for orbit in last])
+    end, rougher = (
+        polynomial.polyfit(rates[k:] / rates[0], values[k:], len(last) - k - 1)[0] for k in (0, 1)
+    )
+    axis = int(np.abs(fold.slopes / fold.problem.family.widths).argmax())
+    point = polish(fold, lambda point: float((point.values[axis] - end[axis]) / fold.slopes[axis]), 1.0)
+    return replace(point, event="snic_end", error=float(np.abs([end - rougher, end - point.values]).max()))
 
 
 def _bogdanov_takens(fold: Point) -> Point | None:

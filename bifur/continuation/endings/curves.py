@@ -138,7 +138,10 @@ class JoinsFirstDoubling(Ending):
 
 
 class MeetsDoubling(Ending):
-    """The orbit of a fold goes twice round a cycle that is about to double: a generalised period doubling."""
+    """The orbit goes twice round a cycle that is about to double.
+
+    Folds then end at a generalised period doubling, and torus points at a 1:2 resonance or a fold-flip point.
+    """
 
     NEAR_MINUS_ONE = 0.01
     BESIDE = 2e-3  # of the ranges: the curve stops within this sliver of the point
@@ -147,26 +150,28 @@ class MeetsDoubling(Ending):
         return self._if_doubling(path) if _turns_merge(path.points[-1]) else None
 
     def in_hindsight(self, path: Path) -> End | None:
-        return self._if_doubling(path) if path.end.failed else None
+        return self._if_doubling(path) if path.end.failed or path.end.reason == "resonance" else None
 
     def _if_doubling(self, path: Path) -> End | None:
-        fold, surface = path.points[-1], path.points[-1].problem.surface
-        line, z = surface.family.line(0, fold.values), packed(fold.states, fold.values[:1], fold.log_period)
-        half = first_turn(CycleProblem.start(line, surface.mesh_at(fold.z), surface.natural, z))
+        last, surface = path.points[-1], path.points[-1].problem.surface
+        line, z = surface.family.line(0, last.values), packed(last.states, last.values[:1], last.log_period)
+        half = first_turn(CycleProblem.start(line, surface.mesh_at(last.z), surface.natural, z))
         try:
             if half is None or np.abs((single := resolved_cycle(half)).modes + 1).min() > self.NEAR_MINUS_ONE:
                 return None
         except StepFailed:
             return None
+        z = packed(single.states, last.values, single.log_period)
         with suppress(StepFailed):
-            z, cubic = (
-                packed(single.states, fold.values, single.log_period),
-                test_function(DoublingCurve.CUBIC),
-            )
             guess = CycleProblem.start(surface.family, single.problem.surface.mesh, surface.natural, z)
-            point = refine_zero(polish(curve_point("period_doubling", guess), cubic), cubic)
-            if np.abs((point.values - fold.values) / surface.family.widths).max() < self.BESIDE:
-                return End(
-                    "generalized_period_doubling", point=replace(point, event="generalized_period_doubling")
-                )
+            near = curve_point("period_doubling", guess)
+            k = (
+                DoublingCurve.CUBIC
+                if last.problem.kind == "cycle_fold"
+                else 1 + int(np.abs(near.tests[1:]).argmin())
+            )
+            point = refine_zero(polish(near, test_function(k)), test_function(k))
+            beside = np.abs((point.values - last.values) / surface.family.widths).max() < self.BESIDE
+            if beside and (kind := point.problem.event_kind(point, k)):
+                return End(kind, point=replace(point, event=kind))
         return End("halving", "it meets a curve of period doublings")
