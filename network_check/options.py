@@ -4,8 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 
 from bifur.circuits.description import Description, corners, in_degrees, require_description
+from bifur.circuits.pseudo_cumulants import pseudo_cumulants
 from bifur.errors import InputError, finite_number, suggestion, whole_number
+from bifur.models.forcing import time_use
 from bifur.models.model import Model
+from bifur.models.names import TIME
 from network_check.results import Settings
 from network_check.simulation.limits import MAX_NEURONS, check_size
 from network_check.simulation.scales import default_time_step
@@ -26,6 +29,9 @@ def simulated_population(model: Model, ranges: Ranges, population: Description |
             "from pseudo_cumulants or fokker_planck, or the argument population."
         )
     population = require_description(model.population if population is None else population)
+    timed = [model, *([pseudo_cumulants(population, 1)] if TIME in population.parameters else [])]
+    if any(time_use(each, ranges).frequencies for each in timed):
+        raise InputError("validate cannot test a circuit under a periodic force. Set its amplitude to 0.")
     needed = [name for neurons in population.dynamics.populations for name in (neurons.r, neurons.v)]
     if missing := [name for name in needed if name not in model.observables]:
         raise InputError(

@@ -35,6 +35,8 @@ def diagram_of(model: Model, ranges: Ranges, settings: Settings) -> Diagram:
     if len(ranges) == 2:
         from bifur.analysis.plane import Plane  # loads scipy.ndimage
 
+        if sketch := settings.sketch:
+            settings = replace(settings, sketch=sketch._replace(model=prepared(sketch.model, ranges)))
         work: Line | Plane = Plane(held, ranges, settings)
     else:
         work = Line(held, ranges, settings)

@@ -1,5 +1,6 @@
 """Phase response curves by the adjoint method."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +23,7 @@ def phase_response(cycle: State, *, peak_of: str | None = None, samples: int = 2
     """How far a small kick to each state advances a stable cycle, in time units per unit of kick.
 
     The dataset holds `response` and `orbit` over (phase, state). Phase runs from 0 to 1, starting at the
-    maximum of the observable `peak_of`, by default the first state.
+    maximum of the observable `peak_of`, by default the first state; or, if that is a winding angle, at half a turn.
 
     The response Z solves Z' = −JᵀZ with Z·f = 1. It is carried backwards through the transposed transfer
     matrices of the linearised flow, which is the stable direction.
@@ -31,6 +32,8 @@ def phase_response(cycle: State, *, peak_of: str | None = None, samples: int = 2
 
     if not isinstance(cycle, State) or cycle.kind != "cycle" or not cycle.stable:
         raise InputError("phase_response needs a stable cycle, such as one from diagram.states_at(value).")
+    if cycle.forcing_periods:
+        raise InputError("A cycle that is locked to a force has no phase of its own. Set the amplitude to 0.")
     model, peak_of = cycle.model, peak_of or cycle.model.states[0]
     if peak_of not in model.observables:
         raise InputError(f"peak_of = {peak_of!r} is no observable. {suggestion(peak_of, model.observables)}")
@@ -74,6 +77,9 @@ def _peak(cycle: State, observable: str) -> float:
     phases = meshes.node_times(cycle._mesh)
     phases = np.concatenate([phases[-1:] - 1, phases, [1.0]])
     for _ in range(_ZOOMS):
-        best = 1 + int(cycle.orbit(phases[1:-1])[observable].argmax())
+        values = cycle.orbit(phases[1:-1])[observable]
+        if observable in cycle.winding:
+            values = -np.cos(values * math.tau / cycle.model.angles[observable])
+        best = 1 + int(values.argmax())
         phases = np.linspace(phases[best - 1], phases[best + 1], _ZOOM_SAMPLES)
     return float(phases[_ZOOM_SAMPLES // 2])

@@ -37,6 +37,7 @@ _INSIDE = 0.05  # of the range: the model's own value gets a cut unless it is th
 # Shares of the work: for one cut, and for one path of a curve while others wait. Until all cuts are made, curves
 # of cycles that bound no regime wait, and so do all if less than the third share is left.
 _ONE_CUT, _ONE_PATH, _KEPT_FOR_CUTS = 0.06, 0.04, 0.3
+_KEPT_FROM_OFFSHOOTS = 0.8
 _FRUITLESS, _TELLING = 2, 0.1  # further cuts in a row that change less than this share of what is unknown
 # The error of a critical mode on a curve; the second is relative.
 _NEUTRAL_MULTIPLIER, _NEUTRAL_RATE = 1e-4, 1e-7
@@ -54,6 +55,9 @@ class Plane:
         self._tried: set[tuple[Special, str]] = set()
         self._met: set[Special] = set()
         self._waiting: list[SpecialPoint] = []  # of the cuts, whose curves are yet to be followed
+        self._offshoots: list[
+            tuple[Special, str]
+        ] = []  # the same at points of codimension two, with the kind
 
     def compute(self) -> None:
         own = self._shares(self.model.parameters)
@@ -77,12 +81,10 @@ class Plane:
             atlas.warn(wording.notice("lost_cuts", cuts=_places(lost)))
         if intricate := [cut for cut in self.cuts if cut.has_uncounted_cycles]:
             atlas.warn(wording.notice("uncounted", cuts=_places(intricate)))
-        if finished and self._waiting:
-            atlas.warn(
-                wording.notice(
-                    "unstarted", branch="curve", point=self._waiting[0], others=len(self._waiting) - 1
-                )
-            )
+        if finished and (
+            waiting := [*(special.result for special, _ in self._open_offshoots()), *self._waiting]
+        ):
+            atlas.warn(wording.notice("unstarted", branch="curve", point=waiting[0], others=len(waiting) - 1))
         if (regime_map.codes < 0).any():
             atlas.warn(wording.notice("unknown_regime", share=float((regime_map.codes < 0).mean())))
         return Diagram(
@@ -98,7 +100,7 @@ class Plane:
 
     def _in_model(self, attractor: Attractor) -> Attractor:
         """The states that a sketch lacks have no known extent."""
-        unknown = dict.fromkeys(self.model.observables, math.nan)
+        unknown = dict.fromkeys(self.model._reported, math.nan)
         return replace(attractor, min=unknown | attractor.min, max=unknown | attractor.max)
 
     def _shares(self, parameters: dict[str, float]) -> Array:
@@ -168,11 +170,21 @@ class Plane:
                         self.tracer.followed(track)
                         remove_overlaps(self.atlas)
                         self._branch_out()
-            elif self._waiting and self.budget.left > _ONE_PATH * self.budget.total:
+            elif self.budget.left < _ONE_PATH * self.budget.total:
+                return
+            elif offshoots := self._open_offshoots():
+                self.tracer.allowance, self._offshoots = _ONE_PATH * self.budget.total, offshoots[1:]
+                with self.atlas.contained("following a curve"):
+                    self._trace_through(*offshoots[0])
+                    self._branch_out()
+            elif self._waiting:
                 self.tracer.allowance = self.budget.left / 2
                 self._trace_if_new(self._waiting.pop(0))
             else:
                 return
+
+    def _open_offshoots(self) -> list[tuple[Special, str]]:
+        return [offshoot for offshoot in self._offshoots if offshoot[0].meetings and self._lacks(*offshoot)]
 
     def _trace_if_new(self, point: SpecialPoint) -> None:
         with self.atlas.contained("following a curve"):
@@ -203,24 +215,37 @@ class Plane:
             return None
 
     def _branch_out(self) -> None:
-        """Follow the curves that are born at, or cross at, the points of codimension two."""
+        """Follow the curves that are born at, or cross at, the points of codimension two.
+
+        Those of cycles can lead on to others without end, so beyond a share of the work they wait for the cuts.
+        """
         for special in self.atlas.specials:  # grows as curves are added
             point = special.result
             on_branch_points = (
                 point.kind == "zero_hopf" and special.point.singular
             )  # no curve of folds passes there
             for kind in () if on_branch_points else CURVES_THROUGH.get(point.kind, ()):
-                missing = special.passes < 2 if point.kind == "hopf_hopf" else not special.is_on(kind)
+                if (special, kind) in self._tried or not self._lacks(special, kind):
+                    continue
+                self._tried.add((special, kind))
                 if (
-                    missing
-                    and (special, kind) not in self._tried
-                    and (self.settings.cycles or kind in ("fold", "hopf"))
+                    point.state.kind == "equilibrium"
+                    or self.budget.left > _KEPT_FROM_OFFSHOOTS * self.budget.total
                 ):
-                    self._tried.add((special, kind))
-                    # A known curve may have stepped over the point. Followed from there, it cannot.
-                    passed = None if point.kind == "hopf_hopf" else self._known_curve(point, kind)
-                    if self._trace(point, kind, self.tracer.other_frequency(special)) and passed:
-                        self.atlas.replace(passed, [])
+                    self._trace_through(special, kind)
+                else:
+                    self._offshoots.append((special, kind))
+
+    def _lacks(self, special: Special, kind: str) -> bool:
+        missing = special.passes < 2 if special.result.kind == "hopf_hopf" else not special.is_on(kind)
+        return missing and (self.settings.cycles or kind in ("fold", "hopf"))
+
+    def _trace_through(self, special: Special, kind: str) -> None:
+        """A known curve may have stepped over the point. Followed from there, it cannot."""
+        point = special.result
+        passed = None if point.kind == "hopf_hopf" else self._known_curve(point, kind)
+        if self._trace(point, kind, self.tracer.other_frequency(special)) and passed:
+            self.atlas.replace(passed, [])
 
     def _boundaries(self) -> list[Array]:
         """The parts of the curves at which an attractor changes, as polylines in shares of the ranges."""

@@ -107,9 +107,7 @@ def no_equilibrium(model: Model, warnings: Iterable[Notice] = ()) -> Computation
     warnings = list(warnings)
     if causes := [*of_kind(warnings, "continuum"), *of_kind(warnings, "fault")]:
         return ComputationError(" ".join([*model.notes, causes[0]]))
-    guess = {
-        name: value for name, value in model.guess.items() if not model._is_forced or name != model.states[-1]
-    }
+    guess = {name: value for name, value in model.guess.items() if name in model._reported}
     failure = f"No {'cycle' if model._is_forced else 'equilibrium'} was found from the guess {place(guess)}."
     if angles := undeclared_angles(model, model._values()):
         return ComputationError(f"{failure} {undeclared_angle(*next(iter(angles.items())))}")

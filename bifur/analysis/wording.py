@@ -30,6 +30,13 @@ _ENDS = {
     "work": "{}, where the limit on work was reached",
     "interrupted": "{}, where the computation was interrupted",
 }
+_BRANCH_NOUNS = {
+    "equilibrium": "branch of equilibria",
+    "cycle": "branch of cycles",
+    "snic": "curve of SNICs",
+    "homoclinic": "curve of homoclinic orbits",
+    "cycle_branch_point": "curve of branch points of cycles",
+}
 _FLAWS = {
     "stability": "the stability changes with no point that accounts for it",
     "turn": "the turns of the parameter do not fit the changes of stability, as at a branch point",
@@ -114,9 +121,7 @@ def point_name(point: SpecialPoint) -> str:
 
 
 def branch_noun(kind: str) -> str:
-    return {"equilibrium": "branch of equilibria", "cycle": "branch of cycles"}.get(
-        kind
-    ) or f"{KINDS[kind][1]} curve"
+    return _BRANCH_NOUNS.get(kind) or f"{KINDS[kind][1]} curve"
 
 
 def end_phrase(end: End, last: State, special: Special | None) -> str:

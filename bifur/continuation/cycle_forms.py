@@ -26,7 +26,8 @@ def cubic_coefficient(problem: CycleProblem, z: Array, multiplier: complex) -> f
     With time rescaled by 1 + a|ξ|², the amplitude ξ of v obeys ξ' = c ξ|ξ|², and this is the real part of c.
     """
     along = Variational(problem, z)
-    (v,), _ = along.solve(multiplier, [0 * along.flow], *_general_borders(along), [1.0])
+    column, row = _general_borders(along)
+    (v,), _ = along.solve(multiplier, [0 * along.flow], [column], [row], [1.0])
     v /= along.size(v)
     (shift,), ((slowing,),) = along.solve(
         1.0, [along.derivative(v, v.conj()).real], [along.flow], [along.flow]
@@ -48,7 +49,7 @@ def cubic_coefficient(problem: CycleProblem, z: Array, multiplier: complex) -> f
 def fold_curvature(problem: CycleProblem, z: Array, normal: Array) -> float:
     """At a fold, how the parameters bend along `normal` (2,), in shares of their ranges. It vanishes at a cusp."""
     along = Variational(problem, z)
-    borders = [along.flow, along.by_parameters @ normal], [along.flow, *_general_borders(along)[1]]
+    borders = [along.flow, along.by_parameters @ normal], [along.flow, _general_borders(along)[1]]
     (v,), ((stretch, _),) = along.solve(1.0, [0 * along.flow], *borders, [0.0, 1.0])
     size = float(np.hypot(along.size(v), stretch))
     force = along.derivative(v / size, v / size) + 2 * stretch / size**2 * along.linear(v)
@@ -57,7 +58,7 @@ def fold_curvature(problem: CycleProblem, z: Array, normal: Array) -> float:
 
 def _general_borders(along: Variational) -> Array:
     """A column and a row in general position."""
-    return np.random.default_rng(0).normal(size=(2, 1, *along.shape))
+    return np.random.default_rng(0).normal(size=(2, *along.shape))
 
 
 def criticality_of(coefficient: float, accuracy: float) -> str:

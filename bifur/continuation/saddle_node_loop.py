@@ -18,11 +18,12 @@ from bifur.continuation.problem import SAFETY, Point, StepFailed
 
 # In scales, or less if the other directions are slow: how far the centre manifold is flat. Then, as shares of that,
 # where the orbit starts and where it has come back.
-_FLAT, _START, _BACK = 0.02, 0.01, 0.1
+_FLAT, _START, _BACK = 0.02, 0.1, 0.1
 _ON_MANIFOLD = 0.3  # of the way along it: an orbit this near the centre manifold stays on its side
 _SAME_PASSAGE = 1e-3  # relative: an orbit that passes twice at the same distance is on a cycle
 _MOST_STEPS, _STEP_COST = 30_000, 40  # see Budget
-_ROUGH, _FINE, _FINEST = 1e-7, 1e-10, 1e-12  # tolerances: along a curve, for its end, and to check that
+_ROUGH, _FINE, _FINEST = 1e-7, 1e-10, 1e-11  # tolerances: along a curve, for its end, and to check that
+_DOUBT = "the return of the orbit is in doubt"
 
 
 class SaddleNode:
@@ -46,7 +47,10 @@ class SaddleNode:
         return self._fold.states[0] + share * self._flat * self._right * self._problem.scale
 
     def side(self, tolerance: float = _ROUGH) -> float:
-        """Where along the centre manifold the orbit comes back, in [−1, 1]: below 0 on a SNIC, and 1 if it does not."""
+        """Where along the centre manifold the orbit comes back, in [−1, 1]: below 0 on a SNIC.
+
+        It is 1 if the orbit settles elsewhere, and NaN if it does not settle.
+        """
         problem, field, radius = self._problem, self._problem.family.field, _BACK * self._flat
         if not self.sense:
             return 1.0
@@ -64,10 +68,10 @@ class SaddleNode:
                     return along / radius / (1 + _ON_MANIFOLD)
             if older > old <= distance:
                 if abs(old - passages[-1]) < _SAME_PASSAGE * old:
-                    break
+                    return 1.0
                 passages.append(old)
             older, old = old, distance
-        return 1.0
+        return 1.0 if solver.finished or solver.failure else math.nan
 
 
 def is_snic(fold: Point) -> bool:
@@ -79,14 +83,16 @@ def snic_end(arc: Arc) -> Point:
     from scipy.optimize import brentq
 
     def side(s: float, tolerance: float = _FINE) -> float:
-        return SaddleNode(arc.known.get(s) or arc.at(s)).side(tolerance)
+        if math.isnan(found := SaddleNode(arc.known.get(s) or arc.at(s)).side(tolerance)):
+            raise StepFailed(_DOUBT)
+        return found
 
     ends, doubt = (min(arc.known), max(arc.known)), arc.problem.family.tolerance / SAFETY
     if side(ends[0]) * side(ends[1]) > 0:
-        raise StepFailed("the return of the orbit is in doubt")
+        raise StepFailed(_DOUBT)
     s = brentq(side, *ends, xtol=doubt / 2)
     while side(s - doubt, _FINEST) * side(s + doubt, _FINEST) > 0:
         if (doubt := SAFETY * doubt) > ends[1] - ends[0]:
-            raise StepFailed("the return of the orbit is in doubt")
+            raise StepFailed(_DOUBT)
     point = arc.at(s)
     return replace(point, event="snic_end", error=float(doubt * np.abs(point.slopes).max()))

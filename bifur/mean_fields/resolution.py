@@ -13,6 +13,7 @@ from bifur.circuits.stationary import Feedback, exact_response
 from bifur.continuation.corrector import FROM_NEARBY, correct, oriented, settle, step_aside
 from bifur.continuation.curves import curve_point
 from bifur.continuation.problem import StepFailed
+from bifur.models.forcing import time_use, with_phase
 from bifur.models.model import Model
 from bifur.results.state import MEASURES, State
 
@@ -79,6 +80,11 @@ def difference(fine: State, coarse: State) -> float:
 
 def padded(state: State, model: Model) -> State:
     """The state as a guess in a model with more modes, which are zero."""
+    if state.model._is_forced:
+        model, here = model.with_parameters(**state.model.parameters), state.parameters
+        model = with_phase(
+            model, time_use(model, here).frequencies, {name: (x, x) for name, x in here.items()}
+        )
     nodes = np.zeros((*state._nodes.shape[:2], len(model.states)))
     nodes[..., [model.states.index(name) for name in state.model.states]] = state._nodes
     known = model.with_parameters(**state.model.parameters)
@@ -91,7 +97,7 @@ def solved_again(state: State, model: Model, kind: str | None = None) -> State |
 
     It keeps its parameters, or with the `kind` of a special point or curve moves to the nearest such place.
     """
-    state = padded(state, model)
+    model = (state := padded(state, model)).model
     try:
         guess = point_of(state, family_near([state]))
         if kind is None:

@@ -196,6 +196,11 @@ class Model:
         self._is_forced = forced
 
     @property
+    def _reported(self) -> tuple[str, ...]:
+        """The observables, less the phase of a force."""
+        return tuple(name for name in self.observables if not self._is_forced or name != self.states[-1])
+
+    @property
     def _is_timed(self) -> bool:
         return TIME in self.parameters and bool(self._expressions)
 

@@ -28,7 +28,12 @@ _PATTERNS = {
     "fold": (7.0, 1.5),
     "period_doubling": style.DOTTED,
     "torus": (4.0, 1.5, 1.0, 1.5, 1.0, 1.5),
+    "homoclinic": (9.0, 1.5, 3.0, 1.5),
+    "branch_point": (2.0, 3.0),
+    "cycle_branch_point": (1.0, 3.0),
 }
+_NAMES = {"hopf": "Hopf", "torus": "torus", "homoclinic": "homoclinic", "snic": "SNIC"}
+_BAND = 2.6  # times as wide: a curve of SNICs is a band beneath its curve of folds
 
 
 def plot_plane(diagram: Diagram, ax: Axes | None) -> Axes:
@@ -85,13 +90,21 @@ def _look(ax: Axes, kind: str, criticality: str, layer: Layer) -> dict[str, Any]
     colour = style.CURVES.get(kind, style.GREY)
 
     def look(colour: str, width: float) -> dict[str, Any]:
+        if kind == "snic":
+            return {
+                "color": colour,
+                "linewidth": _BAND * width,
+                "alpha": 0.6,
+                "zorder": 1.5,
+                "solid_capstyle": "butt",
+            }
         return {
             "color": colour,
             "linewidth": width,
             "linestyle": style.dashes(width, pattern) if pattern else "-",
         }
 
-    label = f"{criticality} {kind_name(kind).removesuffix(' point')}".strip()
+    label = f"{criticality} {_NAMES.get(kind) or kind_name(kind)}".strip()
     legend_entry(ax, label, **look(style.GREY if layer.colour else colour, 1.3))
     return look(layer.colour or colour, layer.width)
 

@@ -26,6 +26,7 @@ EQUILIBRIUM, CYCLE, EXACT = BLACK, BLUE, BLACK
 # The edge keeps a very narrow interval visible, and its entry in a legend that lies on it.
 BISTABLE: dict[str, Any] = {"facecolor": "#FCF0D6", "edgecolor": "#EFCF8A", "linewidth": 0.4}
 CURVES = {"hopf": VERMILION, "fold": BLACK, "cycle_fold": BLUE, "period_doubling": GREEN, "torus": PURPLE}
+CURVES |= {"homoclinic": ORANGE, "snic": ORANGE, "branch_point": GREY, "cycle_branch_point": SKY}
 # Pale, so that curves and text stay legible on them.
 REGIMES = {
     "asynchronous": "#F4F4F4",

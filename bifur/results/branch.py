@@ -27,7 +27,7 @@ class Branch(EqualByValue):
             share the point.
         stopped: why the branch ends where it does, in words.
         complete: False if a failure or a limit cut it short.
-        criticality: for a Hopf curve, that of each state; otherwise empty.
+        criticality: for a curve of Hopf points, period doublings or torus points, that of each state; otherwise empty.
         ends: what `stopped` says, as a key for the first state and one for the last: the kind of a special
             point, or a reason such as "bound" or "failed". Empty if the branch is from a version 1 file.
     """
@@ -79,7 +79,7 @@ class Branch(EqualByValue):
             "stopped": self.stopped,
             "complete": self.complete,
             "range": {name: [float(values.min()), float(values.max())] for name, values in spans.items()},
-        }
+        } | self.states[len(self.states) // 2]._rotation()
 
     def to_pandas(self) -> "pandas.DataFrame":
         """A row for each state."""

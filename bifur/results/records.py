@@ -24,7 +24,7 @@ Record = dict[str, Any]
 TABLES = ("points", "branches", "states", "comparison", "attractors")
 _DETAILS = ("error", "period", "criticality", "lyapunov", "artefact")
 _TEXT = ("kind", "criticality", "special", "stopped", "method")
-_OURS = (*_TEXT, *_DETAILS, "stable", "branch", "step", "point", "complete")
+_OURS = (*_TEXT, *_DETAILS, "stable", "branch", "step", "point", "complete", "forcing_periods")
 
 
 def _parameter_columns(names: Iterable[str], observables: Sequence[str]) -> dict[str, str]:
@@ -47,7 +47,10 @@ def _place(parameters: Mapping[str, float], state: State) -> Record:
 
 
 def _statistics(state: State) -> Record:
-    return {f"{m}_{name}": getattr(state, m)[name] for name in state.mean for m in MEASURES}
+    names = state.model._reported
+    turns = {f"winding_{name}": state.winding.get(name, 0) for name in state.model.angles if name in names}
+    turns |= {"forcing_periods": state.forcing_periods} if state.forcing_periods else {}
+    return turns | {f"{m}_{name}": getattr(state, m)[name] for name in names for m in MEASURES}
 
 
 def _point_record(point: SpecialPoint) -> Record:

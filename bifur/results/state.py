@@ -42,7 +42,8 @@ class State(EqualByValue):
         period: None for an equilibrium.
         mean, std, min, max: observable → its statistic over one period.
         spectrum: the eigenvalues of an equilibrium by falling real part, or the Floquet multipliers of
-            a cycle: the trivial one, then the others by falling modulus.
+            a cycle: the trivial one, then the others by falling modulus. On a curve of homoclinic orbits, the
+            eigenvalues of the saddle.
     """
 
     kind: Literal["equilibrium", "cycle"]

@@ -60,7 +60,7 @@ def as_html(sections: Sequence[Section]) -> str:
 def main_observables(model: Model) -> Sequence[str]:
     """The few observables that a summary has room for; the first is what a figure shows by default."""
     if not model.reduction:
-        return model.observables[:_MOST_OBSERVABLES]
+        return model._reported[:_MOST_OBSERVABLES]
     populations = model.population.dynamics.populations
     return [*_leading(model), *(neurons.v for neurons in populations if len(populations) < _MOST_OBSERVABLES)]
 
@@ -78,7 +78,8 @@ def kind_name(kind: str) -> str:
 
 def branch_name(kind: str) -> str:
     """What a branch of this kind consists of, in the plural."""
-    irregular = {"equilibrium": "equilibria", "cycle_fold": "folds of cycles"}
+    irregular = {"equilibrium": "equilibria", "cycle_fold": "folds of cycles", "snic": "SNICs"}
+    irregular["cycle_branch_point"] = "branch points of cycles"
     return irregular.get(kind) or f"{kind_name(kind)}s"
 
 
@@ -125,7 +126,13 @@ def _rhythm(state: State, period: float | None) -> dict[str, float | None]:
     """The period, and with a unit of time the frequency too."""
     units = _units(state)
     frequency = {"frequency (Hz)": period and units.hertz / period} if units.time else {}
-    return {units.label("period", "period"): period} | frequency
+    return {units.label("period", "period"): period} | frequency | _turns(state)
+
+
+def _turns(state: State) -> dict[str, int | None]:
+    return {"forcing periods": state.forcing_periods} | {
+        f"turns of {name}": k for name, k in state.winding.items()
+    }
 
 
 def _rhythm_text(state: State, period: float | None) -> str:
@@ -169,6 +176,7 @@ def _branch_rows(branches: Sequence[Branch], plane: bool) -> Rows:
             {
                 "": i,
                 "of": branch_name(branch.kind),
+                **_turns(branch.states[len(branch.states) // 2]),
                 "criticality" if plane else "stable": _stability(branch),
                 "course": branch.stopped + ("" if branch.complete else " (incomplete)"),
             }
@@ -318,6 +326,6 @@ def state_sections(state: State) -> list[Section]:
     columns = {measure: measure for measure in MEASURES} if state.kind == "cycle" else {"value": "mean"}
     rows = [
         {"": _heading(state, "", name)} | {key: _tidy(state, m, name) for key, m in columns.items()}
-        for name in state.mean
+        for name in state.model._reported
     ]
     return [Section(title, rows)]

@@ -47,6 +47,8 @@ class Network:
     much as in an infinite network, where no two share a sender. With no `time_step` the step follows from the
     population, and shrinks if a change of parameters calls for it.
 
+    A stimulus or force in a circuit's formulas is held at the value of its parameter t.
+
     A network runs on one thread and releases the GIL: run different networks, or copies, side by side.
     """
 

@@ -86,7 +86,8 @@ class GapSurvey:
         for place, attractor in self._found:
             if abs(place - stray.value) < self._reach and attractor.kind != "unbounded":
                 low, high = (
-                    np.array([bound[name] for name in names]) for bound in (attractor.min, attractor.max)
+                    np.array([bound.get(name, 0) for name in names])
+                    for bound in (attractor.min, attractor.max)
                 )
                 slack = _BEYOND_EXTENT * (high - low) + _STEADY * stray.run.scale
                 within = (low - slack <= stray.extent) & (stray.extent <= high + slack)
@@ -181,6 +182,7 @@ class GapSurvey:
             dict(zip(model.observables, extreme(values, axis=0).tolist(), strict=False))
             for extreme in (np.min, np.max)
         )
+        low, high = ({name: bound[name] for name in model._reported} for bound in (low, high))
         kind = "undetermined" if fate.solution else fate.kind
         self._found.append((value, Attractor(kind, {explorer.name: value}, low, high, fate.lyapunov)))
 

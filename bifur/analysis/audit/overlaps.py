@@ -69,7 +69,9 @@ def _new_spans(points: list[Point], others: Sequence[list[Point]]) -> list[tuple
     for first, last in itertools.pairwise(cuts):
         # Only solutions that their parameters fix can be compared; a stretch with none goes with its neighbours.
         inner = [k for k in range(first + 1, last) if not stands_still(points[k])]
-        repeat = _repeated_part(points, inner, [*others, Points(points[: first + 1])]) if inner else None
+        # The two sides of a cusp are too alike to be compared.
+        earlier = [] if points[first].event.endswith("cusp") else [Points(points[: first + 1])]
+        repeat = _repeated_part(points, inner, [*others, *earlier]) if inner else None
         if repeat is None:
             any_new |= bool(inner)
             continue
