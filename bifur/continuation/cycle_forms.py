@@ -16,6 +16,7 @@ from bifur.continuation.variational import Variational
 
 _MESH_ERROR = 1e-7  # of the terms of a coefficient
 _LEAST_TERMS = 1e-6  # over a period: smaller ones are those of a linear system, but for rounding
+_UNRESOLVED = 1e-3  # the distance of the critical multiplier from the unit circle
 _RESONANT = 1e-6  # the distance of a multiplier's power from 1
 LARGEST_MULTIPLIER = 1e8  # beside which the critical eigenfunction is still resolved
 
@@ -71,7 +72,7 @@ def criticality_of(coefficient: float, accuracy: float) -> str:
 def cycle_criticality(point: Point) -> str | None:
     """Of a located period doubling or torus point; None if the cycle is too unstable to tell."""
     modes, multiplier = point.modes, complex(-1.0)
-    if point.sharp or np.abs(modes).max() > LARGEST_MULTIPLIER:
+    if np.abs(modes).max() > LARGEST_MULTIPLIER or np.abs(np.abs(modes) - 1).min() > _UNRESOLVED:
         return None
     if point.event == "torus":
         upper = modes[modes.imag > 0] if (modes.imag > 0).any() else modes

@@ -45,6 +45,7 @@ def lengthening(cycle: Point) -> float:
 
 def equilibrium_guess(cycle: Point, x: Array, direction: Array | None = None) -> Point:
     """The state x (n,) as a guess for an equilibrium at the cycle's parameters."""
+    x = cycle.problem.family.field.angles.wrapped(x)
     problem = EquilibriumProblem(cycle.problem.family, x, cycle.problem.natural, x)
     tangent = None if direction is None else packed(direction, np.zeros(len(cycle.values)))
     return problem.guess(packed(x, cycle.values), tangent)
