@@ -249,4 +249,6 @@ def _criticality(point: Point) -> str:
     if isinstance(curve, HopfCurve):
         return "degenerate" if point.event not in ("", "jump", "hopf_hopf") else curve.form(point).criticality
     assert isinstance(curve, DoublingCurve | TorusCurve)
-    return criticality_of(0.0 if point.event else curve.cubic(point), max(curve.family.field.accuracy))
+    if point.event or not (cubic := curve.cubic(point)):
+        return "degenerate" if point.event else ""
+    return criticality_of(cubic, max(curve.family.field.accuracy))

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 MAX_SAMPLES = 10_000_000
 _MAX_STEPS = 5_000_000
+# Over a jump: times the tolerance that a leap may err by, how many leaps' time shows headway, and the most without.
+_LEAP, _HEADWAY, _MOST_LEAPS = 10, 1000, 20
 _SETTLING_WORK = 2e7  # see Budget
 _NUDGE = 1e-3  # in scales: it leaves an unstable equilibrium, should the guess be exactly one
 
@@ -77,19 +79,36 @@ def integrate(
 
 
 def _steps(model: Model, solver: Lsoda, first: float, last: float) -> Iterator[tuple[float, float]]:
-    """After each step, the ends of the stretch that it lies in. Within a stretch, a stimulus is smooth."""
+    """After each step: the time at which the solver was last started, and that at which it is to stop."""
     marks = time_marks(model, first, last).tolist() if model._is_timed else [first, last]
     for begin, end in itertools.pairwise(marks):
-        if model._is_timed:
-            solver.restart(solver.state, end - begin, _clock(model, begin, end, max(abs(first), abs(last))))
-        yield from ((begin, end) for _ in solver.steps(sys.maxsize))
-        if solver.failure:
-            return
+        x, leaps = solver.state.copy(), 0
+        while True:
+            clock, elapsed = _clock(model, begin, end, max(abs(first), abs(last))), 0.0
+            solver.restart(x, end - begin, clock)
+            for _ in solver.steps(sys.maxsize):
+                x, elapsed = solver.state.copy(), solver.time
+                yield begin, end
+            if not solver.failure:
+                break
+            # At a jump of the rates no step may meet the tolerance, so one of Euler's leaps over it.
+            rates = model._field.rates(x[None], clock(elapsed))[0]
+            leap = min(_LEAP * solver.time_to_err(x, rates), (end - begin - elapsed) / 2)
+            leaps = 1 if elapsed > _HEADWAY * leap else leaps + 1
+            if model._field.smooth or not begin + elapsed + leap > begin + elapsed:
+                return
+            if leaps > _MOST_LEAPS:
+                solver.failure = "the solution slides along a jump of the rates; smooth that"
+                return
+            x, begin = x + leap * rates, begin + elapsed + leap
 
 
 def _clock(model: Model, begin: float, end: float, latest: float) -> Callable[[float], Array]:
     """The parameters at a time since `begin`. It keeps clear of the ends, where a jump has either value."""
-    parameters, index, blur = model._values(), model._index(TIME), BLUR * math.ulp(latest)
+    parameters, blur = model._values(), BLUR * math.ulp(latest)
+    if not model._is_timed:
+        return lambda time: parameters
+    index = model._index(TIME)
 
     def at(time: float) -> Array:
         parameters[index] = min(max(begin + time, begin + blur), end - blur)

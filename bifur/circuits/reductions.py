@@ -33,6 +33,9 @@ def model_from_data(data: Mapping[str, Any]) -> Model:
         rebuilt = with_modes(model.population, checked, automatic=False)
     else:
         rebuilt = reduce(model.population, stored["method"], stored["order"])
-    if (rebuilt.states, rebuilt.reduction.method) != (model.states[: -1 if model._is_forced else None], stored["method"]):
+    if (rebuilt.states, rebuilt.reduction.method) != (
+        model.states[: -1 if model._is_forced else None],
+        stored["method"],
+    ):
         raise InputError("The stored equations are not those of the stored mean field.")
     return model

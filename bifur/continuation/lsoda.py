@@ -44,7 +44,7 @@ class Lsoda:
             scale = state_scales(field, x, parameters, (), np.empty(0))
             rate = local_rate(field, x, parameters)
             floors = error_floors(field, x, parameters, scale)
-        self.failure, self._field, self._sense = "", field, sense
+        self._field, self._sense, self._errors = field, sense, tolerance * scale
         self._prints = tuple(map(int, scipy.__version__.split(".")[:2])) < _SILENT_SINCE
         self._tries: set[float] = set()  # the times that the present step has aimed at
         relative, absolute, angles = np.full(len(x), tolerance), 1e-3 * tolerance * floors, field.angles
@@ -57,8 +57,15 @@ class Lsoda:
         """From time 0 again, as after a jump of the rates. The parameters may depend on the time."""
         from scipy.integrate import LSODA
 
-        self._parameters, first = parameters, min(self._first_step, duration)
+        self._tries.clear()
+
+        self.failure, self._parameters, first = "", parameters, min(self._first_step, duration)
         self._solver: Any = LSODA(self._rates, 0.0, x, duration, first, jac=self._jacobian, **self._options)
+
+    def time_to_err(self, x: Array, rates: Array) -> float:
+        """In which these rates would move a state by the tolerance."""
+        with np.errstate(all="ignore"):
+            return float(((self._errors + self._options["rtol"] * np.abs(x)) / np.abs(rates)).min())
 
     @property
     def time(self) -> float:

@@ -77,9 +77,15 @@ def _criticalities(branch: Branch) -> list[str]:
     """That of each step; "" where it has none, or where its ends disagree."""
     states = branch.criticality or ("",) * len(branch.states)
     steps = [
-        {a, b} - {"degenerate"} for a, b in itertools.pairwise(states if len(states) > 1 else states * 2)
+        {a, b} - {"degenerate", ""} for a, b in itertools.pairwise(states if len(states) > 1 else states * 2)
     ]
     known = [step.pop() if len(step) == 1 else "" for step in steps]
+    if (
+        branch.kind == "torus"
+    ):  # it is unknown only beside a resonance or a zero-Hopf point, where steps are short
+        return list(
+            itertools.accumulate(known, lambda last, now: now or last, initial=next(filter(None, known), ""))
+        )[1:]
     # A single step of unknown criticality, as across a zero-Hopf point, continues the stretch before it.
     return [now or (known[i - 1] if i else "".join(known[1:2])) for i, now in enumerate(known)]
 

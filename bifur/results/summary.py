@@ -163,7 +163,7 @@ def point_rows(points: Sequence[SpecialPoint]) -> Rows:
 
 def _stability(branch: Branch) -> str:
     if len(branch.states[0].parameters) != 1:
-        return " and ".join(sorted(set(branch.criticality) - {"degenerate"}))
+        return " and ".join(sorted(set(branch.criticality) - {"degenerate", ""}))
     (name,) = branch.states[0].parameters
     values = branch.values(name)
     stable = [values[part] for part, is_stable in branch.stretches() if is_stable]

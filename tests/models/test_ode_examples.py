@@ -24,7 +24,11 @@ REFUSED = {
 }
 CAUSES = {name: cause for cause, names in REFUSED.items() for name in names.split()}
 LOADED = sorted({path.stem for path in EXAMPLES.glob("*.ode")} - set(CAUSES))
-ON_A_JUMP = ("amari", "amari2", "amarig")  # they start on the jump of heav, where LSODA finds no step
+ON_A_JUMP = (
+    "amari",
+    "amari2",
+    "amarig",
+)  # they start on the jump of heav, where XPPAUT's adaptive methods are no guide
 DURATION, SAMPLES = 0.5, 11
 
 pytestmark = [
@@ -38,13 +42,13 @@ def text_for_xppaut(name):
     return (EXAMPLES / f"{'amari' if name == 'amari2' else name}.ode").read_text()
 
 
-def xppaut_trajectory(text, start, folder, method="8"):
+def xppaut_trajectory(text, start, folder, method="8", steps=1):
     """The states and auxiliaries from `start`. Method 8 is that of Dormand and Prince of this order."""
     text = re.split(r"(?im)^d(?:one)?\s*$", text)[0]
     t0 = "".join(re.findall(r"(?i)\bt0=[\d.]+", text))
     lines = [line for line in re.split(r"(?<!\\)\n", text) if not re.match(r"\s*@|only |set ", line)]
     lines += [f"init {state}={value!r}" for state, value in start.items()]
-    settings = f"total={DURATION},dt={DURATION / (SAMPLES - 1)},meth={method},bound=1e30"
+    settings = f"total={DURATION},dt={DURATION / (SAMPLES - 1) / steps},nout={steps},meth={method},bound=1e30"
     (folder / "copy.ode").write_text(
         "\n".join([*lines, f"@ {settings},toler=1e-12,atoler=1e-12 {t0}", "done", ""])
     )
@@ -78,10 +82,9 @@ def test_trajectory_is_xppauts(name, moved, tmp_path):
 
 
 @pytest.mark.parametrize("name", ON_A_JUMP)
-def test_euler_steps_from_a_jump_are_xppauts(name, tmp_path, rates):
+def test_trajectory_from_a_jump_is_that_of_xppauts_small_euler_steps(name, tmp_path):
     model = bifur.Model.from_ode(EXAMPLES / f"{name}.ode")
-    ours = [np.array(list(model.guess.values()))]
-    while len(ours) < SAMPLES:
-        ours.append(ours[-1] + DURATION / (SAMPLES - 1) * rates(model, *ours[-1]))
-    theirs = xppaut_trajectory(text_for_xppaut(name), {}, tmp_path, "euler")
-    assert np.array(ours) == pytest.approx(theirs, abs=1e-6)
+    ours = bifur.integrate(model, DURATION, samples=SAMPLES)[list(model.states)].to_array().values.T
+    assert ours == pytest.approx(
+        xppaut_trajectory(text_for_xppaut(name), {}, tmp_path, "euler", 500), abs=1e-3
+    )

@@ -1,0 +1,189 @@
+"""Curves of homoclinic orbits, SNICs and branch points, and the points of codimension two on curves of cycles."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import bifur
+from bifur import Model
+
+TAKENS = Model.from_equations(
+    "x' = y\ny' = b1 + b2*x + x^2 - x*y", {"b1": 0.01, "b2": -0.5}, guess={"x": 0.02}
+)
+TAKENS_PLANE = {"b1": (-0.3, 0.3), "b2": (-1.1, 0.2)}
+TAKENS_ORBITS = {-0.25: -0.014559853916, -1.0: -0.21360219842}  # AUTO-07p, with cycles of very long period
+PLANKTON = """
+q = 0.4*A/(0.6 + A)
+A' = sense*(0.5*A*(1 - A/K) - Z*q + 0.01*K)
+Z' = sense*(0.6*q*Z - 0.15*Z - F*Z^2/(Z^2 + 0.25))
+"""
+# The cycle p = q = 0 of radius r has the multipliers −exp(2π(b ± r)), and its folds lie on a = −1.
+TWISTED = """
+s = x^2 + y^2
+n = p^2 + q^2
+g = a + 2*s - s^2 + n
+x' = g*x - y
+y' = x + g*y
+p' = (b - n)*p - q/2 + x*p + y*q
+q' = (b - n)*q + p/2 + y*p - x*q
+"""
+
+
+def first(diagram, kind):
+    return next(point for point in diagram.points if point.kind == kind)
+
+
+def value_on(curve, name, **at):
+    ((given, value),) = at.items()
+    (state,) = curve.states_at(value, given)
+    return state.parameters[name]
+
+
+def test_a_homoclinic_curve_leads_from_a_branchs_end_to_its_bogdanov_takens_point_and_back():
+    curve = bifur.follow_curve(first(bifur.diagram(TAKENS, {"b1": (-0.3, 0.3)}), "homoclinic"), TAKENS_PLANE)
+    (end,) = curve.points
+    assert curve.complete and (end.kind, end.parameters) == (
+        "bogdanov_takens",
+        approx({"b1": 0, "b2": 0}, abs=1e-9),
+    )
+    for each in (curve, bifur.follow_curve(end, TAKENS_PLANE, kind="homoclinic")):
+        assert {b2: value_on(each, "b1", b2=b2) for b2 in TAKENS_ORBITS} == approx(TAKENS_ORBITS, rel=1e-9)
+
+
+def test_a_homoclinic_curve_of_closed_form_in_three_dimensions():
+    """The loop y² = x² − x³ is invariant at a = 0, for any b. The state z only follows."""
+    text = "h = y^2 - x^2 + x^3\nx' = y\ny' = x - 1.5*x^2 - y*(h - a)\nz' = x - b*z"
+    model = Model.from_equations(text, {"a": -0.1, "b": 3}, guess={"x": 0.66})
+    orbit = first(bifur.diagram(model, {"a": (-0.2, 0.1)}), "homoclinic")
+    curve = bifur.follow_curve(orbit, {"a": (-0.2, 0.1), "b": (0.3, 50)})
+    assert curve.ends == ("bound", "bound") and np.abs(curve.values("a")).max() < 1e-9
+    assert curve.values("x", "max") == approx(1, abs=1e-5)
+    assert all(
+        sorted(state.spectrum.real) == approx(sorted([1, -1, -state.parameters["b"]]))
+        for state in curve.states
+    )
+
+
+@pytest.mark.parametrize("sense", [1, -1])
+def test_a_curve_of_snics_ends_where_the_orbit_no_longer_returns(sense):
+    """Its ends are from bisection on the return of the orbit with SciPy, and its fold from Newton's method."""
+    model = Model.from_equations(PLANKTON, {"K": 6, "F": 0.1, "sense": sense}, guess={"A": 6, "Z": 0.2})
+    plane = {"K": (4, 8), "F": (0, 0.2)}
+    folds = (
+        point for point in bifur.diagram(model, {"F": (0, 0.2)}, cycles=False).points if point.kind == "fold"
+    )
+    snic = replace(min(folds, key=lambda point: point.parameters["F"]), kind="snic")
+    curve = bifur.follow_curve(snic, plane)
+    ends = sorted((point.parameters["K"], point.parameters["F"]) for point in curve.points)
+    assert np.ravel(ends) == approx([5.180308, 0.06385499, 6.610459, 0.06932482], rel=2e-7)
+    assert curve.ends == ("snic_end",) * 2 and value_on(curve, "F", K=5.5) == approx(0.065315055726, rel=1e-9)
+    if sense > 0:  # by AUTO-07p
+        loops = bifur.follow_curve(min(curve.points, key=lambda point: point.parameters["K"]), plane)
+        assert value_on(loops, "F", K=7.0) == approx(0.15567638295, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "guess"),
+    [
+        ("x' = x*(a - b^2 - y + 1 - x)\ny' = 1 - y + x", {"y": 1}),  # transcritical, in a plane
+        ("x' = x*(a - b^2 - y + 1 - x)\ny' = 1 - y + x", {"x": 0.5, "y": 1.5}),  # found from its other branch
+        (
+            "x' = (a - b^2)*(x - y) - (x - y)^3 + b - x - y\ny' = (a - b^2)*(y - x) - (y - x)^3 + b - x - y",
+            {},
+        ),
+        ("u = x - sin(a*b)\nx' = u*(a - b^2 - u)", {}),  # in no linear subspace
+    ],
+)
+def test_a_curve_of_branch_points(text, guess):
+    model = Model.from_equations(text, {"a": 1.2, "b": 0.5}, guess=guess)
+    curve = bifur.follow_curve(
+        first(bifur.diagram(model, {"a": (-1, 2)}), "branch_point"), {"a": (-1, 2), "b": (-1, 1)}
+    )
+    assert curve.ends == ("bound", "bound") and curve.values("a") == approx(curve.values("b") ** 2, abs=1e-9)
+    assert value_on(curve, "a", b=-0.3) == approx(0.09, rel=1e-8)
+
+
+@pytest.mark.parametrize("saturation", ["z", "z^2"])
+def test_a_curve_of_branch_points_of_cycles(saturation):
+    """On the cycle of radius √a, z grows at the mean rate a/2 − b."""
+    text = f"s = x^2 + y^2\nx' = (a - s)*x - y\ny' = x + (a - s)*y\nz' = z*(x^2 - b - {saturation})"
+    diagram = bifur.diagram(
+        Model.from_equations(text, {"a": -0.1, "b": 0.5}), {"a": (-0.2, 2)}, depth=0, search=False
+    )
+    curve = bifur.follow_curve(first(diagram, "cycle_branch_point"), {"a": (0.2, 2), "b": (0, 2)})
+    assert curve.ends == ("bound", "bound") and curve.values("b") == approx(curve.values("a") / 2, abs=1e-8)
+    assert value_on(curve, "b", a=0.7) == approx(0.35, rel=1e-9)
+
+
+def test_a_cusp_of_cycles():
+    """The squared radius solves a + b u − u³ = 0 with u = s − 1."""
+    text = "u = x^2 + y^2 - 1\ng = a + b*u - u^3\nx' = g*x - (2 + u)*y\ny' = (2 + u)*x + g*y"
+    diagram = bifur.diagram(Model.from_equations(text, {"a": -1, "b": 0.3}), {"a": (-1, 0.5)})
+    (cusp,) = bifur.follow_curve(first(diagram, "cycle_fold"), {"a": (-0.5, 0.5), "b": (-0.2, 0.5)}).points
+    assert (cusp.kind, cusp.period) == ("cycle_cusp", approx(math.pi, rel=1e-8))
+    assert cusp.parameters == approx({"a": 0, "b": 0}, abs=1e-9)
+
+
+@pytest.mark.slow
+def test_curves_join_at_a_fold_flip_and_at_a_generalised_period_doubling():
+    """Doubled cycles have n = b + r, and so a + 2r² − r⁴ + b + r = 0. That folds at n = 0 if 4r³ − 4r = 1."""
+    model = Model.from_equations(TWISTED, {"a": -0.5, "b": -2}, guess={"x": 1.3})
+    diagram = bifur.diagram(model, {"a": (-1.5, -0.2), "b": (-2, -0.6)})
+    r = np.roots([4, 0, -4, -1]).real.max()
+    expected = {"fold_flip": [-1, -1], "generalized_period_doubling": [r**4 - 2 * r**2, -r]}
+    assert not diagram.warnings and len(diagram.points) == 2
+    for point in diagram.points:
+        assert [*point.parameters.values()] == approx(expected[point.kind], rel=1e-9)
+        assert {b.kind for b in diagram.branches if point in b.points} == {"cycle_fold", "period_doubling"}
+    (doublings,) = (branch for branch in diagram.branches if branch.kind == "period_doubling")
+    for radius, criticality in zip(-doublings.values("b"), doublings.criticality, strict=True):
+        assert criticality in ("degenerate", "subcritical" if 1 < radius < r else "supercritical")
+
+
+def torus_model(kind=Model.from_equations):
+    """A second oscillator of frequency w beside a cycle of period 2π. Its cubic coefficient is w − 0.4."""
+    if kind == Model.from_function:
+
+        def rates(x, y, p, q, a, w):
+            s, n = x * x + y * y, p * p + q * q
+            g = a + (w - 1.4) * n + 2 * (s - 1) - n * n
+            return (1 - s + n / 2) * x - y, x + (1 - s + n / 2) * y, g * p - w * q, w * p + g * q
+
+        return kind(rates, ["x", "y", "p", "q"], {"a": -0.1, "w": 0.3}, guess={"x": 1})
+    text = """
+    s = x^2 + y^2; n = p^2 + q^2; g = a + (w - 1.4)*n + 2*(s - 1) - n^2
+    x' = (1 - s + n/2)*x - y; y' = x + (1 - s + n/2)*y
+    p' = g*p - w*q; q' = w*p + g*q
+    """
+    return kind(text, {"a": -0.1, "w": 0.3}, guess={"x": 1})
+
+
+@pytest.mark.parametrize(
+    "kind", [Model.from_equations, pytest.param(Model.from_function, marks=pytest.mark.slow)]
+)
+def test_a_torus_curve_has_its_resonances_and_its_chenciner_point(kind):
+    (torus,) = bifur.follow_cycles(torus_model(kind), {"a": (-0.1, 0.1)}).points
+    assert torus.criticality == "supercritical"
+    curve = bifur.follow_curve(torus, {"a": (-0.1, 0.1), "w": (0.2, 0.45)})
+    found = {point.kind: point.parameters["w"] for point in curve.points}
+    assert found == approx({"resonance_1_4": 1 / 4, "resonance_1_3": 1 / 3, "chenciner": 0.4}, rel=1e-7)
+    for w, criticality in zip(curve.values("w"), curve.criticality, strict=True):
+        assert criticality in ("degenerate", "subcritical" if w > 0.4 else "supercritical")
+
+
+@pytest.mark.slow
+def test_a_hairpin_of_folds_is_no_cusp_and_saddle_nodes_of_mixed_type_end_homoclinic_curves():
+    """In Bykov's oscillator the folds of cycles turn sharply in q at k = 0.4278, while k goes on."""
+    text = "z = 1-x-y-s\nx' = 5*z^2 - 2*x^2 - 10*x*y\ny' = q*z - 0.1*y - 10*x*y\ns' = 0.0675*(z - k*s)"
+    model = Model.from_equations(text, {"q": 1.92373, "k": 0.4}, guess={"x": 0.0015, "y": 0.826, "s": 0.123})
+    diagram = bifur.diagram(model, {"q": (0.5, 2), "k": (0.05, 1)})
+    assert [b.ends for b in diagram.branches if b.kind == "homoclinic"] == [
+        ("bogdanov_takens", "snic_end")
+    ] * 2
+    (folds,) = (branch for branch in diagram.branches if branch.kind == "cycle_fold")
+    assert [point.kind for point in folds.points] == ["bautin"] * 2
+    assert folds.values("q").max() == approx(1.0688445845, rel=1e-6)  # AUTO-07p
+    assert folds.values("q").argmax() != folds.values("k").argmax()
