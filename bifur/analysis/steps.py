@@ -104,18 +104,18 @@ def follow_cycles(start: Model | State | SpecialPoint, vary: Vary, *, tolerance:
 def follow_curve(
     point: SpecialPoint, vary: Vary, *, kind: str | None = None, tolerance: float = 1e-8
 ) -> Branch:
-    """The curve in two parameters through a fold, Hopf point, fold of cycles, period doubling or torus point.
+    """The curve in two parameters through a special point.
 
-    From a Bautin point it is the curve of folds of cycles and from a Bogdanov–Takens point the Hopf curve,
-    unless `kind` names the other curve that passes there.
+    Several curves meet at a point of codimension two, and `kind` chooses one. From a Bautin point the default is the
+    curve of folds of cycles, and from a Bogdanov–Takens point the Hopf curve.
     """
     if not isinstance(point, SpecialPoint):
         raise InputError(f"follow_curve needs a special point of a diagram, not {type(point).__name__}.")
-    choices = CURVES_THROUGH.get(point.kind, ())
-    if not choices:
-        raise InputError(f"bifur follows no curve through a {KINDS[point.kind][1]}.")
+    choices = CURVES_THROUGH[point.kind]
     if kind is not None and kind not in choices:
-        raise InputError(f"Through a {KINDS[point.kind][1]}, kind can be {' or '.join(map(repr, choices))}.")
+        raise InputError(
+            f"Through the {KINDS[point.kind][1]}, kind can be {' or '.join(map(repr, choices))}."
+        )
     with _explained("curve"):
         model, family = _setting(point, vary, tolerance, 2)
         tracer = CurveTracer(model, family)

@@ -15,6 +15,7 @@ from numpy.polynomial import polynomial
 from bifur.arrays import Array
 from bifur.continuation.corrector import FROM_AFAR, correct
 from bifur.continuation.curve_problem import CurveLinear, CurveProblem
+from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.problem import Carry, Linear, Point, Problem, StepFailed
 
 _STENCIL = np.array([-2.0, -1.0, 1.0, 2.0])
@@ -47,6 +48,14 @@ class BranchPointCurve(CurveProblem):
     def linearize(self, z: Array, rows: Array) -> "_Interpolation":
         return _Interpolation(self, z, rows)
 
+    def centred(self, point: Point) -> tuple[Point, Carry]:
+        """The scales stay. Where a rate vanishes on both surfaces, measuring them would shrink them to nothing."""
+        x = point.states[0]
+        surface = EquilibriumProblem(self.family, x, self.natural, self.surface.origin)
+        return self._moved(
+            point.in_problem(surface, point.z, point.tangent, point.curvature), lambda vector: vector
+        )
+
 
 class CycleBranchPointCurve(BranchPointCurve):
     kind = "cycle_branch_point"
@@ -68,27 +77,20 @@ class _Interpolation(CurveLinear):
 
     def _crossing(self, z: Array) -> tuple[Array, Array, Array]:
         """The point of the curve beside z, and there the surface's directions for each of the two rows."""
-        curve = self._curve
+        curve, spacing = self._curve, self._curve.spacing
         while True:
-            beside = [
-                _solved(curve.surface, z + curve.spacing * x * curve.across, self.rows) for x in _STENCIL
-            ]
+            beside = [_solved(curve.surface, z + spacing * x * curve.across, self.rows) for x in _STENCIL]
             curve.log_unit = beside[0].determinant()[1]
             cubic = _TO_POWERS @ [curve.condition(linear) for linear in beside]
             bend = float(np.hypot(cubic[2] / cubic[1], abs(cubic[3] / cubic[1]) ** 0.5))
-            if bend < _MOST_BEND or curve.spacing <= _LEAST_SPACING:
+            if bend < _MOST_BEND or spacing <= _LEAST_SPACING:
                 break
-            curve.spacing = max(curve.spacing * _NARROWER, _LEAST_SPACING)
-        root = (
-            min(polynomial.polyroots(cubic), key=lambda root: (root.imag != 0, abs(root))).real
-            if bend < _BENT
-            else np.inf
-        )
-        if not abs(root) * curve.spacing < _FURTHEST:
+            spacing = max(spacing * _NARROWER, _LEAST_SPACING)
+        roots = polynomial.polyroots(cubic) if bend < _BENT else [math.inf]
+        root = min(roots, key=lambda root: (root.imag != 0, abs(root))).real
+        if not abs(root) * spacing < _FURTHEST:
             raise StepFailed("two branches come too close to tell apart")
-        curve.spacing = (
-            min(curve.spacing / _NARROWER, _SPACING) if bend < _NARROWER**2 * _MOST_BEND else curve.spacing
-        )
+        curve.spacing = min(spacing / _NARROWER, _SPACING) if bend < _NARROWER**2 * _MOST_BEND else spacing
         # Far outside the stencil a cubic would magnify its rounding, and the next stencil will be nearer.
         weights = (root ** np.arange(4) * [1, 1, 1, abs(root) < _FAR_OUTSIDE]) @ _TO_POWERS
         move, along, across = np.tensordot(

@@ -289,6 +289,7 @@ class TorusCurve(MultiplierCurve):
             spectrum
         ).max() < LARGEST_MULTIPLIER:
             cubic = self._parity(spectrum) * cubic_coefficient(self.surface, z, complex(cosine, squared**0.5))
+            cubic *= 1 - self.CLEAR_OF_RESONANCE / squared  # so that the test function has no jump
         return np.array([squared, cubic, cosine + 0.5, cosine])
 
     def _parity(self, spectrum: Array) -> int:

@@ -22,10 +22,6 @@ class Canard(Detector):
 class Resonances(SignChangeOnCurve):
     """The zeros of the test functions that have a name. A test that is exactly zero was not computed."""
 
-    def check(self, step: Step) -> None:
-        if step.before and all(point.tests.all() for point in (step.before.start, step.start, step.end)):
-            super().check(step)
-
     def locate(self, step: Step, found: list[Point]) -> list[Point]:
         if step.crosses_branch_points:
             return []

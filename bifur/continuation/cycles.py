@@ -67,6 +67,7 @@ class CycleProblem(Problem):
     warp: Warp | None = None  # moves the mesh from where it is at `reference`
     ringing = 0.0  # see `floquet.ringing`; it is looked for only where some modes go unresolved
     halvings = 0  # of the mesh, to refine a result; the substeps for an oscillation must keep pace
+    density = 1.0  # of the mesh, beside the usual
     strict = False  # whether a solution that outgrows the mesh is refused
 
     def __init__(self, family: Family, mesh: Array, natural: Array, z: Array, tangent: Array | None) -> None:
@@ -168,8 +169,8 @@ class CycleProblem(Problem):
                     demand, metric.MIN_INTERVALS * max(map(abs, self.winding)) * self.lengths_at(z)
                 )
             self._demanded = z, demand, ringing
-        fineness = self.family.fineness
-        return self._demanded[1] if fineness == 1 else self._demanded[1] * fineness**0.5
+        density = self.density * self.family.fineness**0.5
+        return self._demanded[1] if density == 1 else self._demanded[1] * density
 
     def centred(self, point: Point, *, may_warp: bool = True) -> tuple[Point, Carry]:
         demand, old, mesh = self.demand(point.z), self.mesh_at(point.z), None

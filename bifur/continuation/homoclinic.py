@@ -15,7 +15,7 @@ from bifur.continuation import mesh as meshes
 from bifur.continuation.curve_problem import CurveLinear, CurveProblem
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.layout import packed
-from bifur.continuation.problem import NOTHING, Findings, Linear, Point, StepFailed
+from bifur.continuation.problem import NOTHING, Findings, Linear, Point, Problem, StepFailed
 from bifur.continuation.search import newton
 
 E_FOLDINGS = 25  # λD: that leaves about 1e-12 of the ranges
@@ -27,6 +27,8 @@ _QUIET_STATE = (
 _SOFT_MINIMUM = 4  # the power in it; the least rate itself has corners
 _NEWTON_STEPS = 12
 _ADDED_INTERVALS = 8  # at the saddle, where nothing happens
+_AT_SADDLE, _KEPT = 1e-8, 4  # of the orbit's size: time spent nearer can be cut, down to so many e-foldings
+_DENSITY = 1.5  # of the mesh: beside the long intervals at the saddle, the usual one leaves errors of 1e-7
 _PASSAGE_COST = 100  # see Budget
 
 
@@ -74,6 +76,10 @@ class HomoclinicCurve(CurveProblem):
     saddle: Array
     e_foldings: float
 
+    def stand_on(self, surface: Problem, across: Array) -> None:
+        super().stand_on(surface, across)
+        self.surface.density = _DENSITY
+
     def rescale(self, z: Array) -> None:
         first = passage(self.surface, z, slowest_state(self.surface, z))
         self.saddle = first.saddle
@@ -100,20 +106,26 @@ class HomoclinicCurve(CurveProblem):
         return np.append(extremes, z[self.layout.parameters]), np.append(sizes, self.family.widths)
 
 
-def prolonged(guess: Point) -> Point:
-    """A cycle that passes close to a saddle, with as much time there as a curve needs."""
+def with_fitting_stay(guess: Point) -> Point:
+    """A cycle that passes close to a saddle, with about as much time there as a curve needs."""
     cycle, z = guess.problem.surface, guess.z
     found = passage(cycle, z, slowest_state(cycle, z))
-    if found.e_foldings > _ENOUGH * E_FOLDINGS:
+    nodes, durations = cycle.nodes(z), cycle.durations(z)
+    idle = found.distances.reshape(len(nodes), -1).max(axis=1) < _AT_SADDLE
+    spare, missing = found.rate * durations[idle].sum(), E_FOLDINGS - found.e_foldings
+    if missing > (1 - _ENOUGH) * E_FOLDINGS:
+        k = int(found.distances[:: meshes.DEGREE + 1].argmin())
+        durations = np.insert(
+            durations, k, np.full(_ADDED_INTERVALS, missing / found.rate / _ADDED_INTERVALS)
+        )
+        nodes = np.insert(nodes, [k] * _ADDED_INTERVALS, nodes[k, 0], axis=0)
+    elif spare > E_FOLDINGS:
+        durations = np.where(idle, max(1 + missing / spare, _KEPT / spare), 1) * durations
+    else:
         return guess
-    k, nodes = int(found.distances[:: meshes.DEGREE + 1].argmin()), cycle.nodes(z)
-    added = np.full(_ADDED_INTERVALS, (E_FOLDINGS - found.e_foldings) / found.rate / _ADDED_INTERVALS)
-    times = np.append(0, np.cumsum(np.insert(cycle.durations(z), k, added)))
-    orbit = np.concatenate(
-        [nodes[:k], np.broadcast_to(nodes[k, 0], (len(added), *nodes.shape[1:])), nodes[k:]]
-    )
-    longer = packed(orbit, guess.values, math.log(times[-1]))
-    return CycleProblem.start(cycle.family, times / times[-1], cycle.natural, longer)
+    times = np.append(0, np.cumsum(durations))
+    z = packed(nodes, guess.values, math.log(times[-1]))
+    return CycleProblem.start(cycle.family, times / times[-1], cycle.natural, z)
 
 
 def is_attracting_loop(eigenvalues: Array) -> bool:

@@ -62,7 +62,7 @@ def test_two_free_oscillators_make_a_torus():
 @pytest.mark.parametrize("text", ["x' = a + x^2", "x' = a + 1 - cos(x)", "x' = y; y' = a + x^2 - y"])
 def test_motion_that_runs_off_is_unbounded(text):
     diagram = bifur.diagram(equations(text, {"x": -1}, a=-1), {"a": (-1, 1)})
-    assert diagram.attractors and diagram.warnings == ()
+    assert diagram.attractors and [w.kind for w in diagram.warnings] == ["undeclared_angle"] * ("cos" in text)
     assert all(a.kind == "unbounded" and a.parameters["a"] > 0 for a in diagram.attractors)
 
 

@@ -117,7 +117,7 @@ def test_the_plane_of_noise_and_coupling():
     # From AUTO-07p at tolerance 1e-11.
     model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01))
     plane = bifur.diagram(model, {"sigma": (0, 0.1), "J0": (-20, -1)})
-    assert kinds(plane) == ["bautin"]
+    assert kinds(plane) == ["bautin", "generalized_period_doubling"]
     assert plane.points[0].parameters == approx({"sigma": 0.001451463475, "J0": -4.424853974}, rel=1e-9)
     (hopf,), folds, (doublings,) = (
         curves(plane, "hopf"),
@@ -144,10 +144,10 @@ def test_the_plane_of_noise_and_coupling():
     assert [regime_at(plane, sigma, -6.3) for sigma in (0.0004, 0.003, 0.008)] == [(1, 0), (1, 1), (0, 1)]
 
 
-def test_no_curve_through_a_branch_point():
-    point = bifur.diagram(system("lorenz"), {"R": (0, 2)}).points[0]
-    with pytest.raises(bifur.InputError, match="no curve through a branch point"):
-        bifur.follow_curve(point, {"R": (0, 2), "s": (1, 2)})
+def test_the_pitchfork_of_lorenz_stays_at_one():
+    model = bifur.Model.from_equations(str(system("lorenz")) + "\nidle = 0")
+    curve = bifur.follow_curve(bifur.diagram(model, {"R": (0, 2)}).points[0], {"R": (0, 2), "idle": (-1, 1)})
+    assert curve.ends == ("bound", "bound") and curve.values("R") == approx(1, abs=1e-10)
 
 
 KOPER = "x' = 10*(k*y - x^3 + 3*x - L); y' = x - 2*y + z; z' = y - z"
