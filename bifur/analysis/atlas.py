@@ -249,6 +249,7 @@ def _criticality(point: Point) -> str:
     if isinstance(curve, HopfCurve):
         return "degenerate" if point.event not in ("", "jump", "hopf_hopf") else curve.form(point).criticality
     assert isinstance(curve, DoublingCurve | TorusCurve)
-    if point.event or not (cubic := curve.cubic(point)):
-        return "degenerate" if point.event else ""
-    return criticality_of(cubic, max(curve.family.field.accuracy))
+    found = criticality_of(curve.cubic(point), max(curve.family.field.accuracy))
+    return (
+        "degenerate" if point.event else found.replace("degenerate", "")
+    )  # between points it is only unknown

@@ -106,7 +106,8 @@ def measured(model: Model, point: Point) -> tuple[Array, Array, Array]:
         for name, turns in zip(model.angles, problem.winding, strict=True):
             if turns:
                 k = model.states.index(name)
-                statistics[:, k] = _of_rotation(mesh, nodes[:, :, k], model.angles[name])
+                fine, orbit = model._field.angles.resolved(mesh, nodes)
+                statistics[:, k] = _of_rotation(fine, orbit[:, :, k], model.angles[name])
         return mesh, nodes, statistics
     nodes = point.states[None]
     values = model._field.observe(nodes[0], parameters)[0]

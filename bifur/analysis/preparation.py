@@ -21,7 +21,7 @@ def prepared(model: Model, ranges: Ranges) -> Model:
         refuse_false_angles(model, model.angles, model._values(dict(zip(ranges, corner, strict=True))))
     use, notes = time_use(model, ranges), []
     if use.stimulus:
-        notes.append(wording.notice("stimulus", time=model.parameters[TIME]))
+        notes.append(wording.notice("stimulus", time=model.parameters[TIME], force=bool(use.frequencies)))
     inside = {name: low + _OFF_CENTRE * (high - low) for name, (low, high) in ranges.items()}
     if model._field.may_repeat and not model._guesser:
         found = undeclared_angles(model, model._values(inside))

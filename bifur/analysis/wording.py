@@ -44,8 +44,8 @@ _FLAWS = {
 }
 _NOTICES = {
     "imprecise": "{point} is known only to ±{error:.1g}.",
-    "stimulus": "The equations depend on the time t, which is held at {time:g}. Set or vary t to see other moments of "
-    "the stimulus; integrate follows it in time.",
+    "stimulus": "The equations depend on the time t, which is held at {time:g}{force}. Set or vary t to see "
+    "other moments of the stimulus; integrate follows it in time.",
     "idle": "No equation of this model depends on {name}.",
     "jump": "Stability changes by a jump at {place}: the model is not smooth there.",
     "undecided_stability": "The stability of some equilibria cannot be decided: a mode is undamped, or too slow "
@@ -95,6 +95,8 @@ def notice(kind: str, **facts: Any) -> Notice:
         words["span"] = " and ".join(_span(name, *ends) for name, ends in facts["span"].items())
     if "others" in facts:
         words["others"] = f"; the same goes for {facts['others']} more" if facts["others"] else ""
+    if "force" in facts:
+        words["force"] = ", except in the periodic force" * facts["force"]
     text = _NOTICES[kind].format(**words)
     return Notice(text[0].upper() + text[1:], kind, **facts)
 

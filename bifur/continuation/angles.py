@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bifur.arrays import Array
-from bifur.continuation.mesh import TO_END
+from bifur.continuation.mesh import TO_END, interpolate, node_times, subdivided
 
 _SKEW = 1.0  # radians: a cosine shifted by this tells θ from −θ and from π − θ
+_SPAN, _MOST_PARTS = 0.4, 100  # radians in an interval, for the third harmonic of a third power; and a bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,16 @@ class Angles:
     def winding(self, nodes: Array) -> Array:
         """The same in turns → (angles,)."""
         return np.round(self.shift(nodes)[self.places] / self.turns).astype(int)
+
+    def resolved(self, mesh: Array, nodes: Array) -> tuple[Array, Array]:
+        """An orbit on a mesh that resolves the sines of its angles too. An angle itself may be a straight line."""
+        if not self:
+            return mesh, nodes
+        spans = np.ptp(nodes[:, :, self.places], axis=1) / self.radians
+        fine = subdivided(
+            mesh, np.clip(np.nan_to_num(spans.max(axis=1)) / _SPAN, 0, _MOST_PARTS).astype(int) + 1
+        )
+        return fine, interpolate(mesh, nodes, node_times(fine)).reshape(-1, *nodes.shape[1:])
 
     def bounded(self, states: Array) -> Array:
         """(..., n) with a cosine for each angle, so that the extent of a motion means the same on every turn."""

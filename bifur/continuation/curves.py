@@ -13,7 +13,7 @@ from bifur.continuation.corrector import FROM_AFAR, correct
 from bifur.continuation.curve_problem import CurveProblem, nearest_pair, turning
 from bifur.continuation.cycle_curves import CycleFoldCurve, DoublingCurve, TorusCurve
 from bifur.continuation.equilibria import EquilibriumLinear, EquilibriumProblem
-from bifur.continuation.homoclinic import HomoclinicCurve, with_fitting_stay
+from bifur.continuation.homoclinic import HomoclinicCurve, first_orbit
 from bifur.continuation.layout import packed
 from bifur.continuation.normal_forms import HopfForm, fold_coefficient, fold_vectors, hopf_form
 from bifur.continuation.problem import Linear, Point, StepFailed
@@ -127,7 +127,7 @@ def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Poin
     """
     if kind.endswith("branch_point"):
         return branch_curve_point(guess)
-    guess = with_fitting_stay(guess) if kind == "homoclinic" else guess
+    guess = first_orbit(guess) if kind == "homoclinic" else guess
     surface, z = guess.problem, guess.z
     # Any two rows in general position give a basis of the surface's tangent plane.
     rows = np.random.default_rng(0).normal(size=(2, len(z))) * np.sqrt(surface.weights)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bifur.continuation.cycle_forms import LARGEST_MULTIPLIER, fold_curvature
+from bifur.continuation.cycle_forms import LARGEST_MULTIPLIER, MESH_ERROR, fold_curvature
 from bifur.continuation.events import Detector, Step
 from bifur.continuation.events.detectors import SignChangeOnCurve
 from bifur.continuation.location import locate_zero
@@ -25,7 +25,8 @@ class Resonances(SignChangeOnCurve):
     def locate(self, step: Step, found: list[Point]) -> list[Point]:
         if step.crosses_branch_points:
             return []
-        changed = step.start.tests * step.end.tests < 0
+        before, after = step.start.tests, step.end.tests
+        changed = (before * after < 0) & (np.abs(after - before) > MESH_ERROR)
         step.crossings = {k: kind for k, kind in step.crossings.items() if kind and changed[k]}
         try:
             return super().locate(step, found)

@@ -14,7 +14,7 @@ from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.problem import SAFETY, Point, StepFailed
 from bifur.continuation.variational import Variational
 
-_MESH_ERROR = 1e-7  # of the terms of a coefficient
+MESH_ERROR = 1e-7  # of the terms of a coefficient
 _LEAST_TERMS = 1e-6  # over a period: smaller ones are those of a linear system, but for rounding
 _UNRESOLVED = 1e-3  # the distance of the critical multiplier from the unit circle
 _RESONANT = 1e-6  # the distance of a multiplier's power from 1
@@ -64,7 +64,7 @@ def _general_borders(along: Variational) -> Array:
 
 def criticality_of(coefficient: float, accuracy: float) -> str:
     """`accuracy` is that of the field's derivatives."""
-    if not abs(coefficient) > max(_MESH_ERROR, SAFETY * accuracy):
+    if not abs(coefficient) > max(MESH_ERROR, SAFETY * accuracy):
         return "degenerate"
     return "subcritical" if coefficient > 0 else "supercritical"
 

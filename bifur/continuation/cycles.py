@@ -289,20 +289,27 @@ class CycleProblem(Problem):
 
         Only the phase relations tell a wave from its mirror image, which runs the other way.
         """
-        nodes, scale, angles = self.nodes(z), self.scale, self.family.field.angles
+        angles, scale = self.family.field.angles, self.scale
+        mesh, orbit = angles.resolved(self.mesh_at(z), self.nodes(z))
+        nodes = orbit
         if angles:
-            nodes, scale = angles.embedded(nodes), np.append(scale, angles.radians)
+            nodes, scale = angles.embedded(orbit), np.append(scale, angles.radians)
             scale[angles.places] = angles.radians
-        products = scale * scale[np.arange(1 - len(scale), 1)]
-        mean, std = meshes.statistics(self.mesh_at(z), nodes)[:2]
-        relations = metric.phase_relations(self.lengths_at(z), nodes, mean)
+        lengths = np.diff(mesh) if angles else self.lengths_at(z)
+        products, (mean, std) = (
+            scale * scale[np.arange(1 - len(scale), 1)],
+            meshes.statistics(mesh, nodes)[:2],
+        )
+        parts, sizes = (
+            [mean, std, metric.phase_relations(lengths, nodes, mean)],
+            [scale, scale, products, products],
+        )
         if angles.forced:
-            lags, powers = metric.lags(self.lengths_at(z), nodes - mean, self.nodes(z)[:, :, -1], scale)
-            relations, products = np.append(relations, lags), np.r_[products, products, powers]
-        else:
-            products = np.tile(products, 2)
-        sizes = scale, scale, products, np.ones(1), self.family.widths
-        return np.concatenate([mean, std, relations, z[self.layout.scalars]]), np.concatenate(sizes)
+            lags, powers = metric.lags(lengths, nodes - mean, orbit[:, :, -1], scale)
+            parts, sizes = [*parts, lags], [*sizes, powers]
+        return np.concatenate([*parts, z[self.layout.scalars]]), np.concatenate(
+            [*sizes, [1.0], self.family.widths]
+        )
 
     def linearised_flow(self, z: Array, phases: Array) -> Array:
         """Scaled transfer matrices (count − 1, n, n + 1) between rising `phases` of the orbit."""

@@ -20,7 +20,7 @@ from bifur.continuation.search import newton
 
 E_FOLDINGS = 25  # λD: that leaves about 1e-12 of the ranges
 _ENOUGH = 0.9  # of that: a longer stay is kept as it is
-_NEAR = 0.1  # of the orbit's size
+_NEAR, CLOSE = 0.1, 1e-3  # of the orbit's size: where the time counts, and a visit that is no mere passing
 _QUIET_STATE = (
     0.03  # of the orbit's relative size: a state that hardly moves is measured as if it moved this much
 )
@@ -42,11 +42,12 @@ class Passage(NamedTuple):
     distances: Array
 
 
+def _speeds(cycle: CycleProblem, z: Array) -> Array:
+    return np.abs(cycle.family.field.rates(cycle.states(z), cycle.parameters(z)) / cycle.scale).max(axis=1)
+
+
 def slowest_state(cycle: CycleProblem, z: Array) -> Array:
-    states = cycle.states(z)
-    return states[
-        np.abs(cycle.family.field.rates(states, cycle.parameters(z)) / cycle.scale).max(axis=1).argmin()
-    ]
+    return cycle.states(z)[_speeds(cycle, z).argmin()]
 
 
 def passage(cycle: CycleProblem, z: Array, near: Array) -> Passage:
@@ -83,7 +84,8 @@ class HomoclinicCurve(CurveProblem):
     def rescale(self, z: Array) -> None:
         first = passage(self.surface, z, slowest_state(self.surface, z))
         self.saddle = first.saddle
-        self.e_foldings = first.e_foldings if first.e_foldings > _ENOUGH * E_FOLDINGS else E_FOLDINGS
+        kept = first.e_foldings > _ENOUGH * E_FOLDINGS or _halts(self.surface, z) > 1
+        self.e_foldings = first.e_foldings if kept else E_FOLDINGS
 
     def passage(self, z: Array) -> Passage:
         return passage(self.surface, z, self.saddle)
@@ -99,33 +101,61 @@ class HomoclinicCurve(CurveProblem):
         return Findings(eigenvalues, NOTHING, 0.0)
 
     def signature(self, z: Array) -> tuple[Array, Array]:
-        """The extremes and the parameters: all else depends on how long the orbit stays."""
-        surface, angles = self.surface, self.family.field.angles
-        extremes = meshes.statistics(surface.mesh_at(z), angles.embedded(surface.nodes(z)))[2:].ravel()
-        sizes = np.tile(np.append(self.scale, angles.radians), 2)
-        return np.append(extremes, z[self.layout.parameters]), np.append(sizes, self.family.widths)
+        """What does not depend on how long the orbit stays: its extremes, and which way each state goes first."""
+        surface, angles, distances = self.surface, self.family.field.angles, self.passage(z).distances
+        mesh, nodes = angles.resolved(surface.mesh_at(z), surface.nodes(z))
+        extremes = meshes.statistics(mesh, angles.embedded(nodes))[2:].ravel()
+        times = meshes.node_times(surface.mesh_at(z))
+        times = (times - times[distances.argmin()]) % 1
+        weights = np.outer(surface.lengths_at(z), meshes.QUADRATURE).ravel() * distances**2
+        times -= np.average(times, weights=weights)
+        trends = np.average(times[:, None] * angles.embedded(surface.states(z)), axis=0, weights=weights)
+        trends /= np.average(times**2, weights=weights) ** 0.5
+        sizes = np.tile(np.append(self.scale, angles.radians), 3)
+        return np.r_[extremes, trends, z[self.layout.parameters]], np.append(sizes, self.family.widths)
 
 
-def with_fitting_stay(guess: Point) -> Point:
-    """A cycle that passes close to a saddle, with about as much time there as a curve needs."""
+def _halts(cycle: CycleProblem, z: Array) -> int:
+    """How often the orbit all but stops."""
+    speeds = _speeds(cycle, z)
+    return len(_visits(speeds / speeds.max()))
+
+
+def _visits(distances: Array) -> list[int]:
+    """From a measure at the nodes: the interval at which it is least, each time that it all but vanishes."""
+    starts = distances[:: meshes.DEGREE + 1]
+    runs = np.cumsum(starts > _NEAR)
+    runs %= runs[-1] or 1
+    return sorted(
+        int(np.where(runs == run, starts, np.inf).argmin()) for run in np.unique(runs[starts < CLOSE])
+    )
+
+
+def first_orbit(guess: Point) -> Point:
+    """One loop of a cycle that passes close to a saddle, with about as much time there as a curve needs.
+
+    A cycle through several saddles keeps a shorter stay: only terms of e^(−λD) share the time out among them.
+    """
     cycle, z = guess.problem.surface, guess.z
     found = passage(cycle, z, slowest_state(cycle, z))
-    nodes, durations = cycle.nodes(z), cycle.durations(z)
+    nodes, durations, visits = cycle.nodes(z), cycle.durations(z), _visits(found.distances)
+    if len(visits) > 1:  # as of a figure eight, each of whose loops is homoclinic by itself
+        return first_orbit(_cycle_of(guess, nodes[visits[0] : visits[1]], durations[visits[0] : visits[1]]))
     idle = found.distances.reshape(len(nodes), -1).max(axis=1) < _AT_SADDLE
     spare, missing = found.rate * durations[idle].sum(), E_FOLDINGS - found.e_foldings
-    if missing > (1 - _ENOUGH) * E_FOLDINGS:
-        k = int(found.distances[:: meshes.DEGREE + 1].argmin())
-        durations = np.insert(
-            durations, k, np.full(_ADDED_INTERVALS, missing / found.rate / _ADDED_INTERVALS)
-        )
-        nodes = np.insert(nodes, [k] * _ADDED_INTERVALS, nodes[k, 0], axis=0)
-    elif spare > E_FOLDINGS:
-        durations = np.where(idle, max(1 + missing / spare, _KEPT / spare), 1) * durations
-    else:
-        return guess
+    if missing > (1 - _ENOUGH) * E_FOLDINGS and _halts(cycle, z) <= 1:
+        places = np.full(_ADDED_INTERVALS, found.distances[:: meshes.DEGREE + 1].argmin())
+        durations = np.insert(durations, places, missing / found.rate / _ADDED_INTERVALS)
+        return _cycle_of(guess, np.insert(nodes, places, nodes[places, :1], axis=0), durations)
+    if spare > E_FOLDINGS:
+        return _cycle_of(guess, nodes, np.where(idle, max(1 + missing / spare, _KEPT / spare), 1) * durations)
+    return guess
+
+
+def _cycle_of(guess: Point, nodes: Array, durations: Array) -> Point:
     times = np.append(0, np.cumsum(durations))
     z = packed(nodes, guess.values, math.log(times[-1]))
-    return CycleProblem.start(cycle.family, times / times[-1], cycle.natural, z)
+    return CycleProblem.start(guess.problem.family, times / times[-1], guess.problem.natural, z)
 
 
 def is_attracting_loop(eigenvalues: Array) -> bool:

@@ -24,6 +24,7 @@ _SAME_SLOPE = 0.02
 _FIRST_SECANT, _SHORTEST_SECANT = 1e-5, 1e-7  # over less, a slope would be mostly the corrector's error
 _MOST_SECANTS, _FURTHEST = 12, 0.5  # a zero that takes more, or lies further off, is another one
 _WITHIN_NOISE = 1e-3  # the noise is a bound, and the zero is usually far sharper
+_OFF_CURVE = 0.03  # of the precision: how far beside a curve of cycles the corrector may leave a point
 _LEFT_OVER = 0.1  # of the last secant's move: what it may have missed
 # In spacings: a root that needs no new stencil, and the most it moves one.
 _CENTRED, _FURTHEST_ROOT = 0.25, 10
@@ -105,6 +106,8 @@ def _moved(point: Point, move: float, slope: float) -> Point:
     widths = point.problem.family.widths
     doubt = min(_LEFT_OVER * (abs(move) + point.noise / abs(slope)), 1.0) if slope else 1.0
     error = np.abs(point.slopes) * doubt + widths * doubt**2 + 1e-15 * (np.abs(point.values) + widths)
+    if len(widths) > 1 and point.problem.solutions == "cycle":
+        error += _OFF_CURVE * point.problem.precision * widths
     return replace(point, z=point.z + move * point.tangent, error=float(error.max()), signs=None)
 
 

@@ -4,6 +4,7 @@ A sine, cosine or tangent of ωt + c is a force. With the phase φ' = Ω as one 
 mφ + c, where ω = mΩ. Any other use of t is a stimulus, and is held at the value of the parameter t.
 """
 
+import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
@@ -13,6 +14,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import InputError
+from bifur.models.angles import repeats
 from bifur.models.derivatives import along
 from bifur.models.expression import ONE, ZERO, Expression, apply, in_order, substitute, symbol, symbols_in
 from bifur.models.model import Model
@@ -23,6 +25,8 @@ _WAVES = {"sin", "cos", "tan"}
 _JUMPS = {"heav", "sign", "floor", "mod", "lt", "le", "eq"}
 _HIGHEST_HARMONIC = 24  # of the common frequency: beyond, two forces are as good as incommensurate
 _RATIONAL = 1e-12  # relative: rounding in a ratio of frequencies
+_MOST_PARTS = 8  # of the period of the waves, after which the rates may repeat
+_NUDGE = 0.37  # of a parameter, to see whether the period of the force depends on it in another way
 _SAMPLES = 8  # of the ranges, beside their corners
 
 
@@ -64,16 +68,33 @@ def with_phase(
     tape = Tape(dict(enumerate(omegas)), len(omegas), list(model.parameters), ())
     samples = _samples(model, ranges)
     harmonics = _harmonics(tape(samples, np.empty(0)), model)
+    forced = _forced(model, dict(zip(frequencies, harmonics, strict=True)), omegas[0] / harmonics[0])
+
+    def repeats_after(parts: int, parameters: Array) -> bool:
+        return parts == 1 or repeats(forced, forced.states[-1], math.tau / parts, parameters)
+
+    # A square, a modulus or a tangent has a shorter period than its wave.
+    parts = next(k for k in range(_MOST_PARTS, 0, -1) if all(repeats_after(k, values) for values in samples))
+    nudged = samples[-1] * (1 + _NUDGE * np.eye(len(model.parameters))) + _NUDGE * np.diag(samples[-1] == 0)
+    bases = tape(nudged, np.empty(0)) / harmonics
+    tied = np.ptp(bases, axis=1) > _RATIONAL * np.abs(bases).max(axis=1)
+    tied |= [not repeats_after(parts, values) for values in nudged]
+    if parts > 1:
+        shares = {argument: m / parts for argument, m in zip(frequencies, harmonics, strict=True)}
+        forced = _forced(model, shares, parts * omegas[0] / harmonics[0])
+    forced._frozen = (*model._frozen, *itertools.compress(model.parameters, tied))
+    return forced
+
+
+def _forced(model: Model, harmonics: Mapping[Expression, float], frequency: Expression) -> Model:
     phase = "phase"
     while phase.casefold() in (name.casefold() for name in (*model.observables, *model.parameters)):
         phase += "_"
-    starts = substitute(list(frequencies), {TIME: 0.0})
-    new = {
-        old: m * symbol(phase) + start for old, m, start in zip(frequencies, harmonics, starts, strict=True)
-    }
+    starts = substitute(list(harmonics), {TIME: 0.0})
+    new = {old: m * symbol(phase) + start for (old, m), start in zip(harmonics.items(), starts, strict=True)}
     rates = _replaced([model._expressions[state] for state in model.states], new)
     forced = type(model)._from_expressions(
-        dict(zip(model.states, rates, strict=True)) | {phase: omegas[0] / harmonics[0]},
+        dict(zip(model.states, rates, strict=True)) | {phase: frequency},
         model.parameters,
         observables={name: model._expressions[name] for name in model.observables[len(model.states) :]},
         conditions=model._conditions,
@@ -84,13 +105,6 @@ def with_phase(
         **({"reduction": model.reduction} if model.reduction else {}),
     )
     forced._declare_angles(model.angles | {phase: math.tau}, forced=True)
-    nudged = samples[-1] * (1 + 0.37 * np.eye(len(model.parameters))) + 0.37 * np.diag(samples[-1] == 0)
-    bases = tape(nudged, np.empty(0)) / harmonics
-    tied = np.ptp(bases, axis=1) > _RATIONAL * np.abs(bases).max(axis=1)
-    forced._frozen = (
-        *model._frozen,
-        *(name for name, is_tied in zip(model.parameters, tied, strict=True) if is_tied),
-    )
     return forced
 
 
@@ -166,7 +180,7 @@ def _harmonics(omegas: Array, model: Model) -> list[int]:
     rational = np.allclose(ratios, np.array(fractions, float), rtol=_RATIONAL, atol=0)
     if not rational or max(map(abs, harmonics)) > _HIGHEST_HARMONIC:
         raise InputError(
-            f"The forces in {model.name} have no common period throughout the range, so there are no cycles to follow. "
-            "Set all amplitudes but one to 0, or write the frequencies as multiples of one parameter."
+            f"The forces in {model.name} have no common period, of up to {_HIGHEST_HARMONIC} of their own, "
+            "throughout the range. Set all amplitudes but one to 0, or write the frequencies as multiples of one."
         )
     return harmonics

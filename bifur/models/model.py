@@ -77,7 +77,7 @@ class Model:
         self._ignore_case = False  # as XPPAUT does
         self._frozen: tuple[
             str, ...
-        ] = ()  # parameters that a held total, or a ratio of frequencies, depends on
+        ] = ()  # parameters that a held total, or the period of a force, depends on
         self._amounts: tuple[str, ...] = ()  # the parts of such totals that cannot turn negative
 
     @classmethod
@@ -211,7 +211,7 @@ class Model:
         for name, value in values.items():
             if name in self._frozen and value != self.parameters[name]:
                 raise InputError(
-                    f"This solution holds a total that is conserved, or a ratio of frequencies, only at {name} = "
+                    f"This solution holds a total that is conserved, or the period of a force, only at {name} = "
                     f"{self.parameters[name]:g}. To change {name}, start from the model."
                 )
             model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}

@@ -99,7 +99,7 @@ def test_harmonics_have_their_common_period_and_keep_their_ratio():
     model = Model.from_equations("x' = b - x + cos(2*w*t) + sin(u*t)", {"b": 0, "w": 1, "u": 3})
     (cycle,) = bifur.diagram(model, {"b": (0, 1)}, at=[0.5]).states
     assert (cycle.period, cycle.std["x"] ** 2) == approx((math.tau, 1 / 10 + 1 / 20))
-    with pytest.raises(InputError, match="ratio of frequencies"):
+    with pytest.raises(InputError, match="period of a force"):
         bifur.follow_cycles(cycle, {"w": (0.5, 2)})
 
 

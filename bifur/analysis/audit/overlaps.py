@@ -29,10 +29,10 @@ class Retraces(Ending):
 
     def __call__(self, path: Path) -> End | None:
         last, before = path.points[-1], self._moving
-        if last.problem.kind != "cycle" or last.event or stands_still(last):
+        if last.problem.solutions != "cycle" or last.event or stands_still(last):
             return None
         self._moving = last
-        if before and before.slope * last.slope < 0:
+        if before and before.slopes @ (last.slopes / last.problem.family.widths**2) < 0:
             self._turn = before
         if self._turn is None or separation(self._turn, last) < self.WELL_PAST:
             return None

@@ -21,6 +21,7 @@ _BY_KIND: dict[str, tuple[Ending, ...]] = {
         curves.ShrinksToBautin(),
         curves.MeetsDoubling(),
         curves.JoinsFirstDoubling(),
+        curves.TongueCloses(),
         *_OF_CYCLE_CURVES,
     ),
     "period_doubling": (curves.JoinsFirstDoubling(), *_OF_CYCLE_CURVES),

@@ -10,7 +10,7 @@ from bifur.continuation.corrector import Arc
 from bifur.continuation.curves import FoldCurve, curve_point
 from bifur.continuation.endings.limits import equilibrium_guess, lengthening
 from bifur.continuation.follower import End, Ending, Path
-from bifur.continuation.homoclinic import HomoclinicCurve
+from bifur.continuation.homoclinic import CLOSE, HomoclinicCurve
 from bifur.continuation.location import polish, test_function
 from bifur.continuation.problem import Point, StepFailed
 from bifur.continuation.saddle_node_loop import SaddleNode, is_snic, snic_end
@@ -33,12 +33,10 @@ class ReturnIsLost(Ending):
 class LeavesSaddle(Ending):
     """The time near the saddle counts only if the orbit does reach it."""
 
-    CLOSE = 1e-4  # of the orbit's size
-
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
         assert isinstance(last.problem, HomoclinicCurve)
-        if last.problem.passage(last.z).distances.min() < self.CLOSE:
+        if last.problem.passage(last.z).distances.min() < CLOSE:
             return None
         path.points.pop()
         return End("failed", "the orbit lingers elsewhere than at its saddle")

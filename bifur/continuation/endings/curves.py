@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bifur.continuation import mesh as meshes
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
 from bifur.continuation.cycle_curves import DoublingCurve, RealMultiplierCurve
 from bifur.continuation.cycles import CycleProblem
@@ -16,7 +17,7 @@ from bifur.continuation.endings.limits import (
     equilibrium_guess,
     period_growth,
 )
-from bifur.continuation.follower import End, Ending, Path
+from bifur.continuation.follower import End, Ending, Path, leaves_bounds
 from bifur.continuation.layout import packed
 from bifur.continuation.location import polish, refine_zero, test_function
 from bifur.continuation.problem import Point, StepFailed, coincide
@@ -121,6 +122,29 @@ def _turns_merge(cycle: Point, turns: int = 2) -> bool:
     return growth < 0 and difference < MERGED_TURNS * cycle.problem.surface.amplitude(cycle)[0]
 
 
+def _mean_turn(doubled: Point) -> Point:
+    problem = doubled.problem.surface
+    mesh = np.append(problem.mesh[problem.mesh < 0.5 - problem.lengths.min() / 3], 0.5)
+    turns = (
+        meshes.interpolate(problem.mesh, problem.nodes(doubled.z), meshes.node_times(mesh) + t)
+        for t in (0, 0.5)
+    )
+    z = packed((sum(turns) - problem.boundary.shift / 2) / 2, doubled.values, doubled.log_period - np.log(2))
+    return CycleProblem.start(problem.family, 2 * mesh, problem.natural, z)
+
+
+class TongueCloses(Ending):
+    """Without a force an oscillator has every lag, so the tip of a tongue is singular and stops the curve."""
+
+    SLIVER = 1e-3  # of the range
+
+    def in_hindsight(self, path: Path) -> End | None:
+        last = path.points[-1]
+        if path.end.failed and last.problem.family.field.angles.forced and leaves_bounds(last, self.SLIVER):
+            return End("tip", "its tongue closes, at the end of the range")
+        return None
+
+
 class JoinsFirstDoubling(Ending):
     """In a canard, a whole cascade and its windows contract onto the doubling that they began with.
 
@@ -144,6 +168,9 @@ class MeetsDoubling(Ending):
     """
 
     NEAR_MINUS_ONE = 0.01
+    ALIKE = (
+        0.1  # of the amplitude: the difference of two turns whose mean is a good guess for the single cycle
+    )
     BESIDE = 2e-3  # of the ranges: the curve stops within this sliver of the point
 
     def __call__(self, path: Path) -> End | None:
@@ -155,7 +182,9 @@ class MeetsDoubling(Ending):
     def _if_doubling(self, path: Path) -> End | None:
         last, surface = path.points[-1], path.points[-1].problem.surface
         line, z = surface.family.line(0, last.values), packed(last.states, last.values[:1], last.log_period)
-        half = first_turn(CycleProblem.start(line, surface.mesh_at(last.z), surface.natural, z))
+        doubled = CycleProblem.start(line, surface.mesh_at(last.z), surface.natural, z)
+        alike = surface.difference_of_turns(last)[0] < self.ALIKE * surface.amplitude(last)[0]
+        half = _mean_turn(doubled) if alike else first_turn(doubled)
         try:
             if half is None or np.abs((single := resolved_cycle(half)).modes + 1).min() > self.NEAR_MINUS_ONE:
                 return None
