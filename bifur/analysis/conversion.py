@@ -25,6 +25,7 @@ _ROUNDING, _MESH_ERROR = 1e-12, 1e-6
 _WHOLE = np.array([0.0, 1.0])
 # With no range: the share of a value that stands for one, and the tolerance.
 _NEAR, _NEAR_TOLERANCE = 0.01, 1e-9
+_VAST = 1e4  # times a state's size on its cycle: a scale that may be an accident of the place
 
 
 def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: tuple[int, ...]) -> Ranges:
@@ -179,12 +180,22 @@ def point_of(state: State, family: Family) -> Point:
         assert state.period is not None
         z = packed(state._nodes, values, math.log(state.period))
         mean = np.array([state.mean[name] for name in state.model.states])
-        natural = state_scales(family.field, mean, family.at(values), family.free, family.widths)
+        natural = _scales_of_cycle(state._nodes.reshape(-1, len(mean)), mean, family, values)
         point = CycleProblem.start(family, np.ascontiguousarray(state._mesh), natural, z)
     point.spectrum = (
         np.append(state.spectrum, 0) if state.period and len(state.spectrum) == 1 else state.spectrum
     )
     return point
+
+
+def _scales_of_cycle(states: Array, mean: Array, family: Family, values: Array) -> Array:
+    """At its mean. That may be a centre of symmetry, where a state seems to enter linearly: then a far state counts."""
+    scales = state_scales(family.field, mean, family.at(values), family.free, family.widths)
+    if (vast := scales > _VAST * np.abs(states).max(axis=0)).any():
+        far = states[np.abs((states - mean) / scales).max(axis=1).argmax()]
+        there = state_scales(family.field, far, family.at(values), family.free, family.widths)
+        scales = np.where(vast & (scales > _VAST * there), there, scales)
+    return scales
 
 
 def regular_point(state: State, family: Family) -> Point:

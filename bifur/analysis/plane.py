@@ -221,9 +221,12 @@ class Plane:
         """
         for special in self.atlas.specials:  # grows as curves are added
             point = special.result
+            # No curve of folds passes there, and the usual normal form does not hold.
             on_branch_points = (
-                point.kind == "zero_hopf" and special.point.singular
-            )  # no curve of folds passes there
+                point.kind in ("zero_hopf", "bogdanov_takens")
+                and special.point.singular
+                and not special.is_on("fold")
+            )
             for kind in () if on_branch_points else CURVES_THROUGH.get(point.kind, ()):
                 if (special, kind) in self._tried or not self._lacks(special, kind):
                     continue

@@ -260,7 +260,7 @@ def _onto_curve(kind: str, a: Point, b: Point) -> tuple[Point, Point]:
         a, b = sorted(
             (a, b), key=lambda point: -np.sort(np.abs(np.append(point.spectrum.real, np.inf)))[critical]
         )
-    problem = curve_point(kind, a).problem
+    problem = curve_point(kind, a, keep_mesh=True).problem
     return problem.guess(a.z), problem.guess(b.z)
 
 

@@ -120,14 +120,14 @@ CURVES: dict[str, type[CurveProblem]] = {
 }
 
 
-def curve_point(kind: str, guess: Point, frequency: float | None = None) -> Point:
+def curve_point(kind: str, guess: Point, frequency: float | None = None, *, keep_mesh: bool = False) -> Point:
     """The point of a curve nearest to a guess on its surface.
 
     `frequency` picks the pair of a Hopf curve, or is the angle of the pair of a torus curve.
     """
     if kind.endswith("branch_point"):
         return branch_curve_point(guess)
-    guess = first_orbit(guess) if kind == "homoclinic" else guess
+    guess = first_orbit(guess) if kind == "homoclinic" and not keep_mesh else guess
     surface, z = guess.problem, guess.z
     # Any two rows in general position give a basis of the surface's tangent plane.
     rows = np.random.default_rng(0).normal(size=(2, len(z))) * np.sqrt(surface.weights)

@@ -18,18 +18,24 @@ def margin_of(parts: Array, pairs: list[Pair], doubt: float) -> float:
 
 
 class Aim:
-    """Σ `weights`·(an entry of each pair's estimate) should have the margin `wanted`."""
+    """Σ `weights`·(an entry of each pair's estimate) should have the margin `wanted`. One that is `enough` will do."""
 
     def __init__(
-        self, pairs: list[Pair], entry: int, weights: Array, wanted: float, importance: float = 1.0
+        self,
+        pairs: list[Pair],
+        entry: int,
+        weights: Array,
+        wanted: float,
+        importance: float = 1.0,
+        enough: float = 0.0,
     ) -> None:
-        self._pairs, self._wanted, self._importance = pairs, wanted, importance
+        self._pairs, self._wanted, self._importance, self._enough = pairs, wanted, importance, enough
         self._variances = np.array([pair.draw_variances()[entry] for pair in pairs]) * weights[:, None] ** 2
 
     def urgency(self) -> float:
         """The share of the work that it deserves, after the draws that are planned; 0 if they will do."""
         shortfall = _USUAL_MARGIN * float(self._parts().sum()) ** 0.5 / self._wanted
-        if shortfall <= 1:
+        if shortfall <= max(1, self._enough / self._wanted):
             return 0.0
         spent = sum(pair.costs @ pair.planned for pair in self._pairs)
         return self._importance * min(shortfall, _HOPELESS) ** 2 / spent

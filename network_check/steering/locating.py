@@ -13,6 +13,7 @@ from network_check.steering.targets import Site
 
 _FREQUENCY, _FEEDBACK = -2, -1  # among the entries of a pair
 _ACCURACY = 3e-4  # relative: a standard error for what no extrapolation removes, such as the far tails of η
+_AIMS = (1 / 8, 1 / 3)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
 _DECISIVE = 0.6  # of a growth rate: the margin to aim for
 _CURVATURE = 0.4  # of the way from the smallest amplitude to none: the standard error of a straight line
 
@@ -56,17 +57,26 @@ class PointFit:
                 self._places, self._expected[_FREQUENCY], 1 / point.period, turns=self._turns
             )
             period = period_of(*self._at_point(frequency, _FREQUENCY))
-        exact = point.parameters[dial.name]
-        weights = self._setting.weights(self._data.errors[SETTING], self._place)
-        doubt = errors_in_margin(np.inf) * self._setting.correction(weights, self._place)[1]
-        floor = float(np.ptp(dial.values(dial.setting(value), doubt))) / 2
+        exact, floor = point.parameters[dial.name], self.least_margin(value)
         return MeasuredPoint(point.kind, value, low, high, exact, *period, self._criticality(), floor)
 
-    def aim(self, margin: float) -> Aim:
-        """For that margin in the parameter."""
-        errors = self._data.errors[SETTING]
-        wanted = self._dial.span(self._point.parameters[self._dial.name], margin)
-        return Aim(self._pairs, SETTING, self._setting.weights(errors, self._place), wanted)
+    def least_margin(self, value: float) -> float:
+        """What endless work would leave, for a point at that value of the parameter."""
+        weights = self._setting.weights(self._data.errors[SETTING], self._place)
+        doubt = errors_in_margin(np.inf) * self._setting.correction(weights, self._place)[1]
+        return float(np.ptp(self._dial.values(self._dial.setting(value), doubt))) / 2
+
+    def aim(self, value: float, tolerance: float) -> Aim:
+        """For a verdict on the claim that the point is at `value`.
+
+        One that is closer than the least margin stays open whatever the work, so a rough place is then enough.
+        """
+        exact, (close, rough) = self._point.parameters[self._dial.name], np.multiply(_AIMS, tolerance)
+        room = abs(abs(exact - value) - tolerance)
+        wanted = self._dial.span(exact, float(np.clip(room / 2, close, rough)))
+        enough = self._dial.span(exact, rough) if room < self.least_margin(exact) else wanted
+        weights = self._setting.weights(self._data.errors[SETTING], self._place)
+        return Aim(self._pairs, SETTING, weights, wanted, enough=enough)
 
     def _has_turned(self) -> bool:
         """Whether the outermost states both lie plainly to one side of the fold."""

@@ -37,7 +37,6 @@ _SENDERS = 1.5  # times K, in the smaller network
 # Shares of the work that is left after a first look. The first of these rounds corrects its rough errors.
 _ROUNDS, _PORTION = (0.25, 0.4, 1.0), 0.01
 _CHUNK = 0.015  # of the budget: the longest job, so that the threads finish together
-_AIMS = (1 / 8, 1 / 3)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
 _STATE_IMPORTANCE = 0.008  # of the place of one unstable state, beside a special point
 _TOO_NEAR = 0.25  # of a signature
 _PROBED_RUNGS = 3  # of the five cycles beside a Hopf point: those that leave room for one two rungs larger
@@ -93,9 +92,7 @@ class Survey:
         self._spent, self._done, self._threads, self._built = 0.0, 0.0, thread_count(), 0
         self._pairs: list[Pair] = []
         self._sites: dict[Site, tuple[Claim, list[Pair]]] = {}
-        self._images: list[
-            tuple[float, float]
-        ] = []  # the values of a point that is measured, and of its mirror image
+        self._images: list[tuple[float, float]] = []  # a measured point's value, and its mirror image's
         self._probes: list[GrowthFit] = []
         self._obstacles: list[Obstacle] = []
 
@@ -213,8 +210,7 @@ class Survey:
         aims = [probe.aim() for probe in self._held_probes()]
         for site, (claim, pairs) in self._sites.items():
             if fit := self._fit(site, pairs):
-                room = abs(abs(site.point.parameters[self._guide.name] - claim.value) - claim.tolerance)
-                aims.append(fit.aim(float(np.clip(room / 2, *np.multiply(_AIMS, claim.tolerance)))))
+                aims.append(fit.aim(claim.value, claim.tolerance))
         for pair in (pair for pair in states if not pair.failure and not pair.target.state.stable):
             if wanted := (self._settings.tolerance or 0) * abs(
                 self._setup.dial.power * pair.expected[SETTING]

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 import bifur
 from bifur import Model
@@ -187,3 +189,43 @@ def test_a_hairpin_of_folds_is_no_cusp_and_saddle_nodes_of_mixed_type_end_homocl
     assert [point.kind for point in folds.points] == ["bautin"] * 2
     assert folds.values("q").max() == approx(1.0688445845, rel=1e-6)  # AUTO-07p
     assert folds.values("q").argmax() != folds.values("k").argmax()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sign", "loops", "melnikov"), [(1, 1, -1 / 5), (-1, 2, 4 / 5)])
+def test_a_symmetric_double_zero_has_a_heteroclinic_cycle_or_a_figure_eight(sign, loops, melnikov):
+    """The slopes at the point are in Guckenheimer and Holmes, Nonlinear Oscillations, section 7.3."""
+    model = Model.from_equations(f"x' = y\ny' = a*x + b*y + {sign}*x^3 - x^2*y", {"a": -sign / 2, "b": -0.1})
+    plane, a = bifur.diagram(model, {"a": (-1, 1), "b": (-0.3, 1)}), -0.8 * sign
+    assert not plane.warnings and [point.kind for point in plane.points] == ["bogdanov_takens"]
+    assert plane.points[0].parameters == approx({"a": 0, "b": 0}, abs=1e-9)
+
+    def halfway(t, u):
+        return u[0 if sign > 0 else 1]
+
+    halfway.terminal = True
+
+    def gap(b):
+        """Between the manifolds that leave and enter a saddle: half-way to the other, or at the loop's far end."""
+        heights = []
+        for sense in (1, -1):
+            saddle = -sense * math.sqrt(-a) if sign > 0 else 0.0
+            damping, stiffness = b - saddle**2, a + 3 * sign * saddle**2
+            rate = damping / 2 + sense * math.sqrt(damping**2 / 4 + stiffness)
+            step = 1e-8 * (sense if sign > 0 else 1)
+            run = solve_ivp(
+                lambda t, u: [u[1], a * u[0] + b * u[1] + sign * u[0] ** 3 - u[0] ** 2 * u[1]],
+                (0, 40 * sense),
+                [saddle + step, rate * step],
+                "DOP853",
+                events=halfway,
+                rtol=1e-12,
+                atol=1e-16,
+            )
+            heights.append(run.y_events[0][0].sum())
+        return heights[0] - heights[1]
+
+    curves = [curve for curve in plane.branches if curve.kind == "homoclinic"]
+    b = brentq(gap, 0.97 * melnikov * a, 1.03 * melnikov * a, xtol=1e-12)
+    assert [value_on(curve, "b", a=a) for curve in curves] == approx([b] * loops, abs=1e-6)
+    assert value_on(curves[0], "b", a=a / 500) == approx(melnikov * a / 500, rel=1e-4)

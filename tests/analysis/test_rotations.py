@@ -142,3 +142,46 @@ def test_angles_and_the_time_survive_an_export(tmp_path):
     (tmp_path / "model.ode").write_text(model.to_ode())
     again = Model.from_ode(tmp_path / "model.ode")
     assert (again.angles, again.parameters) == ({"th": 1}, {"t": 2})
+
+
+def test_a_flow_on_a_circle_with_a_force_has_one_attractor():
+    """A circle map has one rotation number. Its orbits here cross the angle's seam many times in a period."""
+    junction = Model.from_equations("th' = I - sin(th) + A*cos(t)", {"I": 1.1245, "A": 2.75}, angles=["th"])
+    diagram = bifur.diagram(junction, {"A": (0, 3)}, at=[2])
+    assert not diagram.bistable and sorted(state.stable for state in diagram.states) == [False, True]
+
+
+def test_two_angles_that_turn_together_are_listed_once():
+    text = "a' = I - sin(a) - 0.3*sin(b - a)\nb' = I - sin(b) - 0.3*sin(a - b)"
+    diagram = bifur.diagram(
+        Model.from_equations(text, {"I": 0.5}, angles=["a", "b"]), {"I": (0, 1.5)}, at=[1.2]
+    )
+    run = solve_ivp(
+        lambda t, u: 1.2 - np.sin(u) - 0.3 * np.sin(u[::-1] - u),
+        (0, 80),
+        [0.1, 2],
+        "DOP853",
+        events=lambda t, u: math.sin(u[0] / 2),
+        rtol=1e-10,
+        atol=1e-10,
+    )
+    assert [state.period for state in diagram.states if state.stable] == approx(
+        [np.diff(run.t_events[0])[-1]]
+    )
+
+
+@pytest.mark.slow
+def test_the_edge_of_a_shapiro_step_is_followed_once_through_its_pinch():
+    junction = Model.from_equations("th' = I - sin(th) + A*cos(t)", {"I": 0.5, "A": 0.5}, angles=["th"])
+    first = bifur.diagram(junction, {"I": (0, 1.7)}).points[0]
+    edge = bifur.follow_curve(first, {"I": (0, 2.6), "A": (0, 3)})
+    (state,) = edge.states_at(1.0, "A")
+    current, start, phase = state.parameters["I"], *(state.orbit(0)[name][0] for name in ("th", "phase"))
+    run = solve_ivp(
+        lambda t, u: [current - math.sin(u[0]) + math.cos(t + phase), -math.cos(u[0])],
+        (0, math.tau),
+        [start, 0],
+        rtol=1e-11,
+        atol=1e-11,
+    )
+    assert [math.remainder(run.y[0, -1] - start, math.tau), run.y[1, -1]] == approx([0, 0], abs=1e-6)

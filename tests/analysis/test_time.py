@@ -195,3 +195,16 @@ def test_a_forced_circuit_has_a_mean_field_and_no_validation(tmp_path):
     assert bifur.load(tmp_path / "forced.nc") == diagram
     with pytest.raises(InputError, match="periodic force"):
         network_check.validate(diagram)
+
+
+def test_a_force_has_its_least_period_however_it_is_written():
+    squared, plain = (
+        bifur.diagram(
+            Model.from_equations(f"x' = v\nv' = -0.1*v - (1.1 + b*{force})*x - x^3 + 0.2*x^2", {"b": 0.1}),
+            {"b": (0, 0.6)},
+        )
+        for force in ("(2*cos(t)^2 - 1)", "cos(2*t)")
+    )
+    assert [point.kind for point in squared.points] == [point.kind for point in plain.points]
+    assert squared.points[0].kind == "period_doubling" and squared.points[0].period == approx(math.pi)
+    assert squared.points[0].parameters == approx(plain.points[0].parameters)

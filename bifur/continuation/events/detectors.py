@@ -208,10 +208,10 @@ class SignChangeOnCurve(SignChange):
     def locate(self, step: Step, found: list[Point]) -> list[Point]:
         if not step.crosses_branch_points:
             return super().locate(step, found)
-        real = [k for k, kind in step.crossings.items() if (step.problem.kind, kind) == ("hopf", "zero_hopf")]
         return [
-            replace(locate_branch_point(step.arc(), step.length, test_function(k)), event="zero_hopf")
-            for k in real
+            replace(locate_branch_point(step.arc(), step.length, test_function(k)), event=kind)
+            for k, kind in step.crossings.items()
+            if step.problem.kind == "hopf" and kind in ("zero_hopf", "bogdanov_takens")
         ]
 
 
