@@ -250,6 +250,5 @@ def _criticality(point: Point) -> str:
         return "degenerate" if point.event not in ("", "jump", "hopf_hopf") else curve.form(point).criticality
     assert isinstance(curve, DoublingCurve | TorusCurve)
     found = criticality_of(curve.cubic(point), max(curve.family.field.accuracy))
-    return (
-        "degenerate" if point.event else found.replace("degenerate", "")
-    )  # between points it is only unknown
+    # Between points it is only unknown.
+    return "degenerate" if point.event else found.replace("degenerate", "")

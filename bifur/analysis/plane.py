@@ -55,9 +55,8 @@ class Plane:
         self._tried: set[tuple[Special, str]] = set()
         self._met: set[Special] = set()
         self._waiting: list[SpecialPoint] = []  # of the cuts, whose curves are yet to be followed
-        self._offshoots: list[
-            tuple[Special, str]
-        ] = []  # the same at points of codimension two, with the kind
+        # The same at points of codimension two, with the kind of curve.
+        self._offshoots: list[tuple[Special, str]] = []
 
     def compute(self) -> None:
         own = self._shares(self.model.parameters)

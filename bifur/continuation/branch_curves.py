@@ -29,10 +29,8 @@ _UPDATES, _SETTLED = 12, 0.03  # of Newton's method beside the curve; the second
 _FURTHEST = 0.1  # a determinant that vanishes further off does so on another curve
 _FAR_OUTSIDE = 10  # spacings
 _OFF_SINGULAR = 1e-7  # near enough for inverse iteration, and not so near that it divides by zero
-_DIRECTIONS, _ASTRAY = (
-    4,
-    3,
-)  # in which to look for the surfaces; and how many times as far away one may be found
+_DIRECTIONS = 4  # in which to look for the surfaces
+_ASTRAY = 3  # how many times as far away one may be found
 _TRIES = 4  # a random row may be nearly at right angles to the curve
 _ZERO = 1e-10  # of its scale: a state that is zero but for rounding
 

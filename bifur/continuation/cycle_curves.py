@@ -16,10 +16,8 @@ from bifur.continuation.mesh import DEGREE
 from bifur.continuation.problem import Carry, Findings, Linear, Point, StepFailed
 
 _HUGE = 30.0  # a log multiplier beside which 1 is rounding
-_DOUBLE, _REAL = (
-    0.01,
-    1e-7,
-)  # the distance of a second multiplier from the target; and the angle of a real one
+_DOUBLE = 0.01  # the distance of a second multiplier from the target
+_REAL = 1e-7  # the angle of a real multiplier
 _SAFE_LOG = 300.0  # of a polynomial's coefficient, well short of overflow
 _EXPANSION_COST = 5  # for each interval; see Budget
 _ROUNDING = 100  # times the precision: how far from its curve the corrector may leave a solution

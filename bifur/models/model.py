@@ -75,9 +75,8 @@ class Model:
         self._guesser: Guesser | None = None
         self._guesses_all = False  # the guesser finds every equilibrium, of what is one population
         self._ignore_case = False  # as XPPAUT does
-        self._frozen: tuple[
-            str, ...
-        ] = ()  # parameters that a held total, or the period of a force, depends on
+        # Parameters that a held total, or the period of a force, depends on.
+        self._frozen: tuple[str, ...] = ()
         self._amounts: tuple[str, ...] = ()  # the parts of such totals that cannot turn negative
 
     @classmethod

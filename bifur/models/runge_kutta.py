@@ -72,9 +72,8 @@ def _finish_step(
             h[0, j] * (min(factor, _MOST_FACTOR) if factor > _LEAST_FACTOR else _LEAST_FACTOR), longest[j]
         )
     for i in range(n):
-        for j in range(
-            lanes if scale[i, 0] < 0 else 0
-        ):  # a radian at most, or the turns could not be counted
+        # A radian at most, or the turns could not be counted.
+        for j in range(lanes if scale[i, 0] < 0 else 0):
             h[0, j] = min(h[0, j], -scale[i, j] / (abs(slopes[0, i, j]) + 1e-300))
     for i in range(n):
         for j in range(lanes):

@@ -80,9 +80,8 @@ def _criticalities(branch: Branch) -> list[str]:
         {a, b} - {"degenerate", ""} for a, b in itertools.pairwise(states if len(states) > 1 else states * 2)
     ]
     known = [step.pop() if len(step) == 1 else "" for step in steps]
-    if (
-        branch.kind == "torus"
-    ):  # it is unknown only beside a resonance or a zero-Hopf point, where steps are short
+    # It is unknown only beside a resonance or a zero-Hopf point, where steps are short.
+    if branch.kind == "torus":
         return list(
             itertools.accumulate(known, lambda last, now: now or last, initial=next(filter(None, known), ""))
         )[1:]

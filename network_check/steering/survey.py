@@ -172,9 +172,8 @@ class Survey:
             raise Unsteerable("the networks would not fit in memory; lower neurons") from None
         if (spent := self._spent + _first_cost(pairs)) > self._budget:
             raise Unsteerable("the limit on work was reached; narrow the range, or set thorough")
-        self._threads = max(
-            min(self._threads, MAX_BYTES // (2 * size)), 1
-        )  # a network hands over to the next
+        # A network hands over to the next.
+        self._threads = max(min(self._threads, MAX_BYTES // (2 * size)), 1)
         self._pairs, self._spent = self._pairs + pairs, spent
 
     def _probe(self) -> None:

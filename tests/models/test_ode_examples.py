@@ -24,11 +24,12 @@ REFUSED = {
 }
 CAUSES = {name: cause for cause, names in REFUSED.items() for name in names.split()}
 LOADED = sorted({path.stem for path in EXAMPLES.glob("*.ode")} - set(CAUSES))
+# They start on the jump of heav, where XPPAUT's adaptive methods are no guide.
 ON_A_JUMP = (
     "amari",
     "amari2",
     "amarig",
-)  # they start on the jump of heav, where XPPAUT's adaptive methods are no guide
+)
 DURATION, SAMPLES = 0.5, 11
 
 pytestmark = [

@@ -18,7 +18,7 @@ from network_check.steering.amplitude_lock import AmplitudeLock, growth_of, harm
 from network_check.steering.fits import BranchFit
 from network_check.steering.guide import Unsteerable, dial_of
 from network_check.steering.hold import Hold, Schedule
-from network_check.steering.locating import GrowthFit
+from network_check.steering.locating import GrowthFit, PointFit
 from network_check.steering.pairs import Pair, Setup
 from network_check.steering.regulator import Regulator
 from network_check.steering.survey import Claim, Survey
@@ -309,3 +309,20 @@ def test_the_budget_of_a_slow_circuit_grows_with_its_sweeps_and_mirror_images_sh
     found, folds = surveyed(1e12).points, [point.parameters["e"] for point in guide.diagram.points]
     assert len(folds) == 2 and {point.exact for point in found} == set(folds)
     assert len({point.value for point in found}) == 1 and found[0].low < folds[0] < found[0].high
+
+
+def test_a_verdict_closer_than_the_least_margin_gets_no_work_beyond_a_rough_place():
+    guide = Prediction(diagram := diagram_of(RATES, eta0=(-8, 0)))
+    fold, dial = diagram.points[0], dial_of(diagram)
+    site = site_of(fold, guide, dial, 0.1)
+    fit = PointFit(
+        site, [paired(diagram, target, 4000, seed) for seed, target in enumerate(site.targets)], dial
+    )
+    exact, tolerances = fold.parameters["eta0"], np.geomspace(1e-5, 1, 400)
+
+    def largest_tolerance_with_work():
+        return max(t for t in tolerances if fit.aim(exact + t, t).urgency())
+
+    hopeless = largest_tolerance_with_work()
+    fit.least_margin = lambda value: 0.0
+    assert largest_tolerance_with_work() / hopeless == approx(8 / 3, rel=0.03)  # a third of it, not an eighth

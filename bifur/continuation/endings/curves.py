@@ -168,9 +168,7 @@ class MeetsDoubling(Ending):
     """
 
     NEAR_MINUS_ONE = 0.01
-    ALIKE = (
-        0.1  # of the amplitude: the difference of two turns whose mean is a good guess for the single cycle
-    )
+    ALIKE = 0.1  # of the amplitude: the mean of turns so alike is a good guess for the single cycle
     BESIDE = 2e-3  # of the ranges: the curve stops within this sliver of the point
 
     def __call__(self, path: Path) -> End | None:
