@@ -90,21 +90,26 @@ class Variational:
         ]
         own, extra = np.arange(steps * n).reshape(steps, n), steps * n + np.arange(len(columns))
         closing = np.where(own < own[-1, 0], -1, -multiplier)
+        # A row is summed step by step, in unknowns of its own. As one dense row it would fill the factors.
+        sums = effects.shape[1] + np.arange(len(columns) * steps).reshape(-1, steps)
+        ones = np.ones(sums.shape)
         entries = [
             (self._from_start[:, -1], own[:, :, None], own[:, None]),
             (closing, own, np.roll(own, -1, axis=0)),
-            (np.einsum("rija,ijab->rib", borders, self._from_start), extra[:, None, None], own),
+            (np.einsum("rija,ijab->rib", borders, self._from_start), sums[:, :, None], own),
+            (-ones, sums, sums),
+            (ones, np.c_[sums[:, 1:], extra], sums),
             (effects[count:], np.arange(effects.shape[1]), extra[:, None]),
         ]
         data, i, j = (
             np.concatenate([np.broadcast_to(e[k], e[0].shape).ravel() for e in entries]) for k in range(3)
         )
-        right = -effects[:count].astype(data.dtype)
+        right = -np.pad(effects[:count], ((0, 0), (0, sums.size))).astype(data.dtype)
         right[:, extra[: len(products)]] += products
         try:
             unknowns = splu(coo_array((data, (i, j))).tocsc()).solve(right.T).T
         except RuntimeError:
             raise StepFailed("the normal form is singular") from None
-        starts, factors = unknowns[:, : steps * n].reshape(count, steps, n), unknowns[:, steps * n :]
+        starts, factors = unknowns[:, : steps * n].reshape(count, steps, n), unknowns[:, extra]
         free = np.einsum("ijab,fib->fija", self._from_start, starts)
         return free + driven[:count] + np.tensordot(factors, driven[count:], 1), factors

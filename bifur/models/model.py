@@ -210,7 +210,7 @@ class Model:
         for name, value in values.items():
             if name in self._frozen and value != self.parameters[name]:
                 raise InputError(
-                    f"This solution holds a total that is conserved, or the period of a force, only at {name} = "
+                    f"This solution holds a total, or the period of a force, that is conserved only at {name} = "
                     f"{self.parameters[name]:g}. To change {name}, start from the model."
                 )
             model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}

@@ -7,6 +7,7 @@ No time average shows that error. So each network runs for a few stages only, an
 import contextlib
 import copy
 import math
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ _SIZE_SPREAD = 0.1  # of 1/N, between draws
 _BEYOND = 0.5  # of the range: how far outside it the network's version of a state may lie
 _LEFT, _CLEARLY = 0.2, 3  # a released network has left at this deviation, and so many times its usual one
 _ESCAPE, _LONGEST_RELEASE = 8, 64  # a release lasts so many times of growth, but at most so many stages
-_ESCAPED = "the network escaped from the feedback"
+_SPARES, _SPARE_NUMBERS = 2, 10**6  # in one run; and how far their numbers are from those of all other draws
+ESCAPED = "the network escaped from the feedback"
 
 
 class Schedule(NamedTuple):
@@ -46,6 +48,10 @@ class Draws(NamedTuple):
     offsets: Array  # (draws, entries) the estimate, less where the network was put
     feedback: Array  # (draws, parts)
     deviations: Array  # (draws,)
+
+
+def _as_draws(rows: Iterable[list[Array]]) -> Draws:
+    return Draws(*map(np.array, zip(*rows, strict=True)))
 
 
 class Hold:
@@ -90,7 +96,7 @@ class Hold:
             try:
                 for _ in range(SETTLING):
                     run.stage(0.0 if gain == 0 else _SETTLING_GAIN)
-                draws = run.draws(range(count), gain)
+                draws = _as_draws(run.rows(range(count), gain))
                 break
             except Unsteerable:
                 if strength == self.schedule.strengths[-1]:
@@ -109,14 +115,29 @@ class Hold:
     def extend(
         self, begun: Record, reference: Array, gain: float, numbers: range, heartbeat: Progress
     ) -> Record:
-        """Further draws. Several such runs may go on from the same beginning, side by side."""
+        """Further draws. Several such runs may go on from the same beginning, side by side.
+
+        A network that escapes is replaced by a spare one, and counted among the `escapes`.
+        """
+        rows, escapes, waiting = list[list[Array]](), 0, list(numbers)
+        while len(rows) < len(waiting):
+            try:
+                for row in self._resumed(begun, reference, heartbeat).rows(waiting[len(rows) :], gain):
+                    rows.append(row)
+            except Unsteerable:
+                if (escapes := escapes + 1) > _SPARES:
+                    raise
+                waiting[len(rows)] += _SPARE_NUMBERS
+        return _as_draws(rows)._asdict() | {"escapes": escapes}
+
+    def _resumed(self, begun: Record, reference: Array, heartbeat: Progress) -> "_Run":
         network, names = self.network(-1, wired=False), self.population.dynamics.names
         potentials = dict(zip(names, np.split(begun["potentials"], begun["ends"][:-1]), strict=True))
         network.start_from(potentials, dict(zip(network.shared, begun["shared"].tolist(), strict=True)))
         run = _Run(self, network, float(begun["strength"]), reference, heartbeat)
         for name, array in run.feedback.memory().items():
             array[...] = begun[name]
-        return run.draws(numbers, gain)._asdict()
+        return run
 
     def network(self, draw: int, *, wired: bool = True) -> Network:
         """The quantiles of η are the same for any seed, so the size varies too. The mean of 1/N is kept."""
@@ -146,13 +167,14 @@ class _Run:
         self.feedback.reference[:] = reference[1 : 1 + len(self.feedback.reference)]
         seen, log = self.network._run_steered(self.feedback, self._samples, self._heartbeat)
         if not np.isfinite(seen).all():
-            raise Unsteerable(_ESCAPED)
+            raise Unsteerable(ESCAPED)
         stage = self._hold.controller.stage(seen, log, reference, self._hold.interval)
         self._reference += gain * (stage.estimate - self._reference)
         return stage, stage.estimate - reference
 
-    def draws(self, numbers: range, gain: float | None) -> Draws:
-        (resettling, counted, _), rows = self._hold.schedule, []
+    def rows(self, numbers: Iterable[int], gain: float | None) -> Iterator[list[Array]]:
+        """The fields of `Draws`, for one network after another."""
+        resettling, counted, _ = self._hold.schedule
         for done, number in enumerate(numbers):
             self._redraw(number)
             for _ in range(resettling):
@@ -161,10 +183,9 @@ class _Run:
             for k in range(counted):
                 stage, offset = self.stage(1 / (done * counted + k + 2) if gain is None else gain)
                 if stage.deviation > 1:
-                    raise Unsteerable(_ESCAPED)
+                    raise Unsteerable(ESCAPED)
                 stages.append((stage.estimate, offset, stage.feedback, stage.deviation))
-            rows.append([np.mean(part, axis=0) for part in zip(*stages, strict=True)])
-        return Draws(*map(np.array, zip(*rows, strict=True)))
+            yield [np.mean(part, axis=0) for part in zip(*stages, strict=True)]
 
     def leaves(self, far: float, stages: int) -> bool:
         """Whether the network gets so far from the state without the feedback."""

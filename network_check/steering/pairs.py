@@ -33,7 +33,7 @@ from network_check.simulation import default_time_step
 from network_check.simulation.stepping import STEPS_PER_SAMPLE
 from network_check.steering.amplitude_lock import AmplitudeLock
 from network_check.steering.guide import Dial, Unsteerable
-from network_check.steering.hold import SETTLING, Draws, Hold, Schedule
+from network_check.steering.hold import ESCAPED, SETTLING, Draws, Hold, Schedule
 from network_check.steering.regulator import Regulator
 from network_check.steering.targets import Target
 
@@ -50,6 +50,8 @@ _NEAR = 0.05
 _VANISHES = 6
 _RESTLESS = 0.5  # a usual deviation beyond which its effects are no longer of order 1/N
 _RESTLESS_IN_PROBE = 0.4  # a larger cycle can be tried instead, and measures growth with less noise
+# Times the root of the number of draws. Leaving out so many, each three deviations off, moves a mean by one error.
+_MOST_ESCAPES = 1 / 3
 _PROMPT = 0.08  # the most that an unstable equilibrium may grow in a sample of the coarser network
 _ROUNDING = 1e-10  # relative: the error of what is held fixed
 _FEWEST_SAMPLES = 16  # in a period, in the finer network
@@ -139,7 +141,7 @@ class Pair:
         )
         self.costs += [wires * v.neurons for v in variants]
         self._settling = SETTLING / (schedule.resettling + schedule.counted)  # in draws
-        self.planned, self.failure = list(_FIRST_DRAWS), ""
+        self.planned, self.failure, self._escapes = list(_FIRST_DRAWS), "", 0
         self._begun: dict[int, Record] = {}
         self._draws: dict[int, Draws] = {}
 
@@ -182,6 +184,7 @@ class Pair:
             self.failure = self._with_advice(record["failure"], SIZE_RATIO)
             return
         self._begun.setdefault(chunk.member, record)
+        self._escapes += int(record.get("escapes", 0))
         earlier = self._draws.get(chunk.member)
         new = [record[name] for name in Draws._fields]
         self._draws[chunk.member] = Draws(
@@ -191,6 +194,9 @@ class Pair:
     def audit(self) -> None:
         """The networks must have been about where their estimates say, and near each other."""
         if self.failure:
+            return
+        if self._escapes > _MOST_ESCAPES * self.taken.sum() ** 0.5:
+            self.failure = self._with_advice(ESCAPED, SIZE_RATIO)
             return
         restless = _RESTLESS if self._pinned is None else _RESTLESS_IN_PROBE
         if (deviation := max(draws.deviations.mean() for draws in self._draws.values())) > restless:

@@ -131,4 +131,4 @@ for text in ("x' = 1/(1 - x)", "x' = 1e30*heav(y - 1); y' = 1", "x' = sqrt(1 - y
             print("failed")
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
-    assert (done.stdout.split(), done.stderr) == (["failed"] * 6, "")
+    assert (done.stdout.split(), done.stderr) == (["failed"] * 4, "")  # the jump is crossed
