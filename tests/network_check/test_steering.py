@@ -17,7 +17,7 @@ from network_check.simulation.feedback import linear_law
 from network_check.steering.amplitude_lock import AmplitudeLock, growth_of, harmonics
 from network_check.steering.fits import BranchFit
 from network_check.steering.guide import Unsteerable, dial_of
-from network_check.steering.hold import Hold, Schedule
+from network_check.steering.hold import ESCAPED, Hold, Schedule
 from network_check.steering.locating import GrowthFit, PointFit
 from network_check.steering.pairs import Pair, Setup
 from network_check.steering.regulator import Regulator
@@ -326,3 +326,25 @@ def test_a_verdict_closer_than_the_least_margin_gets_no_work_beyond_a_rough_plac
     hopeless = largest_tolerance_with_work()
     fit.least_margin = lambda value: 0.0
     assert largest_tolerance_with_work() / hopeless == approx(8 / 3, rel=0.03)  # a third of it, not an eighth
+
+
+@pytest.mark.parametrize(("escaping", "is_held"), [({9}, True), ({6, 9, 12, 15, 18}, False)])
+def test_a_rare_escape_costs_one_draw_and_frequent_ones_the_state(monkeypatch, escaping, is_held):
+    guide = Prediction(diagram := diagram_of(RATES, eta0=(-8, 0)))
+    target = site_of(diagram.points[0], guide, dial_of(diagram), 0.1).targets[0]
+    pair, usual = paired(diagram, target, 4000), Hold.network
+
+    def network(hold, draw, **options):
+        if draw in escaping:
+            raise Unsteerable(ESCAPED)
+        return usual(hold, draw, **options)
+
+    monkeypatch.setattr(Hold, "network", network)
+    pair.planned[1] = 20
+    for chunk in list(pair.chunks(3 * pair.costs[1])):
+        pair.take(chunk, chunk.advance({}, 0, silent))
+    pair.audit()
+    assert pair.taken[1] == 20 and (not pair.failure if is_held else ESCAPED in pair.failure)
+    if is_held:
+        state = pair.result()
+        assert state.value == approx(eta_at(state.quantities["mean_r"]), abs=0.03)
