@@ -107,7 +107,9 @@ class Variational:
         right = -np.pad(effects[:count], ((0, 0), (0, sums.size))).astype(data.dtype)
         right[:, extra[: len(products)]] += products
         try:
-            unknowns = splu(coo_array((data, (i, j))).tocsc()).solve(right.T).T
+            unknowns = (
+                splu(coo_array((data, (i.astype(np.intc), j.astype(np.intc)))).tocsc()).solve(right.T).T
+            )
         except RuntimeError:
             raise StepFailed("the normal form is singular") from None
         starts, factors = unknowns[:, : steps * n].reshape(count, steps, n), unknowns[:, extra]
