@@ -202,13 +202,25 @@ class Explorer:
             special = min(ready, key=lambda special: special.depth, default=None)
             if special is None or self.is_full():
                 return
-            critical = np.count_nonzero(np.abs(special.point.tests) <= _CRITICAL * special.point.noise)
-            if critical > 1 + (special.result.kind == "hopf"):
-                self.atlas.warn(wording.notice("several_modes", point=special.result))
-            try:
-                self.born_at(special)
-            except StepFailed as failure:
-                self.atlas.warn(wording.notice("no_start", point=special.result, cause=str(failure)))
+            self._start_at(special)
+
+    def start_hopf_branches(self, work: float) -> None:
+        """Share this work among the Hopf points that still wait, whatever the reserve."""
+        waiting, usual = [s for s in self._fertile() if s.result.kind == "hopf"], self.reserve
+        for special in waiting:
+            if special in self._fertile() and not self.is_full():
+                self.reserve = max(self.family.budget.left - work / len(waiting), 0)
+                self._start_at(special)
+        self.reserve = usual
+
+    def _start_at(self, special: Special) -> None:
+        critical = np.count_nonzero(np.abs(special.point.tests) <= _CRITICAL * special.point.noise)
+        if critical > 1 + (special.result.kind == "hopf"):
+            self.atlas.warn(wording.notice("several_modes", point=special.result))
+        try:
+            self.born_at(special)
+        except StepFailed as failure:
+            self.atlas.warn(wording.notice("no_start", point=special.result, cause=str(failure)))
 
     def _fertile(self) -> Iterator[Special]:
         for special in self.atlas.specials:

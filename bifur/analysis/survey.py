@@ -13,6 +13,9 @@ from bifur.continuation.forced import locked_cycles
 _ONE_PATH, _KEPT_FOR_SEARCH, _KEPT_FOR_GAPS = 0.2, 0.65, 0.55
 # And the gaps leave this much, and the census this to branches that wait.
 _KEPT_FOR_CENSUS, _KEPT_FOR_LAST = 0.3, 0.1
+_FIRST_TURNS = (
+    0.05  # for the Hopf points that wait behind a costly branch: later stages may leave them nothing
+)
 
 
 def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None:
@@ -26,6 +29,9 @@ def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None
     for seed in first_solutions(explorer.model, explorer.family, atlas.warn):
         with atlas.contained("following a branch"):
             explorer.adopt(seed)
+    if any(track.is_waiting for track in atlas.tracks):
+        with atlas.contained("following a branch"):
+            explorer.start_hopf_branches(_FIRST_TURNS * total)
     if settings.search:
         explorer.reserve = _KEPT_FOR_GAPS * total
         with atlas.contained("searching for branches"):
