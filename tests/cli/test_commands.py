@@ -113,7 +113,7 @@ def test_a_scan_writes_maps_and_tables(run):
         ("diagram lorenz --set r=1", "Did you mean 'R'"),
         ("diagram lorenz --set R=1,5", "comma"),
         ("diagram lorenz --set diagram.dept=1", "Did you mean 'depth'"),
-        ("diagram lorenz --set model.file=a.ode", "only the guess"),
+        ("diagram lorenz --set model.file=a.ode", "only guess and angles"),
         ("diagram lorenz --vary R=1", "NAME=LOW:HIGH"),
         ("diagram lorenz --vary R=1:nan", "finite"),
         ("diagram lorenz --order 3", "--order"),
