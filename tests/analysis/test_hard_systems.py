@@ -38,10 +38,13 @@ def is_undecided(state):
 
 def all_is_listed(diagram):
     """On a complete branch, the number of unstable directions changes only beside a special point."""
-    ((name, _),) = diagram.vary.items()
+    ((name, (low, high)),) = diagram.vary.items()
     for branch in (branch for branch in diagram.branches if branch.complete):
-        # A point that two paths have located is listed with the first one's value.
-        special = [approx(point.parameters[name], abs=point.error) for point in branch.points]
+        # A point that two paths have located is listed with the first one's value. This is when they count as one.
+        special = [
+            approx(point.parameters[name], abs=10 * point.error + 1e-9 * (high - low))
+            for point in branch.points
+        ]
         inner = (s for s in branch.states[1:-1] if s.parameters[name] in special or not is_undecided(s))
         for step in itertools.pairwise(inner):
             if len(set(map(unstable_directions, step))) > 1:
