@@ -34,14 +34,14 @@ CURVES_THROUGH = {
     "cusp": ("fold",),
     "bogdanov_takens": ("hopf", "fold", "homoclinic"),
     "bautin": ("cycle_fold", "hopf"),
-    "zero_hopf": ("hopf", "fold"),
-    "hopf_hopf": ("hopf",),
+    "zero_hopf": ("hopf", "fold", "torus"),
+    "hopf_hopf": ("hopf", "torus"),
     "snic_end": ("homoclinic", "snic"),
     "cycle_cusp": ("cycle_fold",),
     "resonance_1_1": ("torus", "cycle_fold"),
     "resonance_1_2": ("torus", "period_doubling"),
     **dict.fromkeys(("resonance_1_3", "resonance_1_4", "chenciner"), ("torus",)),
-    "fold_flip": ("cycle_fold", "period_doubling"),
+    "fold_flip": ("cycle_fold", "period_doubling", "torus"),
     "generalized_period_doubling": ("cycle_fold", "period_doubling"),
 }
 # (point, curve born there) → the curve to stand on, the angle of its multipliers, and the way from there.
@@ -51,7 +51,11 @@ _OFFSHOOTS = {
     ("resonance_1_1", "torus"): ("torus", 0.0, offshoots.torus_beside),
     ("resonance_1_2", "torus"): ("torus", math.pi, offshoots.torus_beside),
     ("generalized_period_doubling", "cycle_fold"): ("period_doubling", None, offshoots.doubled_fold),
+    ("fold_flip", "torus"): ("period_doubling", None, offshoots.doubled_torus),
+    ("zero_hopf", "torus"): ("hopf", None, offshoots.torus_from_hopf),
+    ("hopf_hopf", "torus"): ("hopf", None, offshoots.torus_from_hopf),
 }
+_BEAR_TORI = ("fold_flip", "zero_hopf", "hopf_hopf")
 _BESIDE = 1e-3  # clear of a point of codimension two, and nearer than the next
 _ON_BOUND = 1e-6  # of the range: a start this little outside is on the bound, but for the error of its cut
 
@@ -72,7 +76,9 @@ class CurveTracer:
             point = self._leaving_bogdanov_takens(start)
             return self.followed(Track(Path([point]), None, self._origin(start, point)))
         point = self._first_point(start, kind, frequency)
-        if start.kind != kind == "homoclinic" and (known := self._track_holding(point, kind)):
+        # These curves stop a sliver short of the point, so a known one may not have been joined to it.
+        may_be_known = start.kind != kind == "homoclinic" or (kind == "torus" and start.kind in _BEAR_TORI)
+        if may_be_known and (known := self._track_holding(point, kind)):
             return self.atlas.add(known)
         return self.followed(Track(Path([point]), Path([point.reversed()])))
 
@@ -82,7 +88,7 @@ class CurveTracer:
             return offshoots.homoclinic_from_hopf(self._leaving_bogdanov_takens(start))
         if offshoot := _OFFSHOOTS.get((start.kind, kind)):
             parent, angle, beside = offshoot
-            return beside(self._on_curve(start, parent, angle))
+            return beside(self._on_curve(start, parent, frequency or angle))
         point = self._on_curve(start, kind, frequency)
         if kind == "snic" and not is_snic(offshoots.simulable(point)):
             raise StepFailed("the orbit that leaves its fold does not come back")
@@ -123,13 +129,13 @@ class CurveTracer:
             return curve_point(kind, equilibrium_guess(guess, slowest_state(guess.problem.surface, guess.z)))
         return guess
 
-    def other_frequency(self, special: Special) -> float | None:
-        """At a Hopf–Hopf point, the frequency of the pair whose curve has not been followed."""
+    def frequencies(self, special: Special, kind: str) -> list[float | None]:
+        """One for each curve to follow. A Hopf–Hopf point has a further Hopf curve, and a torus curve for each pair."""
         if special.result.kind != "hopf_hopf":
-            return None
+            return [None]
         assert isinstance(special.point.problem, HopfCurve)
-        others = special.point.problem.pair(special.point.spectrum)[2]
-        return abs(float(others[np.abs(others.real).argmin()].imag))
+        _, squared, others = special.point.problem.pair(special.point.spectrum)
+        return [abs(float(others[np.abs(others.real).argmin()].imag)), *[squared**0.5] * (kind == "torus")]
 
     def _extend(self, path: Path) -> Path:
         cheap = path.points[0].problem.solutions == "equilibrium"

@@ -18,6 +18,7 @@ from bifur.analysis.tracks import Special, Track
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.homoclinic import is_attracting_loop
+from bifur.continuation.offshoots import NotBorn
 from bifur.continuation.problem import StepFailed
 from bifur.models.model import Model
 from bifur.progress import silent
@@ -206,6 +207,8 @@ class Plane:
             return None
         try:
             return self.tracer.through(point, kind, frequency)
+        except NotBorn:
+            return None
         except StepFailed as failure:
             where = {name: (point.state.model.parameters | point.parameters)[name] for name in self.names}
             self.atlas.warn(
@@ -230,24 +233,28 @@ class Plane:
                 if (special, kind) in self._tried or not self._lacks(special, kind):
                     continue
                 self._tried.add((special, kind))
-                if (
-                    point.state.kind == "equilibrium"
-                    or self.budget.left > _KEPT_FROM_OFFSHOOTS * self.budget.total
-                ):
+                early = self.budget.left > _KEPT_FROM_OFFSHOOTS * self.budget.total
+                if point.state.kind == "equilibrium" and kind == "torus":
+                    at_once = early and _otherwise_stable(point.state)
+                else:
+                    at_once = early or point.state.kind == "equilibrium"
+                if at_once:
                     self._trace_through(special, kind)
                 else:
                     self._offshoots.append((special, kind))
 
     def _lacks(self, special: Special, kind: str) -> bool:
-        missing = special.passes < 2 if special.result.kind == "hopf_hopf" else not special.is_on(kind)
+        crossing = (special.result.kind, kind) == ("hopf_hopf", "hopf")
+        missing = special.passes < 2 if crossing else not special.is_on(kind)
         return missing and (self.settings.cycles or kind in ("fold", "hopf"))
 
     def _trace_through(self, special: Special, kind: str) -> None:
         """A known curve may have stepped over the point. Followed from there, it cannot."""
         point = special.result
         passed = None if point.kind == "hopf_hopf" else self._known_curve(point, kind)
-        if self._trace(point, kind, self.tracer.other_frequency(special)) and passed:
-            self.atlas.replace(passed, [])
+        for frequency in self.tracer.frequencies(special, kind):
+            if self._trace(point, kind, frequency) and passed:
+                self.atlas.replace(passed, [])
 
     def _boundaries(self) -> list[Array]:
         """The parts of the curves at which an attractor changes, as polylines in shares of the ranges."""

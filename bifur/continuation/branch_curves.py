@@ -14,7 +14,7 @@ from numpy.polynomial import polynomial
 
 from bifur.arrays import Array
 from bifur.continuation.corrector import FROM_AFAR, correct
-from bifur.continuation.curve_problem import CurveLinear, CurveProblem
+from bifur.continuation.curve_problem import CurveLinear, CurveProblem, orthonormal
 from bifur.continuation.equilibria import EquilibriumProblem
 from bifur.continuation.problem import Carry, Linear, Point, Problem, StepFailed
 
@@ -137,7 +137,7 @@ def _onto_curve(surface: Problem, z: Array, rng: np.random.Generator) -> Point:
     # Beside one row, the Jacobian has a null space of two dimensions, in which each surface has a direction.
     nudged = z.copy()
     nudged[surface.layout.parameters] += _OFF_SINGULAR * surface.family.widths * rng.normal(size=2)
-    plane = _orthonormal(
+    plane = orthonormal(
         surface, *(surface.linearize(nudged, np.array([row, o])).null_vector() for o in others)
     )
     found = []
@@ -152,15 +152,9 @@ def _onto_curve(surface: Problem, z: Array, rng: np.random.Generator) -> Point:
     curve = CycleBranchPointCurve if surface.solutions == "cycle" else BranchPointCurve
     problem = curve(surface, parent.z - z, surface.examine(parent.z, parent).spectrum)
     flat = problem.linearize(z, row[None])
-    tangent, across = _orthonormal(surface, flat.direction(0), flat.off_curve)
+    tangent, across = orthonormal(surface, flat.direction(0), flat.off_curve)
     problem.stand_on(surface, across)
     return correct(problem, z, surface.weights * tangent, patience=FROM_AFAR)
-
-
-def _orthonormal(surface: Problem, first: Array, second: Array) -> Array:
-    first = first / surface.norm(first)
-    second = second - surface.dot(second, first) * first
-    return np.array([first, second / surface.norm(second)])
 
 
 def _plainness(surface: Problem, linear: Linear) -> tuple[int, float]:
@@ -169,5 +163,5 @@ def _plainness(surface: Problem, linear: Linear) -> tuple[int, float]:
     It has more states at zero; or else it is not folded over the plane, as the side of a pitchfork is.
     """
     zeros = np.abs(surface.states(linear.z)).max(axis=0) < _ZERO * surface.scale
-    slopes = _orthonormal(surface, linear.direction(0), linear.direction(1))[:, surface.layout.parameters]
+    slopes = orthonormal(surface, linear.direction(0), linear.direction(1))[:, surface.layout.parameters]
     return int(zeros.sum()), abs(float(np.linalg.det(slopes / surface.family.widths)))

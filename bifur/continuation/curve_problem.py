@@ -222,6 +222,13 @@ def nearest_pair(values: Array, total: float, product: float, size: float) -> tu
     return float(sums[i, j].real), float(products[i, j].real), np.delete(values, [i, j])
 
 
+def orthonormal(surface: Problem, first: Array, second: Array) -> Array:
+    """A basis (2, unknowns) of the plane of two directions, by Gram and Schmidt."""
+    first = first / surface.norm(first)
+    second = second - surface.dot(second, first) * first
+    return np.array([first, second / surface.norm(second)])
+
+
 def turning(curve: CurveProblem, linear: Linear) -> float:
     """Vanishes where the surface folds over the plane of the parameters."""
     (a, b), (c, d) = (linear.direction(row)[curve.layout.parameters] / curve.family.widths for row in (0, 1))

@@ -10,7 +10,7 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.continuation.branch_curves import branch_curve_point
 from bifur.continuation.corrector import FROM_AFAR, correct
-from bifur.continuation.curve_problem import CurveProblem, nearest_pair, turning
+from bifur.continuation.curve_problem import CurveProblem, nearest_pair, orthonormal, turning
 from bifur.continuation.cycle_curves import CycleFoldCurve, DoublingCurve, TorusCurve
 from bifur.continuation.equilibria import EquilibriumLinear, EquilibriumProblem
 from bifur.continuation.homoclinic import HomoclinicCurve, first_orbit
@@ -132,10 +132,7 @@ def curve_point(kind: str, guess: Point, frequency: float | None = None, *, keep
     # Any two rows in general position give a basis of the surface's tangent plane.
     rows = np.random.default_rng(0).normal(size=(2, len(z))) * np.sqrt(surface.weights)
     linear = surface.linearize(z, rows)
-    first = linear.direction(0)
-    first = first / surface.norm(first)
-    second = linear.direction(1)
-    second = second - surface.dot(second, first) * first
+    first, second = orthonormal(surface, linear.direction(0), linear.direction(1))
     if not np.isfinite(second).all():
         raise StepFailed("the Jacobian is singular or not finite")
     problem = CURVES[kind](
@@ -166,12 +163,17 @@ def _onto_curve(problem: CurveProblem, z: Array, first: Array) -> Point:
     return correct(problem, z, surface.weights * tangent / surface.norm(tangent), patience=FROM_AFAR)
 
 
+def cycle_on_hopf_curve(hopf: Point) -> tuple[Point, Array]:
+    """The cycle of zero amplitude, heading along the critical mode; and the curve's tangent, as a change of it."""
+    curve = hopf.problem
+    assert isinstance(curve, HopfCurve)
+    cycle = cycle_at_hopf(replace(hopf, problem=curve.surface), curve.form(hopf))
+    return cycle, packed(np.tile(curve.states(hopf.tangent), len(cycle.states)), hopf.slopes, 0.0)
+
+
 def cycle_fold_at_bautin(bautin: Point) -> Point:
     """The fold of cycles of zero amplitude at a point of a Hopf curve, heading along the critical mode."""
-    curve = bautin.problem
-    assert isinstance(curve, HopfCurve)
-    cycle = cycle_at_hopf(replace(bautin, problem=curve.surface), curve.form(bautin))
-    along_hopf_curve = packed(np.tile(curve.states(bautin.tangent), len(cycle.states)), bautin.slopes, 0.0)
+    cycle, along_hopf_curve = cycle_on_hopf_curve(bautin)
     problem = CycleFoldCurve(cycle.problem, along_hopf_curve, cycle.spectrum)
     return replace(
         cycle, problem=problem, tests=problem.tests(cycle.z, cycle.spectrum), signs=None, event="bautin"

@@ -1,5 +1,7 @@
 """The points of codimension two on curves of cycles."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +11,17 @@ from bifur.continuation.events import Detector, Step
 from bifur.continuation.events.detectors import SignChangeOnCurve
 from bifur.continuation.location import locate_zero
 from bifur.continuation.problem import Point, StepFailed
+
+
+@contextmanager
+def _unlisted_if_short(step: Step) -> Iterator[None]:
+    """A point that cannot be located calls for a shorter step, and for a warning once steps are short."""
+    try:
+        yield
+    except StepFailed:
+        if not step.is_short:
+            raise
+        step.end.unlisted = True
 
 
 class Canard(Detector):
@@ -28,13 +41,9 @@ class Resonances(SignChangeOnCurve):
         before, after = step.start.tests, step.end.tests
         changed = (before * after < 0) & (np.abs(after - before) > MESH_ERROR)
         step.crossings = {k: kind for k, kind in step.crossings.items() if kind and changed[k]}
-        try:
+        with _unlisted_if_short(step):
             return super().locate(step, found)
-        except StepFailed:
-            if not step.is_short:
-                raise
-            step.end.unlisted = True
-            return []
+        return []
 
 
 class Cusp(Detector):
@@ -55,12 +64,7 @@ class Cusp(Detector):
         def test(point: Point) -> float:
             return fold_curvature(point.problem.surface, point.z, normal)
 
-        try:
-            if test(step.start) * test(step.end) >= 0:
-                return []
-            return [replace(locate_zero(step.arc(), test), event="cycle_cusp")]
-        except StepFailed:
-            if not step.is_short:
-                raise
-            step.end.unlisted = True
-            return []
+        with _unlisted_if_short(step):
+            if test(step.start) * test(step.end) < 0:
+                return [replace(locate_zero(step.arc(), test), event="cycle_cusp")]
+        return []

@@ -1,15 +1,18 @@
 """A first point, a little way off, of a curve that is born at a point of codimension two."""
 
+import copy
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.corrector import FROM_AFAR, FROM_NEARBY, correct, step_aside
-from bifur.continuation.curves import curve_point
-from bifur.continuation.cycle_curves import CycleFoldCurve
+from bifur.continuation.curve_problem import CurveProblem
+from bifur.continuation.curves import curve_point, cycle_on_hopf_curve
+from bifur.continuation.cycle_curves import CycleFoldCurve, TorusCurve
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.endings import endings_of
 from bifur.continuation.endings.any_path import StepLimit, WorkLimit
@@ -28,6 +31,11 @@ _ON_SAME_SURFACE = 3e-3  # the same, where the new curve only crosses the old
 _OFF_SINGULAR = 1e-6  # near enough for inverse iteration, and not so near that it divides by zero
 _STEPS, _WORK = 300, 1.5e6  # of the cycles that lead to a homoclinic orbit; see Budget
 _ROUGH = 1e-6  # their tolerance: the curve is located afresh
+_ON_CIRCLE = 1e-5  # well above the error of a critical multiplier
+
+
+class NotBorn(StepFailed):
+    """The point is of the variety that has no such curve."""
 
 
 def torus_beside(resonance: Point) -> Point:
@@ -54,17 +62,54 @@ def snic_beside(end: Point) -> Point:
 
 def doubled_fold(doubling: Point) -> Point:
     """From a generalised period doubling, on its curve: the fold of the doubled cycles."""
+    doubled, odd = _doubled(doubling)
+    problem = CycleFoldCurve(doubled.problem, doubled.tangent, doubled.spectrum)
+    return _along_mode(problem, doubled.z, odd, "the doubled cycles do not fold beside it")
+
+
+def doubled_torus(fold_flip: Point) -> Point:
+    """From a fold-flip point, on its curve of period doublings: the torus points of the doubled cycles."""
+    doubled, odd = _doubled(fold_flip)
+    return _torus_along(doubled, odd, doubled.tangent)
+
+
+def torus_from_hopf(point: Point) -> Point:
+    """From a zero-Hopf or Hopf–Hopf point, on a Hopf curve: the torus points of the cycles born on that."""
+    cycle, along_hopf_curve = cycle_on_hopf_curve(point)
+    return _torus_along(cycle, cycle.tangent, along_hopf_curve)
+
+
+def _doubled(doubling: Point) -> tuple[Point, Array]:
+    """The cycle of a curve of period doublings taken twice, and the mode in which its turns come to differ."""
     curve = doubling.problem
     doubled = taken_twice(replace(doubling, problem=curve.surface))
     surface, across = doubled.problem, twice(curve, curve.across)  # type: ignore[attr-defined]
     rows = surface.weights * np.array([doubled.tangent, across])
     odd = surface.linearize(doubled.z + _OFF_SINGULAR * across, rows).null_vector()
-    odd /= surface.norm(odd)
+    return doubled, odd / surface.norm(odd)
+
+
+def _torus_along(cycle: Point, mode: Array, across: Array) -> Point:
+    """Two multipliers of the `cycle` lie on the unit circle, besides the mode's own if they are complex."""
+    problem, critical = TorusCurve(cycle.problem, across, cycle.spectrum), cycle.modes
+    critical = critical[np.abs(np.abs(critical) - 1).argsort()[:3]]
+    on_circle = critical[np.abs(np.abs(critical) - 1) < _ON_CIRCLE]
+    problem.trace = 2 * float(on_circle.real.min(initial=1))
+    point = _along_mode(problem, cycle.z, mode, "no two multipliers have the product 1 beside it")
+    if point.tests[0] <= 0:
+        raise NotBorn("the multipliers beside this point are real, so no torus is born here")
+    return point
+
+
+def _along_mode(problem: CurveProblem, z: Array, mode: Array, failure: str) -> Point:
     for distance in _DISTANCES:
         with suppress(StepFailed):
-            problem = CycleFoldCurve(surface, doubled.tangent, doubled.spectrum)
-            return correct(problem, doubled.z + distance * odd, surface.weights * odd, patience=FROM_AFAR)
-    raise StepFailed("the doubled cycles do not fold beside it")
+            point = correct(
+                copy.copy(problem), z + distance * mode, problem.weights * mode, patience=FROM_AFAR
+            )
+            if problem.family.holds(point.values):
+                return point
+    raise StepFailed(failure)
 
 
 def homoclinic_from_hopf(start: Point) -> Point:

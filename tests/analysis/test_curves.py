@@ -145,6 +145,63 @@ def test_curves_join_at_a_fold_flip_and_at_a_generalised_period_doubling():
         assert criticality in ("degenerate", "subcritical" if 1 < radius < r else "supercritical")
 
 
+def forced_fold_flip(coupling):
+    """The doubled cycles are the equilibria of w' = a − w² + coupling·n and n' = 2n(b + w − n)."""
+    text = f"""
+    w = u - sin(t); n = x^2 + y^2; g = b + w
+    u' = a - w^2 + cos(t) + {coupling}*n
+    x' = ((g - 1)/2 + (g + 1)/2*cos(t))*x + ((g + 1)/2*sin(t) - 0.5)*y - x*n
+    y' = ((g + 1)/2*sin(t) + 0.5)*x + ((g - 1)/2 - (g + 1)/2*cos(t))*y - y*n
+    """
+    model = Model.from_equations(text, {"a": 0.1, "b": -0.2}, guess={"u": 0.3})
+    folds = bifur.follow_curve(first(bifur.diagram(model, {"a": (-0.1, 0.3)}), "cycle_fold"), FLIP_PLANE)
+    return first(folds, "fold_flip")
+
+
+FLIP_PLANE = {"a": (-0.1, 0.3), "b": (-0.45, 0.15)}
+
+
+def test_the_doubled_cycles_have_a_torus_curve_from_a_fold_flip_point():
+    """Their trace vanishes at w = −n = −b/2, and their determinant at n = 0.1."""
+    curve = bifur.follow_curve(forced_fold_flip(-0.2), FLIP_PLANE, kind="torus")
+    n = curve.values("b") / 2
+    assert curve.values("a") == approx(n**2 + 0.2 * n, abs=1e-8)
+    assert set(curve.ends) == {"bound", "fold_flip"} and n.max() == approx(0.075)
+
+
+def test_the_other_variety_of_fold_flip_point_has_none():
+    with pytest.raises(bifur.ComputationError, match="no torus is born"):
+        bifur.follow_curve(forced_fold_flip(0.2), FLIP_PLANE, kind="torus")
+
+
+def test_a_torus_curve_from_a_zero_hopf_point():
+    """On the cycles, of squared radius n, the trace vanishes at x = n."""
+    text = "n = p^2 + q^2; g = b - x - n\nx' = a + x^2 + n\np' = g*p - q\nq' = p + g*q"
+    model, plane = Model.from_equations(text, {"a": -0.3, "b": -0.2}), {"a": (-0.4, 0.1), "b": (-0.3, 0.4)}
+    hopf = bifur.follow_curve(first(bifur.diagram(model, {"a": plane["a"]}, cycles=False), "hopf"), plane)
+    curve = bifur.follow_curve(first(hopf, "zero_hopf"), plane, kind="torus")
+    n = curve.values("b") / 2
+    assert curve.values("a") == approx(-(n**2) - n, abs=1e-8)
+    assert n.min() < 1e-4 and n.max() == approx(0.2)
+
+
+@pytest.mark.slow
+def test_a_plane_has_both_torus_curves_of_a_hopf_hopf_point_once():
+    """Each pair's cycles are invaded by the other pair on a line: b = 3a, and a = 2b."""
+    text = """
+    s = x^2 + y^2; n = p^2 + q^2; f = a - s - 2*n; g = b - 3*s - n
+    x' = f*x - y; y' = x + f*y; p' = g*p - 1.618*q; q' = 1.618*p + g*q
+    """
+    model = Model.from_equations(text, {"a": -0.2, "b": -0.2})
+    diagram = bifur.diagram(model, {"a": (-0.5, 0.1), "b": (-0.5, 0.1)})
+    tori = sorted((b for b in diagram.branches if b.kind == "torus"), key=lambda b: b.values("a").max())
+    assert not diagram.warnings and len(tori) == 2
+    for curve, slope in zip(tori, (3, 0.5), strict=True):
+        assert curve.values("b") == approx(slope * curve.values("a"), abs=1e-8)
+    alone = bifur.follow_curve(first(diagram, "hopf_hopf"), diagram.vary, kind="torus")
+    assert any(alone.values("b") == approx(slope * alone.values("a"), abs=1e-8) for slope in (3, 0.5))
+
+
 def torus_model(kind=Model.from_equations):
     """A second oscillator of frequency w beside a cycle of period 2π. Its cubic coefficient is w − 0.4."""
     if kind == Model.from_function:

@@ -183,12 +183,19 @@ class MeetsDoubling(Ending):
         doubled = CycleProblem.start(line, surface.mesh_at(last.z), surface.natural, z)
         alike = surface.difference_of_turns(last)[0] < self.ALIKE * surface.amplitude(last)[0]
         half = _mean_turn(doubled) if alike else first_turn(doubled)
-        try:
-            if half is None or np.abs((single := resolved_cycle(half)).modes + 1).min() > self.NEAR_MINUS_ONE:
-                return None
-        except StepFailed:
+        if half is None:
             return None
-        z = packed(single.states, last.values, single.log_period)
+        try:
+            single = resolved_cycle(half)
+        except StepFailed:  # as beside a fold-flip point, where the single cycle folds
+            return self._at_point(half, last) if alike else None
+        if np.abs(single.modes + 1).min() > self.NEAR_MINUS_ONE:
+            return None
+        return self._at_point(single, last) or End("halving", "it meets a curve of period doublings")
+
+    def _at_point(self, single: Point, last: Point) -> End | None:
+        """At the point of codimension two beside the `last` one, on the curve on which `single` doubles."""
+        surface, z = last.problem.surface, packed(single.states, last.values, single.log_period)
         with suppress(StepFailed):
             guess = CycleProblem.start(surface.family, single.problem.surface.mesh, surface.natural, z)
             near = curve_point("period_doubling", guess)
@@ -201,4 +208,4 @@ class MeetsDoubling(Ending):
             beside = np.abs((point.values - last.values) / surface.family.widths).max() < self.BESIDE
             if beside and (kind := point.problem.event_kind(point, k)):
                 return End(kind, point=replace(point, event=kind))
-        return End("halving", "it meets a curve of period doublings")
+        return None
