@@ -1,7 +1,8 @@
 """A diagram in one parameter as the network can see it: stretches of equal stability, and their states."""
 
+import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +32,7 @@ def growth_rates(state: State) -> Array:
 
 
 class Stretch:
-    """A part of a branch that is stable throughout, or unstable.
+    """A part of a branch that is stable throughout, or unstable, and has one state at each value.
 
     `ends` maps "down" and "up" to the special point at which a sweep in that direction runs off it.
     """
@@ -83,6 +84,16 @@ class Stretch:
         return max(float(np.interp(value, self._values, rates)), 0.0)
 
 
+def _one_way_parts(branch: Branch, name: str) -> Iterator[tuple[slice, bool]]:
+    """The runs of equal stability, cut where they turn back: at a pitchfork, or a fold between unstable states."""
+    steps = np.diff(branch.values(name))
+    inner = {i for point in branch.points for i in positions(branch, point) if 0 < i < len(steps)}
+    turns = sorted(i for i in inner if steps[i - 1] * steps[i] < 0)
+    for part, stable in branch.stretches():
+        cuts = [part.start, *(i for i in turns if part.start < i < part.stop - 1), part.stop - 1]
+        yield from ((slice(first, last + 1), stable) for first, last in itertools.pairwise(cuts))
+
+
 def nearest(stretches: Iterable[Stretch], value: float, target: Array) -> Stretch | None:
     """Of equally near stretches, one that reaches `value`."""
     return min(stretches, key=lambda s: (distance(s.signature(value), target), value not in s), default=None)
@@ -103,7 +114,7 @@ class Prediction:
         every = (
             Stretch(b, part, stable, self.name, self.readout)
             for b in diagram.branches
-            for part, stable in b.stretches()
+            for part, stable in _one_way_parts(b, self.name)
         )
         within = (s for s in every if max(s.low, self.low) < min(s.high, self.high))
         self.stretches = [s for s in within if not s.stable or any(map(is_attracting, s.states))]

@@ -14,7 +14,9 @@ from network_check.steering.targets import Site
 _FREQUENCY, _FEEDBACK = -2, -1  # among the entries of a pair
 _ACCURACY = 3e-4  # relative: a standard error for what no extrapolation removes, such as the far tails of η
 _AIMS = (1 / 8, 1 / 3)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
-_DECISIVE = 0.6  # of a growth rate: the margin to aim for
+_DECISIVE = (
+    0.4  # of a growth rate: the margin to aim for, which leaves room for the error of the extrapolation
+)
 _CURVATURE = 0.4  # of the way from the smallest amplitude to none: the standard error of a straight line
 
 
@@ -75,7 +77,15 @@ class PointFit:
         room = abs(abs(exact - value) - tolerance)
         wanted = self._dial.span(exact, float(np.clip(room / 2, close, rough)))
         enough = self._dial.span(exact, rough) if room < self.least_margin(exact) else wanted
-        weights = self._setting.weights(self._data.errors[SETTING], self._place)
+        return self._aim(wanted, enough)
+
+    def rough_aim(self, tolerance: float) -> Aim:
+        return self._aim(self._dial.span(self._point.parameters[self._dial.name], _AIMS[1] * tolerance))
+
+    def _aim(self, wanted: float, enough: float = 0.0) -> Aim:
+        """The margin grows with the states' scatter about the fit, so the work must too."""
+        values, errors = self._data.values[SETTING], self._data.errors[SETTING]
+        weights = self._setting.scatter(values, errors) * self._setting.weights(errors, self._place)
         return Aim(self._pairs, SETTING, weights, wanted, enough=enough)
 
     def _has_turned(self) -> bool:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,6 +39,7 @@ _ROUNDS, _PORTION = (0.25, 0.4, 1.0), 0.01
 _CHUNK = 0.015  # of the budget: the longest job, so that the threads finish together
 _STATE_IMPORTANCE = 0.008  # of the place of one unstable state, beside a special point
 _TOO_NEAR = 0.25  # of a signature
+_PAIRS_IN_PROBES = 4  # two amplitudes at each end of the tolerance; fewer would decide nothing
 _PROBED_RUNGS = 3  # of the five cycles beside a Hopf point: those that leave room for one two rungs larger
 
 
@@ -115,11 +116,12 @@ class Survey:
         self._checkpoints = checkpoints.part(f"tolerance-{self._settings.tolerance}")
         self._progress, states = progress, list(self._pairs)
         self._run()
-        self._probe()
+        if self._unfitted_hopf_points():
+            # Growth rates are dear and often decide nothing, so the points that have a fit come first.
+            self._refine(lambda: [fit.rough_aim(claim.tolerance) for claim, fit in self._fits()])
+            self._probe()
         self._budget = self._budget_after(self._spent, self._budget)  # what could not be held needs no more
-        for share in _ROUNDS:
-            self._allot(self._aims(states), share * (self._budget - self._spent))
-            self._run()
+        self._refine(lambda: self._aims(states))
 
         points = []
         for site, (_, pairs) in self._sites.items():
@@ -181,12 +183,11 @@ class Survey:
 
         Each rests on the smallest cycle that noise lets the feedback hold, and on a larger one.
         """
-        sought = [
-            (site, claim.value + side * claim.tolerance)
-            for site, (claim, pairs) in self._sites.items()
-            if site.point.kind == "hopf" and not self._fit(site, pairs)
-            for side in (-1, 1)
-        ]
+        sought, left = list[tuple[Site, float]](), self._budget - self._spent
+        for site, claim in self._unfitted_hopf_points():
+            if (cost := _PAIRS_IN_PROBES * self._sites[site][1][0].first_cost) <= left:
+                sought += [(site, claim.value + side * claim.tolerance) for side in (-1, 1)]
+                left -= cost
         for rung in range(_PROBED_RUNGS):
             tried = [(site, value, self._pinned(site.targets[rung], value)) for site, value in sought]
             self._run()
@@ -207,9 +208,7 @@ class Survey:
 
     def _aims(self, states: list[Pair]) -> list[Aim]:
         aims = [probe.aim() for probe in self._held_probes()]
-        for site, (claim, pairs) in self._sites.items():
-            if fit := self._fit(site, pairs):
-                aims.append(fit.aim(claim.value, claim.tolerance))
+        aims += [fit.aim(claim.value, claim.tolerance) for claim, fit in self._fits()]
         for pair in (pair for pair in states if not pair.failure and not pair.target.state.stable):
             if wanted := (self._settings.tolerance or 0) * abs(
                 self._setup.dial.power * pair.expected[SETTING]
@@ -217,11 +216,14 @@ class Survey:
                 aims.append(Aim([pair], SETTING, np.ones(1), wanted, _STATE_IMPORTANCE))
         return aims
 
-    def _allot(self, aims: list[Aim], cost: float) -> None:
-        """Portion by portion, to the aim that is most urgent."""
-        limit = self._spent + cost
-        while aims and self._spent < limit and (aim := max(aims, key=Aim.urgency)).urgency():
-            self._spent += aim.lengthen(_PORTION * cost)
+    def _refine(self, current_aims: Callable[[], list[Aim]]) -> None:
+        """In each round, the work goes portion by portion to the aim that is most urgent."""
+        for share in _ROUNDS:
+            aims, cost = current_aims(), share * (self._budget - self._spent)
+            limit = self._spent + cost
+            while aims and self._spent < limit and (aim := max(aims, key=Aim.urgency)).urgency():
+                self._spent += aim.lengthen(_PORTION * cost)
+            self._run()
 
     def _run(self) -> None:
         while jobs := [(pair, chunk) for pair in self._pairs for chunk in pair.chunks(_CHUNK * self._budget)]:
@@ -248,10 +250,17 @@ class Survey:
         hidden = found.left is False and min(gaps, default=math.inf) < _TOO_NEAR * distance(own, 0 * own)
         return replace(found, left=None) if hidden else found
 
-    def _fit(self, site: Site, pairs: list[Pair]) -> PointFit | None:
+    def _fit(self, site: Site) -> PointFit | None:
         with contextlib.suppress(Unsteerable):
-            return PointFit(site, pairs, self._setup.dial)
+            return PointFit(site, self._sites[site][1], self._setup.dial)
         return None
+
+    def _fits(self) -> list[tuple[Claim, PointFit]]:
+        return [(claim, fit) for site, (claim, _) in self._sites.items() if (fit := self._fit(site))]
+
+    def _unfitted_hopf_points(self) -> list[tuple[Site, Claim]]:
+        sites = ((site, claim) for site, (claim, _) in self._sites.items() if site.point.kind == "hopf")
+        return [(site, claim) for site, claim in sites if not self._fit(site)]
 
     def _held_probes(self) -> list[GrowthFit]:
         return [probe for probe in self._probes if not any(pair.failure for pair in probe.pairs)]

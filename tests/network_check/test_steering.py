@@ -311,6 +311,22 @@ def test_the_budget_of_a_slow_circuit_grows_with_its_sweeps_and_mirror_images_sh
     assert len({point.value for point in found}) == 1 and found[0].low < folds[0] < found[0].high
 
 
+@pytest.mark.parametrize(("own", "other"), [(15, -5), (0, -20)])
+def test_the_arms_of_a_pitchfork_are_stretches_of_their_own(own, other):
+    """As one stretch their states would be mixed, and a network on one arm would refute the other."""
+    pair = Circuit(
+        dict.fromkeys("AB", Population(eta0="e", delta_eta=1)),
+        [bifur.Connection(a, b, own if a == b else other) for a in "AB" for b in "AB"],
+        {"e": -2},
+    )
+    guide = Prediction(bifur.diagram(bifur.pseudo_cumulants(pair, 1), {"e": (-7, 6)}, cycles=False))
+    arms = [s for s in guide.stretches if abs(np.subtract(*s.signature(s.middle).real)) > 1e-3]
+    assert len(arms) >= 2
+    for stretch in guide.stretches:
+        solved = guide.readout.signature(stretch.at(stretch.middle))
+        assert stretch.signature(stretch.middle) == approx(solved, rel=0.02)
+
+
 def test_a_verdict_closer_than_the_least_margin_gets_no_work_beyond_a_rough_place():
     guide = Prediction(diagram := diagram_of(RATES, eta0=(-8, 0)))
     fold, dial = diagram.points[0], dial_of(diagram)

@@ -64,7 +64,7 @@ def _under(case: Case, prediction: Prediction, state: SteeredState) -> Stretch |
 
 
 def _states_on(case: Case, stretch: Stretch) -> list[SteeredState]:
-    """A stable one counts only if it lies on the exact version of the stretch: the diagram may lack its own."""
+    """None counts that lies on another exact stretch than this one's version: the diagram may lack its own."""
 
     def lies_on(state: SteeredState) -> bool:
         if (
@@ -73,7 +73,7 @@ def _states_on(case: Case, stretch: Stretch) -> list[SteeredState]:
         ):
             return False
         own = case.exact and _under(case, case.exact, state)
-        return not state.stable or (own is not None and own is case.exact_version(stretch, state.value))
+        return own is case.exact_version(stretch, state.value) if own else not state.stable
 
     return sorted(filter(lies_on, case.steering.states), key=lambda state: state.value)
 

@@ -81,12 +81,11 @@ def point_reason(scope: Scope, decision: PointDecision) -> str:
     point = decision.finding
     if not point.obstacle:
         return _reason(scope, decision)
-    undecided = point.growth and "crossing" not in decision.grounds
-    growth = (
-        f" {_growth(scope, decision)} With more work, as under thorough, that may decide."
-        if undecided
-        else ""
-    )
+    growth = ""
+    if point.growth and "crossing" not in decision.grounds:
+        growth = f" {_growth(scope, decision)} With more work, as under thorough, that may decide."
+    elif point.kind == "hopf" and not point.growth and decision.grounds == "imprecise":
+        growth = " With more work, as under thorough, growth rates beside it may decide."
     return f"{_reason(scope, decision)} No fit through steered states was possible: {point.obstacle}.{growth}"
 
 
