@@ -32,6 +32,8 @@ _HOMES = {
     "load": "bifur.storage.loading",
     "load_study": "bifur.studies.study",
     "scan": "bifur.scans.scan",
+    "simulate": "bifur.time_courses",
+    "Simulation": "bifur.results.simulation",
     "compare": "bifur.mean_fields.truncation",
     "density": "bifur.mean_fields.density",
     "stationary_chain": "bifur.circuits.chain",
@@ -65,11 +67,13 @@ if TYPE_CHECKING:
     from bifur.results.branch import Branch as Branch
     from bifur.results.diagram import Diagram as Diagram
     from bifur.results.point import SpecialPoint as SpecialPoint
+    from bifur.results.simulation import Simulation as Simulation
     from bifur.results.state import State as State
     from bifur.scans.scan import scan as scan
     from bifur.storage.loading import load as load
     from bifur.studies.study import Study as Study
     from bifur.studies.study import load_study as load_study
+    from bifur.time_courses import simulate as simulate
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
 

@@ -4,6 +4,7 @@ bifur.commands     name of a subcommand → a function with Typer's annotations
 bifur.loaders      kind of result → a function from a `ResultFile` to the result
 bifur.validators   "network" → a function from a diagram and the [network] keys to a validation; it takes
                    its number of threads from `bifur.cores.usable_cores`, which is 1 inside a scan
+bifur.simulators   "network" → a class like `network_check.driven.DrivenNetwork`
 """
 
 from importlib import metadata

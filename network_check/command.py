@@ -14,10 +14,8 @@ def validate(
     method: options.Method = None,
     order: options.Order = None,
     vary: options.Vary = None,
-    neurons: Annotated[
-        int | None, Option("--neurons", metavar="N", help="The size of the network; 32000 if global.")
-    ] = None,
-    seed: Annotated[int | None, Option("--seed", metavar="S", help="The seed of wiring and noise.")] = None,
+    neurons: options.Neurons = None,
+    seed: options.Seed = None,
     thorough: Annotated[
         bool, Option("--thorough", help="More values, longer runs and more wirings.")
     ] = False,
@@ -40,7 +38,7 @@ def validate(
     from network_check.experiments.checkpoints import discard
     from network_check.options import checked_settings, simulated_population
 
-    ranges = loaded.to_dict()["diagram"]["vary"]
+    ranges = loaded._diagram_table()["vary"]
     checked_settings(simulated_population(loaded.model, ranges, None), ranges, **loaded.network)
     with output.result_folder(loaded, "validation", out, json) as folder:
         unfinished = folder and folder / "validation-unfinished"

@@ -9,9 +9,12 @@ from pathlib import Path
 import pytest
 
 import bifur
+import bifur.plots
 import network_check
+from bifur.studies.sources import shipped_studies
 
 ROOT = Path(__file__).parents[1]
+GALLERY = ROOT / "docs" / "gallery"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -36,7 +39,7 @@ def test_examples_run(page, tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *sorted(GALLERY.glob("*.md"))], ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
@@ -47,6 +50,38 @@ def test_the_reference_names_everything_public():
     assert [
         name for name in (*bifur.__all__, *network_check.__all__) if not re.search(rf"[`.]{name}\b", text)
     ] == []
+
+
+def test_the_figures_page_names_every_figure():
+    text = (ROOT / "docs" / "figures.md").read_text(encoding="utf-8")
+    assert [name for name in bifur.plots.__all__ if f"`{name}(" not in text] == []
+
+
+def test_the_gallery_shows_the_shipped_studies_as_they_are(tmp_path):
+    """If not, run scripts/gallery.py."""
+    subprocess.run(
+        [sys.executable, ROOT / "scripts" / "gallery.py", "--out", tmp_path, "--pictures", "ing"], check=True
+    )
+    made, kept = (
+        {page.name: page.read_bytes() for page in folder.glob("*.md")} for folder in (tmp_path, GALLERY)
+    )
+    assert made == kept and len(made) == 1 + len(shipped_studies())
+    assert (tmp_path / "ing-diagram.png").stat().st_size > 5000
+
+
+@pytest.mark.slow
+def test_the_site_has_mathematics_docstrings_and_search_and_loads_nothing_from_elsewhere(tmp_path):
+    pytest.importorskip("mkdocs")
+    subprocess.run(
+        [sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    pages = {page.name: page.read_text(encoding="utf-8") for page in tmp_path.glob("*.html")}
+    assert "<mfrac>" in pages["mean-field.html"] and r"\frac" not in pages["mean-field.html"]
+    assert bifur.diagram.__doc__.splitlines()[0] in pages["reference.html"]
+    assert "subcritical" in (tmp_path / "search" / "search_index.json").read_text(encoding="utf-8").lower()
+    assert not [
+        name for name, text in pages.items() if re.search(r"<(script|link|img)[^>]*=.(https?:)?//", text)
+    ]
 
 
 def test_the_readme_links_every_page():

@@ -22,6 +22,7 @@ from bifur.continuation.simulation import stretches
 from bifur.errors import ComputationError, InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
 from bifur.models.names import TIME
+from bifur.models.stimulus import Formulas, Stimulus
 from bifur.models.time_marks import BLUR, time_marks
 from bifur.results.state import State
 
@@ -43,31 +44,33 @@ def integrate(
     *,
     samples: int = 2001,
     tolerance: float = 1e-10,
+    stimulus: Formulas | None = None,
+    begin: float | None = None,
 ) -> "xarray.Dataset":
     """Every observable at evenly spaced times, by LSODA with the model's Jacobian.
 
     No step is longer than the spacing of the samples. `start` is a state, or values for some state
-    variables; the model's guess gives the others. If the rates use t, time runs from that parameter's value, and
-    the integration stops at every jump and peak of a stimulus.
+    variables; the model's guess gives the others. `stimulus` maps parameters to formulas in t that are added to them,
+    and the dataset then holds those parameters too. Time runs from `begin`, by default the model's parameter t or 0.
+    The integration stops at every jump and peak of a stimulus.
     If the integration fails, the ComputationError holds the trajectory so far as `trajectory`.
     """
     import xarray
 
-    if finite_number("duration", duration) <= 0:
-        raise InputError(f"duration must be positive, not {duration:g}.")
-    times = np.linspace(0, duration, whole_number("samples", samples, 2, MAX_SAMPLES))
-    x, parameters = _initial_state(model, start), model._values()
-    solver = Lsoda(model._field, x, parameters, duration, checked_tolerance(tolerance), times[1])
-    first = model.parameters[TIME] if model._is_timed else 0.0
-    times, states, done, now = first + times, [x[None]], 1, first
-    for begin, end in itertools.islice(_steps(model, solver, first, float(times[-1])), _MAX_STEPS + samples):
-        now = end if solver.finished else begin + solver.time
+    times = sample_times(model, duration, begin, samples)
+    first, drive = float(times[0]), Stimulus(model, stimulus)
+    x, spacing = initial_state(model, start, first), duration / (samples - 1)
+    solver = Lsoda(model._field, x, model._values(), duration, checked_tolerance(tolerance), spacing)
+    states, done, now = [x[None]], 1, first
+    steps = _steps(model, drive, solver, first, float(times[-1]))
+    for since, end in itertools.islice(steps, _MAX_STEPS + samples):
+        now = end if solver.finished else since + solver.time
         if (reached := int(np.searchsorted(times, now, side="right"))) > done:
-            states.append(solver.within_step(times[done:reached] - begin))
+            states.append(solver.within_step(times[done:reached] - since))
             done = reached
     failure = solver.failure or (done < samples and f"it took more than {_MAX_STEPS} steps")
-    values = model._field.observe(np.ascontiguousarray(np.concatenate(states)), parameters)
-    columns = {name: ("time", column) for name, column in zip(model.observables, values.T, strict=False)}
+    observed = _observed(model, drive, times[:done], np.ascontiguousarray(np.concatenate(states)))
+    columns = {name: ("time", column) for name, column in observed.items()}
     result = xarray.Dataset(columns, {"time": times[:done]}, attrs=model.parameters)
     if failure:
         error = ComputationError(
@@ -78,13 +81,40 @@ def integrate(
     return result
 
 
-def _steps(model: Model, solver: Lsoda, first: float, last: float) -> Iterator[tuple[float, float]]:
+def sample_times(model: Model, duration: float, begin: float | None, samples: int) -> Array:
+    if finite_number("duration", duration) <= 0:
+        raise InputError(f"duration must be positive, not {duration:g}.")
+    first = _own_time(model) if begin is None else finite_number("begin", begin)
+    return first + np.linspace(0, duration, whole_number("samples", samples, 2, MAX_SAMPLES))
+
+
+def _own_time(model: Model) -> float:
+    return model.parameters[TIME] if model._is_timed else 0.0
+
+
+def _observed(model: Model, stimulus: Stimulus, times: Array, states: Array) -> dict[str, Array]:
+    """The observables at states (times, n), and the parameters that have a stimulus."""
+    if not stimulus.expressions:
+        return dict(zip(model.observables, model._field.observe(states, model._values()).T, strict=False))
+    rows, places = stimulus.parameters(times), [model._index(name) for name in stimulus.expressions]
+    changes = [0, *(1 + np.flatnonzero(np.diff(rows[:, places], axis=0).any(axis=1))), len(times)]
+    values = np.concatenate(
+        [model._field.observe(states[a:b], rows[a]) for a, b in itertools.pairwise(changes)]
+    )
+    return dict(zip(model.observables, values.T, strict=False)) | dict(
+        zip(stimulus.expressions, rows[:, places].T, strict=True)
+    )
+
+
+def _steps(
+    model: Model, stimulus: Stimulus, solver: Lsoda, first: float, last: float
+) -> Iterator[tuple[float, float]]:
     """After each step: the time at which the solver was last started, and that at which it is to stop."""
-    marks = time_marks(model, first, last).tolist() if model._is_timed else [first, last]
+    marks = time_marks(model, first, last, stimulus.expressions).tolist() if stimulus.moves else [first, last]
     for begin, end in itertools.pairwise(marks):
         x, leaps = solver.state.copy(), 0
         while True:
-            clock, elapsed = _clock(model, begin, end, max(abs(first), abs(last))), 0.0
+            clock, elapsed = _clock(stimulus, begin, end, max(abs(first), abs(last))), 0.0
             solver.restart(x, end - begin, clock)
             for _ in solver.steps(sys.maxsize):
                 x, elapsed = solver.state.copy(), solver.time
@@ -103,18 +133,13 @@ def _steps(model: Model, solver: Lsoda, first: float, last: float) -> Iterator[t
             x, begin = x + leap * rates, begin + elapsed + leap
 
 
-def _clock(model: Model, begin: float, end: float, latest: float) -> Callable[[float], Array]:
+def _clock(stimulus: Stimulus, begin: float, end: float, latest: float) -> Callable[[float], Array]:
     """The parameters at a time since `begin`. It keeps clear of the ends, where a jump has either value."""
-    parameters, blur = model._values(), BLUR * math.ulp(latest)
-    if not model._is_timed:
-        return lambda time: parameters
-    index = model._index(TIME)
-
-    def at(time: float) -> Array:
-        parameters[index] = min(max(begin + time, begin + blur), end - blur)
-        return parameters
-
-    return at
+    blur = BLUR * math.ulp(latest)
+    if not stimulus.moves:
+        fixed = stimulus.parameters(np.array([begin]))[0]
+        return lambda time: fixed
+    return lambda time: stimulus.parameters(np.array([min(max(begin + time, begin + blur), end - blur)]))[0]
 
 
 def simulated_cycle(model: Model, family: Family) -> Point:
@@ -152,13 +177,13 @@ def late_motion(beside: State, start: Array, duration: float, work: float) -> di
     return None
 
 
-def _initial_state(model: Model, start: State | Mapping[str, float] | None) -> Array:
+def initial_state(model: Model, start: State | Mapping[str, float] | None, time: float = 0.0) -> Array:
     if isinstance(start, State):
         own, share = dict(zip(start.model.states, start._nodes[0, 0].tolist(), strict=True)), 0.0
         if start.period and start.forcing_periods and not model._is_forced:
             # Where the orbit is when the force has its phase at the start.
             turns = own.popitem()[1] / math.tau / start.forcing_periods
-            share = model.parameters.get(TIME, 0.0) / start.period - turns
+            share = time / start.period - turns
             own = {name: float(start.orbit(share)[name][0]) for name in own}
         # States that follow from a conserved total are observables of the solution.
         rest = [name for name in model.states if name not in own and name in start.mean]

@@ -12,7 +12,7 @@ from bifur.cli import commands, report
 from bifur.cli.terminal import logging_to_stderr, say
 from bifur.version import __version__
 
-_BUILT_IN = (commands.diagram, commands.scan, commands.show, commands.studies)
+_BUILT_IN = (commands.diagram, commands.scan, commands.show, commands.simulate, commands.studies)
 
 
 def run(arguments: list[str]) -> int:

@@ -93,12 +93,50 @@ def scan(
     job = loaded._scan_job()
     with output.result_folder(loaded, "scan", out, json) as folder:
         with progress_display() as progress:
-            result = run_scan(job, loaded.to_dict(), folder, workers, scheduler, progress)
+            result = run_scan(job, loaded.to_dict("simulation"), folder, workers, scheduler, progress)
         with output.printed_after(result, json):
             if folder:
                 write_files(result, folder)
     if (result["status"] == "failed").all():
         raise ComputationError(f"Every point failed. The first: {result['reason'].values.flat[0]}")
+
+
+def simulate(
+    study: options.StudyName,
+    set_: options.Set = None,
+    method: options.Method = None,
+    order: options.Order = None,
+    duration: Annotated[float | None, Option("--duration", metavar="T", help="The time to simulate.")] = None,
+    stimulus: Annotated[
+        list[str] | None,
+        Option("--stimulus", metavar="NAME=FORMULA", help="Add a formula in t to a parameter or population."),
+    ] = None,
+    start: Annotated[
+        list[str] | None, Option("--start", metavar="NAME=VALUE", help="Start a state here. Repeatable.")
+    ] = None,
+    neurons: options.Neurons = None,
+    seed: options.Seed = None,
+    no_network: Annotated[bool, Option("--no-network", help="Run only the mean fields.")] = False,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Integrate a model in time; a mean field beside its spiking network."""
+    more = {
+        "simulation.duration": duration,
+        "simulation.stimulus": options.pairs_of("--stimulus", "NAME=FORMULA, as in I0=heav(t-10)", stimulus),
+        "simulation.start": options.pairs_of("--start", "NAME=VALUE, as in r=0.1", start),
+        "simulation.network": False if no_network else None,
+        "network.neurons": neurons,
+        "network.seed": seed,
+    }
+    loaded = options.study_with(study, set_, method, order, None, more)
+    with output.result_folder(loaded, "simulation", out, json) as folder:
+        with progress_display() as progress:
+            result = loaded.simulate(progress=progress)
+        with output.printed_after(result, json):
+            if folder:
+                result.save(folder / "simulation.nc", overwrite=True)
+                write_files(result, folder)
 
 
 def show(

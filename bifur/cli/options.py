@@ -28,6 +28,10 @@ Compare = Annotated[bool, Option("--compare", help="Compare with the exact mean 
 Effort = Annotated[
     float | None, Option("--effort", metavar="FACTOR", help="Raise the limits on work by this factor.")
 ]
+Neurons = Annotated[
+    int | None, Option("--neurons", metavar="N", help="The size of the network; 32000 if global.")
+]
+Seed = Annotated[int | None, Option("--seed", metavar="S", help="The seed of wiring and noise.")]
 Out = Annotated[
     Path | None,
     Option("--out", metavar="DIR", help="The folder for results: results/NAME by default, none with --json."),
@@ -44,9 +48,9 @@ def study_with(
     more: Mapping[str, Any] | None = None,
 ) -> "Study":
     """The study with the options applied. `more` maps keys such as "network.seed" to a value or None."""
-    changes = _pairs("--set", "NAME=VALUE, as in J0=-8", assignments)
+    changes = pairs_of("--set", "NAME=VALUE, as in J0=-8", assignments)
     form = "NAME=LOW:HIGH, as in sigma=0:0.01"
-    ranges = {name: ends.split(":") for name, ends in _pairs("--vary", form, vary).items()}
+    ranges = {name: ends.split(":") for name, ends in pairs_of("--vary", form, vary).items()}
     for name, ends in ranges.items():
         if len(ends) != 2:
             raise InputError(f"--vary takes {form}, not {name}={':'.join(ends)}.")
@@ -62,7 +66,7 @@ def study_with(
     return load_study(source, changes | {key: value for key, value in keys.items() if value is not None})
 
 
-def _pairs(option: str, form: str, given: list[str] | None) -> dict[str, str]:
+def pairs_of(option: str, form: str, given: list[str] | None) -> dict[str, str]:
     pairs = {}
     for pair in given or []:
         name, _, value = (part.strip() for part in pair.partition("="))

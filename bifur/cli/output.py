@@ -13,7 +13,12 @@ from bifur.cli.views import data_of, text_of
 if TYPE_CHECKING:
     from bifur.studies.study import Study
 
-_UNUSED_TABLES = {"diagram": ("network", "scan"), "validation": ("scan",)}
+_UNUSED_TABLES = {
+    "diagram": ("network", "scan", "simulation"),
+    "validation": ("scan", "simulation"),
+    "scan": ("simulation",),
+    "simulation": ("scan",),
+}
 
 
 @contextlib.contextmanager

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bifur.atomic import write_atomically
-from bifur.cli.painter import Figures, drawn
+from bifur.cli.painter import FILE_TYPES, Figures, drawn
 from bifur.cli.terminal import say
 
 if TYPE_CHECKING:
     import xarray
 
     from bifur.results.diagram import Diagram
+    from bifur.results.simulation import Simulation
 
 _ROWS_PRINTED = 40
 _MOST_SLICES = 6
@@ -45,6 +46,8 @@ def write_files(result: Any, folder: Path) -> None:
         result.write_report(folder)
     elif _is_scan(result):
         _write_scan(result, folder)
+    elif hasattr(result, "runs"):
+        _write_simulation(result, folder)
     else:
         write_diagram(result, folder, lambda: drawn(result))
 
@@ -57,8 +60,23 @@ def write_diagram(diagram: "Diagram", folder: Path, figures: Callable[[], Figure
         rows = diagram_records(diagram, table)
         if rows or table == "points":
             write_csv(rows, folder / f"diagram-{table}.csv", diagram_columns(diagram, table))
+    diagram.explore().save(folder / "diagram.html")
     for suffix, content in figures().items():
         write_atomically(folder / f"diagram.{suffix}", content)
+
+
+def _write_simulation(simulation: "Simulation", folder: Path) -> None:
+    from bifur.plots.figures import default_settings, save_figure
+    from bifur.results.tables import write_csv
+
+    for table in simulation._tables:
+        columns = simulation._columns(table)
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        write_csv(rows, folder / f"simulation-{table}.csv", list(columns))
+    with default_settings():
+        fig = simulation.figure()
+        for suffix in FILE_TYPES:
+            save_figure(fig, folder / f"simulation.{suffix}")
 
 
 def _mapped(dataset: "xarray.Dataset") -> list[str]:

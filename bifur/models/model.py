@@ -69,12 +69,12 @@ class Model:
         self._field, self._is_forced = field, False  # if it is, the last state is the phase of the force
         self._expressions: dict[str, Expression] = {}  # the rate of each state, the value of each observable
         self._conditions: dict[str, Expression] = {}
-        self._essential: dict[
-            str, str
-        ] = {}  # observable → the clause that, if true, leaves a state no meaning
+        # Observable → the clause that, if true, leaves a state no meaning.
+        self._essential: dict[str, str] = {}
         self._guesser: Guesser | None = None
         self._guesses_all = False  # the guesser finds every equilibrium, of what is one population
         self._ignore_case = False  # as XPPAUT does
+        self._duration = 0.0  # of a simulation, if an .ode file gives one
         # Parameters that a held total, or the period of a force, depends on.
         self._frozen: tuple[str, ...] = ()
         self._amounts: tuple[str, ...] = ()  # the parts of such totals that cannot turn negative
@@ -215,6 +215,12 @@ class Model:
                 )
             model.parameters = model.parameters | {name: finite_number(f"Parameter {name}", value)}
         return model
+
+    def fast_subsystem(self, *slow: str) -> "Model":
+        """The model in which these states are parameters, at the values of the guess."""
+        from bifur.models.subsystem import fast_subsystem
+
+        return fast_subsystem(self, slow)
 
     def latex(self) -> str:
         """The equations as an `aligned` environment, for use in math mode."""

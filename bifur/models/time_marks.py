@@ -5,7 +5,7 @@ so each is smooth between the marks found so far, and a change of sign shows its
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -22,10 +22,14 @@ _BISECTIONS = 64  # enough to reach neighbouring numbers
 BLUR = 16  # in units of the rounding of the time: how far from its mark a jump may lie
 
 
-def time_marks(model: Model, start: float, stop: float) -> Array:
-    """Those between two times, rising, with the two themselves."""
-    fixed = {name: value for name, value in model.parameters.items() if name != TIME}
-    rates = substitute([model._expressions[state] for state in model.states], fixed)
+def time_marks(model: Model, start: float, stop: float, added: Mapping[str, Expression]) -> Array:
+    """Those between two times, rising, with the two themselves. `added` is what a stimulus adds to parameters."""
+    rates = list(added.values())
+    if model._expressions and (added or model._is_timed):
+        fixed = {
+            name: added.get(name, 0.0) + value for name, value in model.parameters.items() if name != TIME
+        }
+        rates += substitute([model._expressions[state] for state in model.states], fixed)
     marks, blur = np.array([start, stop]), BLUR * math.ulp(max(abs(start), abs(stop)))
     for counter in dict.fromkeys(_counters(rates)):
         samples = np.unique(np.r_[np.linspace(start, stop, _GRID), marks[1:] - blur, marks[:-1] + blur])

@@ -5,16 +5,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from bifur.plots import style
+from bifur import palette
 from bifur.plots.points import legend_entry
 from bifur.results.attractor import Attractor
 
-_COLOURS = {
-    "chaotic": style.VERMILION,
-    "quasiperiodic": style.GREEN,
-    "undetermined": style.GREY,
-    "unbounded": style.GREY,
-}
 _MARKERS = {"chaotic": "*", "quasiperiodic": "P", "undetermined": "$?$", "unbounded": "^"}
 _BAR: dict[str, Any] = {"linewidth": 2.6, "alpha": 0.5, "solid_capstyle": "butt", "zorder": 1}
 _NEAR_TOP = 0.97  # of the axes
@@ -32,7 +26,11 @@ def extents(
 def draw_extents(ax: Axes, attractors: Sequence[Attractor], observable: str, measure: str | None) -> None:
     """In one parameter: a bar over the extent of each, or a mark at the top where the motion is unbounded."""
     for attractor, heights in extents(attractors, observable, measure):
-        look = _BAR | {"color": _COLOURS[attractor.kind]} if len(heights) > 1 else _mark(attractor.kind)
+        look = (
+            _BAR | {"color": palette.ATTRACTORS[attractor.kind]}
+            if len(heights) > 1
+            else _mark(attractor.kind)
+        )
         ax.plot([*attractor.parameters.values()] * len(heights), heights, **look)
         legend_entry(ax, attractor.kind, **look)
     if escapes := [value for a in attractors if a.kind == "unbounded" for value in a.parameters.values()]:
@@ -52,5 +50,5 @@ def _mark(kind: str) -> dict[str, Any]:
         "marker": _MARKERS[kind],
         "markersize": 4.5,
         "markeredgewidth": 0,
-        "color": _COLOURS[kind],
+        "color": palette.ATTRACTORS[kind],
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.axes import Axes
 
+from bifur import palette
 from bifur.arrays import Array
 from bifur.circuits.description import units_of
 from bifur.errors import InputError, suggestion
@@ -26,6 +27,7 @@ from bifur.results.point import SpecialPoint
 from bifur.results.state import MEASURES, State
 from bifur.results.summary import branch_name, main_observables
 
+_RHYTHM = ("period", "frequency")
 _ENDLESS = ("homoclinic", "snic")  # the period is infinite there
 
 
@@ -39,19 +41,27 @@ class Quantity:
 
     @classmethod
     def of(cls, model: Model, observable: str | None, measure: str | None) -> "Quantity":
-        if measure is not None and measure not in (*MEASURES, "period"):
-            raise InputError(f"Unknown measure {measure!r}. {suggestion(measure, (*MEASURES, 'period'))}")
+        if measure is not None and measure not in (*MEASURES, *_RHYTHM):
+            raise InputError(f"Unknown measure {measure!r}. {suggestion(measure, (*MEASURES, *_RHYTHM))}")
+        units = units_of(model.population)
         observable = main_observables(model)[0] if observable is None else observable
         if name := match_name(observable, model.observables, model._ignore_case):
-            return cls(name, measure, units_of(model.population).factor(name))
-        if observable == "period" and measure in (None, "period"):
-            return cls(observable, "period")
-        hint = suggestion(observable, (*model.observables, "period"))
+            return cls(name, measure, units.hertz if measure == "frequency" else units.factor(name))
+        if observable in _RHYTHM and measure in (None, observable):
+            return cls(observable, observable, units.hertz)
+        hint = suggestion(observable, (*model.observables, *_RHYTHM))
         raise InputError(f"The model has no observable {observable!r}. {hint}")
 
+    @property
+    def is_rhythm(self) -> bool:
+        return self.measure in _RHYTHM
+
+    def _rhythm(self, period: float | None) -> list[float]:
+        return [period if self.measure == "period" else self.factor / period] if period else []
+
     def values(self, state: State) -> list[float]:
-        if self.measure == "period":
-            return [state.period] if state.period else []
+        if self.is_rhythm:
+            return self._rhythm(state.period)
         measures = [self.measure] if self.measure else ["max", "min"] if state.kind == "cycle" else ["mean"]
         return [self.factor * getattr(state, measure)[self.observable] for measure in measures]
 
@@ -69,7 +79,9 @@ class Quantity:
         ]
 
     def at_point(self, point: SpecialPoint) -> list[float]:
-        return [point.period] if self.measure == "period" and point.period else self.values(point.state)
+        if self.measure == "frequency" and point.kind in _ENDLESS:
+            return [0.0]
+        return self._rhythm(point.period) if self.is_rhythm and point.period else self.values(point.state)
 
     def curves(self, branch: Branch) -> Array:
         """→ (curves, states, 2)"""
@@ -81,7 +93,7 @@ class Quantity:
 def plot_branches(diagram: Diagram, observable: str | None, measure: str | None, ax: Axes | None) -> Axes:
     """See `Diagram.plot`."""
     quantity = Quantity.of(diagram.model, observable, measure)
-    shown = layers(diagram, None if quantity.measure == "period" else quantity.observable)
+    shown = layers(diagram, None if quantity.is_rhythm else quantity.observable)
     ax = axes_or_new(ax)
     ((name, span),) = diagram.vary.items()
     _set_view(ax, [layer.diagram for layer in shown], quantity, span)
@@ -91,7 +103,7 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
     )
 
     def colour(layer: Layer, kind: str) -> str:
-        return layer.colour or (style.CYCLE if kind == "cycle" else style.EQUILIBRIUM)
+        return layer.colour or (palette.CYCLE if kind == "cycle" else palette.EQUILIBRIUM)
 
     stabilities: set[bool] = set()
     for layer in shown:
@@ -104,7 +116,7 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
                 extremes = " (min, max)" if branch.kind == "cycle" and not quantity.measure else ""
                 legend_entry(ax, layer.label or branch_name(branch.kind) + extremes, **looks[True])
     if False in stabilities:
-        legend_entry(ax, "unstable", **style.line_style(False, style.GREY))
+        legend_entry(ax, "unstable", **style.line_style(False, palette.GREY))
     draw_extents(ax, quantity.shown(diagram.attractors), quantity.observable, quantity.measure)
     for low, high in diagram.bistable:
         label = f"bistable ({style.model_label(diagram.model)})" if len(shown) > 1 else "bistable"
@@ -118,7 +130,7 @@ def plot_branches(diagram: Diagram, observable: str | None, measure: str | None,
             places = [(point.parameters[name], height) for height in heights]
             mark_point(ax, point, places, colour(layer, point.state.kind), layer)
     if not stabilities and not extents(diagram.attractors, quantity.observable, quantity.measure):
-        missing = "cycles" if quantity.measure == "period" else "solutions"
+        missing = "cycles" if quantity.is_rhythm else "solutions"
         ax.text(
             0.5, 0.5, f"no {missing} found", transform=ax.transAxes, ha="center", size=style.small_font(ax)
         )

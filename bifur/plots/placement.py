@@ -13,7 +13,8 @@ from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
 from bifur.arrays import Array
-from bifur.plots.style import GREY, small_font
+from bifur.palette import GREY
+from bifur.plots.style import small_font
 
 _CORNERS = {"upper left": "NW", "upper right": "NE", "lower right": "SE", "lower left": "SW"}
 _SIDES = {"upper center": "N", "center right": "E", "center left": "W", "lower center": "S"}

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.ndimage import distance_transform_cdt
 
+from bifur import palette
 from bifur.arrays import Array
 from bifur.plots import style
 from bifur.plots.attractors import mark_in_plane
@@ -57,7 +58,7 @@ def plot_plane(diagram: Diagram, ax: Axes | None) -> Axes:
     for layer in shown:
         for point in layer.diagram.points:
             mark_point(
-                ax, point, [[point.parameters[name] for name in names]], layer.colour or style.BLACK, layer
+                ax, point, [[point.parameters[name] for name in names]], layer.colour or palette.BLACK, layer
             )
     mark_in_plane(ax, diagram.attractors, names)
     if diagram.regimes is None:
@@ -68,7 +69,9 @@ def plot_plane(diagram: Diagram, ax: Axes | None) -> Axes:
     lay_out(ax)
     for name, region in regions.items():
         if not _write_name(ax, name, region, diagram.regimes):
-            ax.fill([], [], facecolor=style.REGIMES[name], edgecolor=style.GREY, linewidth=0.3, label=name)
+            ax.fill(
+                [], [], facecolor=palette.REGIMES[name], edgecolor=palette.GREY, linewidth=0.3, label=name
+            )
     legend(ax, inside=False)
     return ax
 
@@ -92,7 +95,7 @@ def _criticalities(branch: Branch) -> list[str]:
 def _look(ax: Axes, kind: str, criticality: str, layer: Layer) -> dict[str, Any]:
     """The keywords of a stretch of a curve, which is also entered in the legend."""
     pattern = _PATTERNS.get(criticality) or (_PATTERNS.get(kind) if layer.colour else None)
-    colour = style.CURVES.get(kind, style.GREY)
+    colour = palette.CURVES.get(kind, palette.GREY)
 
     def look(colour: str, width: float) -> dict[str, Any]:
         if kind == "snic":
@@ -110,7 +113,7 @@ def _look(ax: Axes, kind: str, criticality: str, layer: Layer) -> dict[str, Any]
         }
 
     label = f"{criticality} {_NAMES.get(kind) or kind_name(kind)}".strip()
-    legend_entry(ax, label, **look(style.GREY if layer.colour else colour, 1.3))
+    legend_entry(ax, label, **look(palette.GREY if layer.colour else colour, 1.3))
     return look(layer.colour or colour, layer.width)
 
 
@@ -131,7 +134,7 @@ def _shade(ax: Axes, regimes: Regimes, population: bool) -> dict[str, Array]:
     for name, region in regions.items():
         # A level below one half lets neighbours overlap, so that no white seam shows between them.
         ax.contourf(
-            x, y, np.pad(region, 1, "edge").astype(float), [0.45, 2], colors=[style.REGIMES[name]], zorder=0
+            x, y, np.pad(region, 1, "edge").astype(float), [0.45, 2], colors=[palette.REGIMES[name]], zorder=0
         )
     ax.set(xlim=limits[0], ylim=limits[1])
     return regions

@@ -5,9 +5,9 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from bifur.palette import BLACK, EXACT, GREY
 from bifur.plots.layers import Layer
 from bifur.plots.placement import label_point
-from bifur.plots.style import BLACK, EXACT, GREY
 from bifur.results.point import KINDS, SpecialPoint
 
 _MARKERS = dict.fromkeys(("fold", "cycle_fold"), "s")

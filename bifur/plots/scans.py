@@ -10,6 +10,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
+from bifur import palette
 from bifur.arrays import Array
 from bifur.errors import InputError, suggestion
 from bifur.plots import style
@@ -26,11 +27,11 @@ _NONE = "none"
 # A map has nothing drawn over it, and a dot is small, so these are stronger than the shades of a plane.
 _COLOURS = {
     **dict.fromkeys(("asynchronous", "steady", "done", "yes"), "#BBBBBB"),
-    **dict.fromkeys(("oscillating", "supercritical"), style.BLUE),
-    **dict.fromkeys(("bistable", "subcritical"), style.ORANGE),
-    **dict.fromkeys(("failed", "no"), style.VERMILION),
-    **dict.fromkeys(("multistable", "degenerate"), style.PURPLE),
-    "no stable state found": style.GREEN,
+    **dict.fromkeys(("oscillating", "supercritical"), palette.BLUE),
+    **dict.fromkeys(("bistable", "subcritical"), palette.ORANGE),
+    **dict.fromkeys(("failed", "no"), palette.VERMILION),
+    **dict.fromkeys(("multistable", "degenerate"), palette.PURPLE),
+    "no stable state found": palette.GREEN,
     "unknown": "#444444",
     _NONE: "#E4E4E4",
 }
@@ -116,7 +117,7 @@ def _variable(data: "xarray.DataArray", varied: str | None) -> _Variable:
     if len(found) > _MOST_CATEGORIES:
         raise InputError(f"{name} has {len(found)} different texts, and a map can show {_MOST_CATEGORIES}.")
     spare = itertools.cycle(
-        [c for c in (*style.SERIES, style.YELLOW, style.BLACK) if c not in map(_COLOURS.get, found)]
+        [c for c in (*palette.SERIES, palette.YELLOW, palette.BLACK) if c not in map(_COLOURS.get, found)]
         + ["#882255", "#999933", "#332288", "#44AA99"]
     )
     categories = {str(word): _COLOURS.get(word) or next(spare) for word in found}

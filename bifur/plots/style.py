@@ -1,4 +1,4 @@
-"""The colours, line styles and axis labels that all figures share."""
+"""The line styles, axis labels and colours of mean fields that all figures share."""
 
 import math
 import re
@@ -14,29 +14,11 @@ from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
 from bifur.circuits.units import NO_UNITS, Units
 from bifur.models.latex import latex_name
 from bifur.models.model import Model
+from bifur.palette import BISTABLE_FILL, EXACT, GREEN, GREY, SERIES, VERMILION
 from bifur.results.cells import printable
 
-# The palette of Okabe and Ito, which readers with any common colour blindness tell apart.
-BLACK, ORANGE, SKY, GREEN = "#000000", "#E69F00", "#56B4E9", "#009E73"
-YELLOW, BLUE, VERMILION, PURPLE = "#F0E442", "#0072B2", "#D55E00", "#CC79A7"
-GREY = "#666666"
-SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
-
-EQUILIBRIUM, CYCLE, EXACT = BLACK, BLUE, BLACK
 # The edge keeps a very narrow interval visible, and its entry in a legend that lies on it.
-BISTABLE: dict[str, Any] = {"facecolor": "#FCF0D6", "edgecolor": "#EFCF8A", "linewidth": 0.4}
-CURVES = {"hopf": VERMILION, "fold": BLACK, "cycle_fold": BLUE, "period_doubling": GREEN, "torus": PURPLE}
-CURVES |= {"homoclinic": ORANGE, "snic": ORANGE, "branch_point": GREY, "cycle_branch_point": SKY}
-# Pale, so that curves and text stay legible on them.
-REGIMES = {
-    "asynchronous": "#F4F4F4",
-    "steady": "#F4F4F4",
-    "oscillating": "#D3E9F8",
-    "bistable": "#FADFA6",
-    "multistable": "#EBC6DB",
-    "no stable state found": "#C4E6DA",
-    "unknown": "#CCCCCC",
-}
+BISTABLE: dict[str, Any] = {"facecolor": BISTABLE_FILL, "edgecolor": "#EFCF8A", "linewidth": 0.4}
 # For network measurements.
 SWEEP_COLOURS = {"up": VERMILION, "down": GREEN}
 
@@ -63,8 +45,8 @@ def symbol(name: str, population: bool = False) -> str:
 
 def quantity_label(observable: str, measure: str | None = None, units: Units = NO_UNITS) -> str:
     """An axis label such as "std v". With no measure, the observable alone."""
-    if measure == "period":
-        return units.label("period", "period")
+    if measure in ("period", "frequency"):
+        return units.label(measure, measure)
     return units.label(f"{measure} {symbol(observable)}" if measure else symbol(observable), observable)
 
 
@@ -122,8 +104,13 @@ class _RoomyLocator(AutoLocator):
 
 
 def label_parameter(axis: Axis, name: str, population: bool) -> None:
-    """Name the parameter on an axis, and keep its tick labels apart unless the user has chosen ticks."""
+    """Name the parameter on an axis."""
     axis.set_label_text(symbol(name, population))
+    space_ticks(axis)
+
+
+def space_ticks(axis: Axis) -> None:
+    """Keep the tick labels apart, unless the user has chosen ticks."""
     if isinstance(axis, XAxis) and type(axis.get_major_locator()) is AutoLocator:
         axis.set_major_locator(_RoomyLocator())
 

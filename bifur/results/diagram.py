@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
+    from bifur.interactive.page import Page
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagram(EqualByValue):
@@ -105,12 +107,18 @@ class Diagram(EqualByValue):
 
         Args:
             observable: by default r for a population, otherwise the first state.
-            measure: "mean", "std", "min", "max" or "period"; by default both extremes of each cycle.
+            measure: "mean", "std", "min", "max", "period" or "frequency"; by default both extremes of each cycle.
                 A diagram in two parameters takes neither argument.
         """
         from bifur.plots.diagrams import plot_diagram
 
         return plot_diagram(self, observable, measure, ax)
+
+    def explore(self) -> "Page":
+        """A page on which to zoom into the diagram and click its states. A notebook shows it; `save` writes it."""
+        from bifur.interactive.page import Page
+
+        return Page(self)
 
     def __str__(self) -> str:
         from bifur.results import summary

@@ -92,6 +92,17 @@ class State(EqualByValue):
         values = self.model._field.observe(states, self.model._values(self.parameters))
         return dict(zip(self.model.observables, values.T, strict=False))
 
+    def _phases(self, parts: int = 16) -> Array:
+        """From 0 to 1, with so many in each interval of the mesh: dense where the orbit is quick."""
+        return np.interp(
+            np.arange(parts * (len(self._mesh) - 1) + 1) / parts, range(len(self._mesh)), self._mesh
+        )
+
+    def _course(self, phases: Array) -> dict[str, Array]:
+        """As `orbit`, but an angle that winds goes on from one period to the next."""
+        turns = {name: count * self.model.angles[name] for name, count in self.winding.items()}
+        return {name: x + turns.get(name, 0) * np.floor(phases) for name, x in self.orbit(phases).items()}
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         period = {} if self.period is None else {"period": self.period}

@@ -102,7 +102,7 @@ def _place(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{name} ": value for name, value in parameters.items()}
 
 
-def _filled(rows: Rows) -> Rows:
+def filled(rows: Rows) -> Rows:
     """`rows` without the columns that are empty throughout."""
     used = {key for row in rows for key, value in row.items() if cell_text(value)}
     return [{key: value for key, value in row.items() if key in used} for row in rows]
@@ -126,10 +126,10 @@ def _rhythm(state: State, period: float | None) -> dict[str, float | None]:
     """The period, and with a unit of time the frequency too."""
     units = _units(state)
     frequency = {"frequency (Hz)": period and units.hertz / period} if units.time else {}
-    return {units.label("period", "period"): period} | frequency | _turns(state)
+    return {units.label("period", "period"): period} | frequency | turns_of(state)
 
 
-def _turns(state: State) -> dict[str, int | None]:
+def turns_of(state: State) -> dict[str, int | None]:
     return {"forcing periods": state.forcing_periods} | {
         f"turns of {name}": k for name, k in state.winding.items()
     }
@@ -146,7 +146,7 @@ def _rhythm_text(state: State, period: float | None) -> str:
 
 def point_rows(points: Sequence[SpecialPoint]) -> Rows:
     """Special points for reading, each value with its error."""
-    return _filled(
+    return filled(
         [
             {"point": kind_name(point.kind)}
             | _place({name: Estimate(value, point.error) for name, value in point.parameters.items()})
@@ -171,12 +171,12 @@ def _stability(branch: Branch) -> str:
 
 
 def _branch_rows(branches: Sequence[Branch], plane: bool) -> Rows:
-    return _filled(
+    return filled(
         [
             {
                 "": i,
                 "of": branch_name(branch.kind),
-                **_turns(branch.states[len(branch.states) // 2]),
+                **turns_of(branch.states[len(branch.states) // 2]),
                 "criticality" if plane else "stable": _stability(branch),
                 "course": branch.stopped + ("" if branch.complete else " (incomplete)"),
             }
@@ -186,7 +186,7 @@ def _branch_rows(branches: Sequence[Branch], plane: bool) -> Rows:
 
 
 def _state_rows(states: Sequence[State]) -> Rows:
-    return _filled(
+    return filled(
         [
             _place(state.parameters)
             | {"state": state.kind, "stable": state.stable}
@@ -205,7 +205,7 @@ def _state_rows(states: Sequence[State]) -> Rows:
 
 def _attractor_rows(diagram: Diagram) -> Rows:
     name, units = main_observables(diagram.model)[0], units_of(diagram.model.population)
-    return _filled(
+    return filled(
         [
             _place(found.parameters)
             | {
@@ -232,7 +232,7 @@ def truncation_rows(diagram: Diagram) -> Rows:
             return "missed by the truncation"
         return "artefact" if row["artefact"] else "no counterpart found" if row["exact"] is None else ""
 
-    return _filled(
+    return filled(
         [
             {
                 "truncation": f"{row['order']} modes"

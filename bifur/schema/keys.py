@@ -88,6 +88,15 @@ KEYS: dict[str, dict[str, Reader]] = {
         "tolerance": positive,
         "steer": flag,
     },
+    "simulation": {
+        "duration": positive,
+        "begin": number,
+        "start": named(number),
+        "stimulus": named(formula),
+        "parameters": named(number),
+        "samples": whole(2),
+        "network": flag,
+    },
     "scan": {
         "over": named(_axis),
         "samples": whole(1),

@@ -15,7 +15,7 @@ from bifur.storage.locks import LOCK, InUse, held
 from bifur.version import __version__
 
 RECORD = "run.json"
-_OWN_TABLES = ("network", "scan")  # runs of different kinds can share a folder if they differ only in these
+_OWN_TABLES = ("network", "scan", "simulation")  # runs of different kinds in one folder may differ in these
 
 
 class FolderTaken(InputError):
@@ -24,7 +24,7 @@ class FolderTaken(InputError):
 
 @contextlib.contextmanager
 def claimed(folder: str | os.PathLike[str], kind: str, study: Mapping[str, Any]) -> Iterator[Path]:
-    """Make and hold `folder` for a run of this kind ("diagram", "validation", "scan").
+    """Make and hold `folder` for a run of this kind ("diagram", "validation", "scan", "simulation").
 
     The same run may come back, to resume or to repeat itself, and so may another kind of run of the same
     study. A folder with other results is refused, with the difference named.

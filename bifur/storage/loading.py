@@ -1,6 +1,7 @@
 """Open a result of any kind."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,16 @@ from bifur.errors import InputError
 from bifur.plugins import plugin
 from bifur.storage.diagrams import diagram_from
 from bifur.storage.netcdf import ResultFile, read_result, reported_as_damage
+from bifur.storage.simulations import simulation_from
+
+_LOADERS: dict[str, Callable[[ResultFile], Any]] = {
+    "diagram": lambda file: diagram_from(file.groups, "/", file.study),
+    "simulation": simulation_from,
+}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """The Diagram, scan (an xarray.Dataset) or Validation in a .nc file, or in a folder that holds one."""
+    """The Diagram, Simulation, scan (an xarray.Dataset) or Validation in a .nc file, or in a folder that holds one."""
     path = result_path(path)
     return result_in(read_result(path), path)
 
@@ -19,13 +26,12 @@ def load(path: str | os.PathLike[str]) -> Any:
 def result_in(file: ResultFile, path: Path) -> Any:
     if file.kind == "scan":
         return file.groups["/"]
-    loader = None if file.kind == "diagram" else plugin("bifur.loaders", file.kind)
-    if file.kind != "diagram" and loader is None:
+    if (loader := _LOADERS.get(file.kind) or plugin("bifur.loaders", file.kind)) is None:
         raise InputError(
             f"{path} holds a result of the kind {file.kind!r}, which no installed package reads."
         )
     with reported_as_damage(path):
-        return loader(file) if loader else diagram_from(file.groups, "/", file.study)
+        return loader(file)
 
 
 def result_path(path: str | os.PathLike[str]) -> Path:

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -31,6 +31,8 @@ from bifur.studies.sources import study_path, tables_in, with_model_text
 if TYPE_CHECKING:
     import xarray
 
+    from bifur.results.simulation import Simulation
+
 logger = logging.getLogger(__name__)
 
 
@@ -43,9 +45,11 @@ class Study:
         network: the [network] table: keyword arguments for `network_check.validate`.
     """
 
-    def __init__(self, name: str, tables: dict[str, Any], parameters: Mapping[str, Any]) -> None:
-        self.name, self._tables = name, tables
-        self._replaced: list[str] = []  # the names that the caller gave new values
+    def __init__(
+        self, name: str, tables: dict[str, Any], parameters: Mapping[str, Any], replaced: Sequence[str] = ()
+    ) -> None:
+        """`replaced` are the names that the caller gave new values."""
+        self.name, self._tables, self._replaced = name, tables, replaced
         tables.setdefault("title", name)
         if "model" in tables and tables.keys() & {"population", "circuit", "reduction"}:
             raise InputError(
@@ -57,14 +61,12 @@ class Study:
             )
         self.model = self._own_model(parameters) if "model" in tables else self._mean_field(parameters)
         self.network: dict[str, Any] = dict(tables.get("network", {}))
-        diagram = tables.get("diagram", {})
-        if not diagram.get("vary"):
-            raise InputError(
-                "Nothing is varied. Give --vary NAME=LOW:HIGH, or vary = { NAME = [0, 1] } in [diagram]. "
-                f"The parameters are: {', '.join(self.model.parameters) or 'none'}."
-            )
-        ranges = checked_ranges(self.model, self._by_parameter(diagram["vary"]), (1, 2))
-        diagram["vary"] = {key: list(ends) for key, ends in ranges.items()}
+        if "simulation" in tables:
+            self._check_simulation()
+            if "diagram" not in tables:
+                return
+        ranges = checked_ranges(self.model, self._by_parameter(self._diagram_table()["vary"]), (1, 2))
+        tables["diagram"]["vary"] = {key: list(ends) for key, ends in ranges.items()}
         if self.model.population and "neurons" in self.network:
             for corner in corners(self.model.population, ranges):
                 population_sizes(corner, self.network["neurons"])
@@ -72,10 +74,21 @@ class Study:
     def diagram(self, *, progress: Progress = silent) -> Diagram:
         """Compute the diagram that the [diagram] table describes."""
         try:
-            result = diagram(self.model, **self._tables["diagram"], progress=progress)
+            result = diagram(self.model, **self._diagram_table(), progress=progress)
         except Interrupted as interruption:
-            raise Interrupted(replace(interruption.diagram, study=self.to_dict("scan"))) from None
-        return replace(result, study=self.to_dict("scan"))
+            raise Interrupted(
+                replace(interruption.diagram, study=self.to_dict("scan", "simulation"))
+            ) from None
+        return replace(result, study=self.to_dict("scan", "simulation"))
+
+    def simulate(self, *, progress: Progress = silent) -> "Simulation":
+        """Run the [simulation] table, with the `neurons`, `seed` and `time_step` of [network]."""
+        from bifur.time_courses import simulate
+
+        options = dict(self._tables.get("simulation", {}))
+        model = self.model.with_parameters(**options.pop("parameters", {}))
+        options |= {key: self.network[key] for key in ("neurons", "seed", "time_step") if key in self.network}
+        return replace(simulate(model, **options, progress=progress), study=self.to_dict("scan"))
 
     def scan(
         self,
@@ -86,18 +99,36 @@ class Study:
         progress: Progress = silent,
     ) -> "xarray.Dataset":
         """Run the [scan] table. The arguments are those of `bifur.scan`."""
-        job = self._scan_job()
-        with contextlib.nullcontext() if out is None else claimed(out, "scan", self.to_dict()) as folder:
-            return run_scan(job, self.to_dict(), folder, workers, scheduler, progress)
+        job, study = self._scan_job(), self.to_dict("simulation")
+        with contextlib.nullcontext() if out is None else claimed(out, "scan", study) as folder:
+            return run_scan(job, study, folder, workers, scheduler, progress)
 
     def to_dict(self, *without: str) -> dict[str, Any]:
         """The study as plain data that needs no other file, less the tables named."""
         return copy.deepcopy({name: table for name, table in self._tables.items() if name not in without})
 
     def __repr__(self) -> str:
-        return (
-            f"<Study {self.name!r}: {self.model.name}, varying {', '.join(self._tables['diagram']['vary'])}>"
-        )
+        varied = ", ".join(self._tables.get("diagram", {}).get("vary", ()))
+        return f"<Study {self.name!r}: {self.model.name}{f', varying {varied}' if varied else ''}>"
+
+    def _diagram_table(self) -> dict[str, Any]:
+        if not self._tables.get("diagram", {}).get("vary"):
+            raise InputError(
+                "Nothing is varied. Give --vary NAME=LOW:HIGH, or vary = { NAME = [0, 1] } in [diagram]. "
+                f"The parameters are: {', '.join(self.model.parameters) or 'none'}."
+            )
+        return self._tables["diagram"]
+
+    def _check_simulation(self) -> None:
+        """A parameter that the caller set holds in the simulation too."""
+        table = self._tables["simulation"]
+        for key in ("parameters", "stimulus"):
+            table[key] = self._by_parameter(table.get(key, {}))
+        own = {self.model._parameter_name(name): value for name, value in table["parameters"].items()}
+        given = (known for name in self._replaced for known in self._by_parameter({name: None}))
+        replaced = {match_name(name, own, self.model._ignore_case) for name in given}
+        table["parameters"] = {name: value for name, value in own.items() if name not in replaced}
+        self._tables["simulation"] = {key: value for key, value in table.items() if value != {}}
 
     def _scan_job(self) -> Job:
         scan = dict(self._tables.get("scan", {}))
@@ -105,7 +136,7 @@ class Study:
             raise InputError("A scan needs a [scan.over] table, with a line such as J0 = [-8, -6, -4].")
         scan["over"] = self._by_parameter(scan["over"])
         network = self.network if scan.pop("validate", False) else None
-        job = Job(self.model, self._tables["diagram"], network, **scan)
+        job = Job(self.model, self._diagram_table(), network, **scan)
         loosely = "population" in self._tables or self.model._ignore_case
         for given in self._replaced:
             if (
@@ -201,9 +232,9 @@ def load_study(
             parameters[given] = value
     keys = read_tables(keys)
     _change_keys(tables, keys)
-    study = Study(name, tables, parameters)
-    study._replaced = [*parameters, *keys.get("population", ()), *keys.get("reduction", ())]
-    return study
+    return Study(
+        name, tables, parameters, [*parameters, *keys.get("population", ()), *keys.get("reduction", ())]
+    )
 
 
 def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
@@ -224,5 +255,7 @@ def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
         name, ends = next(iter(vary.items()))
         same = len(vary) == 1 and known_name(name, diagram.get("vary", {}))
         diagram["at"] = [value for value in diagram["at"] if same and min(ends) <= value <= max(ends)]
+    for key in changes.get("simulation", {}).keys() & {"start", "stimulus", "parameters"}:
+        changes["simulation"][key] = tables.get("simulation", {}).get(key, {}) | changes["simulation"][key]
     for home, table in changes.items():
         tables.setdefault(home, {}).update(table)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from bifur import palette
 from bifur.circuits.description import units_of
 from bifur.plots import figure, style
 from bifur.plots.points import legend_entry
@@ -40,7 +41,7 @@ def circuit_figure(validation: Validation, portraits: Sequence[Portrait]) -> Fig
     )
     firsts, fine = np.cumsum([0, *(p.raster_neurons for p in portraits)]), np.linspace(0, end, 1200)
     for index, (portrait, orbit) in enumerate(zip(portraits, orbits, strict=True)):
-        colour, seen = style.SERIES[index % len(style.SERIES)], portrait.time <= end
+        colour, seen = palette.SERIES[index % len(palette.SERIES)], portrait.time <= end
         draw_raster(raster, portrait, end, colour, int(firsts[index]))
         traces = (
             (rate, rate_times(portrait.time), portrait.r, units.hertz),
@@ -49,14 +50,14 @@ def circuit_figure(validation: Validation, portraits: Sequence[Portrait]) -> Fig
         for row, (ax, time, values, factor) in enumerate(traces):
             ax.plot(time[seen], factor * values[seen], color=colour, linewidth=1.5 if cycle else 0.5)
             if orbit.size:
-                ax.plot(fine, factor * aligned(orbit, fine + shift)[row], color=style.EXACT, linewidth=0.5)
+                ax.plot(fine, factor * aligned(orbit, fine + shift)[row], color=palette.EXACT, linewidth=0.5)
         density.stairs(portrait.histogram, portrait.bin_edges, fill=True, color=colour, alpha=0.45)
         if (predicted := getattr(portrait, f"{side}_density")).size:
             middles = (portrait.bin_edges[1:] + portrait.bin_edges[:-1]) / 2
-            density.plot(middles, predicted, color=style.EXACT, linewidth=0.5)
+            density.plot(middles, predicted, color=palette.EXACT, linewidth=0.5)
         legend_entry(rate, f"network, {style.plain(portrait.population)}", color=colour, linewidth=1.5)
     if orbits[0].size:
-        legend_entry(rate, label, color=style.EXACT, linewidth=0.5)
+        legend_entry(rate, label, color=palette.EXACT, linewidth=0.5)
     raster.set_yticks((firsts[1:] + firsts[:-1]) / 2, [style.plain(p.population) for p in portraits])
     raster.set(xlim=(0, end), ylim=(firsts[-1], -1))
     rate.set_ylabel(units.label("$r$", "frequency"))

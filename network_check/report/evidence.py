@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from bifur import palette
 from bifur.circuits.dynamics import named
 from bifur.plots import style
 from bifur.plots.points import legend_entry
@@ -19,17 +20,17 @@ from network_check.results.quantities import QUANTITIES, quantity_factor, split,
 
 # Each cause has a marker too, for print in grey.
 _CAUSES = {
-    "truncation": (style.BLUE, "s"),
-    "model": (style.BLUE, "s"),
-    "finite size": (style.GREEN, "^"),
-    "time step": (style.ORANGE, "v"),
-    "Poisson assumption": (style.PURPLE, "D"),
-    "shared adaptation": (style.SKY, "P"),
-    "unexplained": (style.VERMILION, "x"),
+    "truncation": (palette.BLUE, "s"),
+    "model": (palette.BLUE, "s"),
+    "finite size": (palette.GREEN, "^"),
+    "time step": (palette.ORANGE, "v"),
+    "Poisson assumption": (palette.PURPLE, "D"),
+    "shared adaptation": (palette.SKY, "P"),
+    "unexplained": (palette.VERMILION, "x"),
 }
-_SIZES = {"main": style.BLACK, "half size": style.GREEN, "smaller": style.BLUE, "smallest": style.SKY}
-_CONTROL_SIZES = {"control": style.PURPLE, "smaller control": style.ORANGE}
-_OUTCOMES = {-1: (style.BLUE, "to the low state"), 1: (style.VERMILION, "to the high state")}
+_SIZES = {"main": palette.BLACK, "half size": palette.GREEN, "smaller": palette.BLUE, "smallest": palette.SKY}
+_CONTROL_SIZES = {"control": palette.PURPLE, "smaller control": palette.ORANGE}
+_OUTCOMES = {-1: (palette.BLUE, "to the low state"), 1: (palette.VERMILION, "to the high state")}
 
 
 def discrepancy_figure(validation: Validation, verdicts: dict[int, Verdict]) -> Figure:
@@ -46,7 +47,7 @@ def discrepancy_figure(validation: Validation, verdicts: dict[int, Verdict]) -> 
                 look: dict[str, Any] = {"color": colour, "linewidth": 0.7, "marker": marker, "markersize": 2}
                 ax.plot(x, shares, markeredgewidth=0.5, label=cause, **look)
         total = [row.predicted - row.measured for row in rows]
-        look = {"color": style.BLACK, "markersize": 3.5, "markerfacecolor": "none", "markeredgewidth": 0.5}
+        look = {"color": palette.BLACK, "markersize": 3.5, "markerfacecolor": "none", "markeredgewidth": 0.5}
         ax.plot(x, total, "o", label="predicted − measured", **look)
         marks.caption(ax, text=f"claim {number}")
         marks.label_parameter(ax, validation)
@@ -105,7 +106,7 @@ def _draw_brackets(ax: Axes, validation: Validation, item: Edge | Basin) -> None
     pad = 0.12 * (np.ptp(finite) or abs(finite[0]) or 1)
     left, right = min(finite) - pad, max(finite) + pad
     for row, bracket in enumerate(brackets):
-        colour = marks.NETWORK if bracket.role == "main" else style.GREY
+        colour = marks.NETWORK if bracket.role == "main" else palette.GREY
         ends = np.clip([bracket.low, bracket.high], left + pad / 3, right - pad / 3)
         ax.plot(ends, [row, row], color=colour, linewidth=2, solid_capstyle="butt", zorder=3)
         for end, true_end, arrow in zip(ends, (bracket.low, bracket.high), "<>", strict=True):
@@ -137,9 +138,11 @@ def basin_figure(validation: Validation, basin: Basin) -> Figure:
     units = marks.units(validation)
     factor = quantity_factor(basin.quantity, units)
     for course, outcome in zip(factor * basin.courses, basin.outcomes, strict=True):
-        colour, label = _OUTCOMES.get(int(outcome), (style.GREY, "undecided"))
+        colour, label = _OUTCOMES.get(int(outcome), (palette.GREY, "undecided"))
         left.plot(basin.time, course, color=colour, linewidth=0.8, label=label)
-    left.axhline(factor * basin.level, label=f"unstable {basin.kind}", **style.line_style(False, style.BLACK))
+    left.axhline(
+        factor * basin.level, label=f"unstable {basin.kind}", **style.line_style(False, palette.BLACK)
+    )
     left.set(xlabel=units.label("time", "time"), ylabel=marks.quantity_label(validation, basin.quantity))
     left.set_xlim(left=0)
     _draw_brackets(right, validation, basin.scaled(units.hertz))
@@ -154,7 +157,7 @@ def cv_figure(validation: Validation) -> Figure:
     for ax, name in zip(axes, marks.populations(validation), strict=True):
         for sweep in marks.sweeps_of(validation, "control"):
             label = f"{marks.control_name(validation)} control" * (sweep.track == 0)
-            marks.draw_sweep(ax, validation, sweep, named("cv", name), style.PURPLE, label, 3.0)
+            marks.draw_sweep(ax, validation, sweep, named("cv", name), palette.PURPLE, label, 3.0)
         for sweep in marks.sweeps_of(validation, "main"):
             colour = marks.sweep_colour(sweep.direction)
             marks.draw_sweep(ax, validation, sweep, named("cv", name), colour, f"network, {sweep.direction}")

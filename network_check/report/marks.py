@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bifur import palette
 from bifur.arrays import Array
 from bifur.circuits.description import units_of
 from bifur.circuits.dynamics import named
@@ -19,7 +20,7 @@ from network_check.results.quantities import quantity_factor, quantity_name, spl
 
 # A triangle points the way that its sweep goes.
 TRIANGLES = {"up": ">", "down": "<"}
-NETWORK = style.VERMILION
+NETWORK = palette.VERMILION
 STEERED = "#5B2A86"  # apart from the colours of the sweeps, the controls and the mean fields
 OWN_MODEL = "prediction"
 _UNSETTLED = "not settled"
@@ -73,17 +74,17 @@ def mean_fields(validation: Validation) -> Iterator[tuple[str, dict[str, Any]]]:
     """("predicted" or "exact", line keywords) in the order of drawing; one only if the two are the same."""
     model, exact = validation.diagram.model, validation.exact
     if exact is not None and exact.model == model:
-        yield "predicted", {"color": style.EXACT, "linewidth": 0.9, "label": "exact"}
+        yield "predicted", {"color": palette.EXACT, "linewidth": 0.9, "label": "exact"}
         return
-    colour, label = style.BLUE, OWN_MODEL
+    colour, label = palette.BLUE, OWN_MODEL
     if model.reduction and model.reduction.method == "fokker-planck":
         label = f"{model.reduction.order} modes"
     elif model.reduction:
         (colour,), label = style.order_colours([model.reduction.order]), style.model_label(model)
-    colour = style.BLUE if colour == NETWORK else colour
+    colour = palette.BLUE if colour == NETWORK else colour
     yield "predicted", {"color": colour, "linewidth": 1.4, "label": label}
     if exact is not None:
-        yield "exact", {"color": style.EXACT, "linewidth": 0.8, "label": "exact"}
+        yield "exact", {"color": palette.EXACT, "linewidth": 0.8, "label": "exact"}
 
 
 def shown(sweep: Sweep, quantity: str) -> Array:
@@ -119,7 +120,7 @@ def draw_sweep(
     for line in earlier:
         line.remove()
     if earlier or (~settled & shown(sweep, quantity)).any():
-        legend_entry(ax, _UNSETTLED, **look | {"color": style.GREY, "markerfacecolor": "white"})
+        legend_entry(ax, _UNSETTLED, **look | {"color": palette.GREY, "markerfacecolor": "white"})
 
 
 def draw_steered(ax: Axes, validation: Validation, quantity: str) -> Array:

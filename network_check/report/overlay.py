@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bifur import palette
 from bifur.circuits.dynamics import named
 from bifur.errors import InputError
 from bifur.plots import legend, style
@@ -70,7 +71,7 @@ def _plot_sweeps(validation: Validation, quantity: str, ax: Axes | None) -> Axes
     main, control = marks.sweeps_of(validation, "main"), marks.sweeps_of(validation, "control")
     for sweep in control:
         label = f"{marks.control_name(validation)} control" * (sweep.track == 0)
-        marks.draw_sweep(ax, validation, sweep, quantity, style.PURPLE, label, 3.0)
+        marks.draw_sweep(ax, validation, sweep, quantity, palette.PURPLE, label, 3.0)
     for sweep in main:
         colour = marks.sweep_colour(sweep.direction)
         marks.draw_sweep(ax, validation, sweep, quantity, colour, f"network, {sweep.direction}")
@@ -169,7 +170,7 @@ def _plot_plane(validation: Validation, ax: Axes | None) -> Axes:
         held = cut.population.parameters[names[across]]
         order = 1 if across else -1
         dotted: dict[str, Any] = {
-            "color": style.GREY,
+            "color": palette.GREY,
             "linewidth": 0.6,
             "linestyle": style.dashes(0.6, style.DOTTED),
         }

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bifur import palette
 from bifur.arrays import Array
 from bifur.plots import figure, style
 from network_check.report import marks
@@ -87,7 +88,7 @@ def portrait_figure(validation: Validation, portrait: Portrait) -> Figure:
     orbits = [(getattr(portrait, f"{name}_orbit"), look) for name, look in marks.mean_fields(validation)]
     orbits = [(orbit, look) for orbit, look in orbits if orbit.size]
     end, oscillates = time_shown(portrait), any(orbit.shape[1] > 1 for orbit, _ in orbits)
-    draw_raster(raster, portrait, end, style.BLACK)
+    draw_raster(raster, portrait, end, palette.BLACK)
     raster.set(ylabel="neuron", xlim=(0, end), ylim=(-1, portrait.raster_neurons))
 
     seen, fine = portrait.time <= end, np.linspace(0, end, 600)

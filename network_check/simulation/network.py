@@ -217,6 +217,31 @@ class Network:
             )
         return (samples / units).transpose(0, 2, 1), log
 
+    def _run_driven(self, schedule: Array, watched: Array, heartbeat: Progress) -> tuple[Array, Array]:
+        """A sample for each row of the `schedule` (count, parameters). Only what enters the inputs alone may change.
+
+        Returns each r, each v and the shared states (count, ·), cut short where they cease to be finite; and the time
+        and the position in `watched` of each spike (spikes, 2).
+        """
+        program, step = self._program._replace(parameters=self._program.parameters.copy()), self.time_step
+        scratch, key = new_scratch(program, self._graph, len(self.shared)), self._key(_NOISE, self._stream)
+        units, first_step = self._sample_units(), self._phase.counters["steps"][0]
+        sample, events = np.empty((1, *units.shape)), np.empty((STEPS_PER_SAMPLE * watched.size, 2))
+        rows, spikes = np.empty((len(schedule), 2 * len(units) + len(self.shared))), [events[:0]]
+        unsteered = NO_FEEDBACK, units, NO_FEEDBACK.new_log(0)
+        for k, values in enumerate(schedule):
+            program.parameters[:-1] = values  # the last is the time step
+            heartbeat("network", k * STEPS_PER_SAMPLE * step, None)
+            count = advance(
+                program, self._graph, self._phase, key, scratch, watched, sample, events, unsteered
+            )
+            rows[k] = np.concatenate([(sample[0] / units).T[:2].ravel(), self._phase.shared])
+            if not (np.isfinite(rows[k]).all() and np.isfinite(scratch.inputs).all()):
+                rows = rows[:k]
+                break
+            spikes += [events[:count].copy()] * bool(count)
+        return rows, (np.concatenate(spikes) - [first_step, 0]) * [step, 1]
+
     def copy(self, *, time_step: float | None = None, noise_stream: int | None = None) -> "Network":
         """A network in the same state that shares the wiring; its noise is the same unless given a stream."""
         twin = copy.copy(self)

@@ -14,6 +14,7 @@ from network_check.steering.targets import Site
 _FREQUENCY, _FEEDBACK = -2, -1  # among the entries of a pair
 _ACCURACY = 3e-4  # relative: a standard error for what no extrapolation removes, such as the far tails of η
 _AIMS = (1 / 8, 1 / 3)  # of a point's tolerance: the margin wanted if its verdict will be close, and if not
+_OFF_LINE = 3  # a scatter that chance gives less than once in a hundred fits
 _DECISIVE = (
     0.4  # of a growth rate: the margin to aim for, which leaves room for the error of the extrapolation
 )
@@ -32,8 +33,15 @@ class PointFit:
                 f"{len(pairs) - len(held)} of the {len(pairs)} states beside it could not be held, as {reason}"
             )
         held.sort(key=lambda k: site.places[k])
-        self._point, self._dial, self._places = site.point, dial, site.places[held]
-        self._pairs, self._own = [pairs[k] for k in held], dial.setting(site.point.parameters[dial.name])
+        self._point, self._dial, self._own = site.point, dial, dial.setting(site.point.parameters[dial.name])
+        while self._fit([pairs[k] for k in held], site.places[held]) > _OFF_LINE and len(held) > 3:
+            if self._turns:
+                break
+            held.pop()  # the network's branch bends sooner than the guide's
+
+    def _fit(self, pairs: list[Pair], places: Array) -> float:
+        """Returns the scatter of the settings about the fit."""
+        self._pairs, self._places = pairs, places
         values, errors, shifts = np.array([pair.extrapolated() for pair in self._pairs]).transpose(1, 2, 0)
         # An error from few draws that is small beside its neighbours' is so by luck, and would get all the weight.
         sides = np.pad(errors**2 * [pair.taken[0] for pair in self._pairs], ((0, 0), (1, 1)), "edge")
@@ -48,6 +56,7 @@ class PointFit:
         )
         self._place = place or 0.0
         self._found = place is not None
+        return self._setting.scatter(values[SETTING], self._data.errors[SETTING])
 
     def point(self) -> MeasuredPoint:
         point, dial, period = self._point, self._dial, (np.nan, np.nan)

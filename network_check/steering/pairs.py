@@ -49,7 +49,8 @@ _NEAR = 0.05
 # Standard errors of the first draws: the most that the mean feedback may have added to an estimate.
 _VANISHES = 6
 _RESTLESS = 0.5  # a usual deviation beyond which its effects are no longer of order 1/N
-_RESTLESS_IN_PROBE = 0.4  # a larger cycle can be tried instead, and measures growth with less noise
+# Where each network finds its own state, escapes are frequent from here on. A larger cycle has less noise too.
+_RESTLESS_ALONE = 0.4
 # Times the root of the number of draws. Leaving out so many, each three deviations off, moves a mean by one error.
 _MOST_ESCAPES = 1 / 3
 _PROMPT = 0.08  # the most that an unstable equilibrium may grow in a sample of the coarser network
@@ -198,7 +199,7 @@ class Pair:
         if self._escapes > _MOST_ESCAPES * self.taken.sum() ** 0.5:
             self.failure = self._with_advice(ESCAPED, SIZE_RATIO)
             return
-        restless = _RESTLESS if self._pinned is None else _RESTLESS_IN_PROBE
+        restless = _RESTLESS if self._pinned is None and self._trusted else _RESTLESS_ALONE
         if (deviation := max(draws.deviations.mean() for draws in self._draws.values())) > restless:
             self.failure = self._with_advice(
                 "the network strays too far from it", (2 * deviation / restless) ** 2
@@ -218,7 +219,8 @@ class Pair:
         allowed += _ROUNDING * abs(found.values)
         # The feedback is proportional to the offsets of the setting and the rates.
         count = 1 + len(self._readout.names)
-        if (abs(offsets[:count]) > allowed[:count]).any():
+        adrift = not self._trusted and found.errors[SETTING] > near
+        if adrift or (abs(offsets[:count]) > allowed[:count]).any():
             self.failure = "the feedback does not vanish on average"
         elif (excess := (abs(found.shifts[SETTING]) - found.errors[SETTING]) / near) > 1:
             self.failure = self._with_advice("it depends too much on the size of the network", 2 * excess)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import bifur
+from bifur import palette
 from bifur.plots import legend, style
 from network_check.estimators import Measurement
 from network_check.simulation import Network, default_time_step
@@ -45,12 +46,12 @@ def _values(diagram: bifur.Diagram, name: str, sigmas: list[float]) -> np.ndarra
 def draw(data: dict[str, Any]) -> Figure:
     fig, axes = mosaic("aaabbb;ccddee", 4.4)
     diagrams, sigmas = data["diagrams"], sorted(SIGMAS + FINE)
-    first_order = style.line_style(False, style.PURPLE) | {"label": "order 1"}
+    first_order = style.line_style(False, palette.PURPLE) | {"label": "order 1"}
     for ax, name in ((axes["a"], "r"), (axes["b"], "v")):
         for look in (first_order, ORDER_2, EXACT):
             ax.plot(sigmas, _values(diagrams[look["label"]], name, sigmas), **look)
         values, errors = np.array([getattr(run, f"mean_{name}") for run in data["runs"]]).T
-        dots = DOTS | {"markersize": 3.5, "color": style.VERMILION, "label": f"$N$ = {data['neurons']}"}
+        dots = DOTS | {"markersize": 3.5, "color": palette.VERMILION, "label": f"$N$ = {data['neurons']}"}
         ax.errorbar(SIGMAS, values, errors, elinewidth=0.6, zorder=3, **dots)
         ax.set_ylabel(style.symbol(name))
     weak = np.array(FINE) <= 5e-4
@@ -58,10 +59,12 @@ def draw(data: dict[str, Any]) -> Figure:
         values = _values(diagrams["order 2"], name, FINE)
         law = np.square(FINE) * np.mean((values / np.square(FINE))[weak])
         ax.loglog(FINE, values, **ORDER_2)
-        ax.loglog(FINE, law, label=r"$\propto\sigma^2$", **style.line_style(False, style.VERMILION))
+        ax.loglog(FINE, law, label=r"$\propto\sigma^2$", **style.line_style(False, palette.VERMILION))
         ax.set_ylabel(style.symbol(name))
     for n, (modulus, marker) in enumerate(zip(data["moduli"], "os^D", strict=True), 1):
-        axes["e"].loglog(FINE, modulus, marker, color=style.SERIES[n - 1], markersize=2.5, label=f"$n$ = {n}")
+        axes["e"].loglog(
+            FINE, modulus, marker, color=palette.SERIES[n - 1], markersize=2.5, label=f"$n$ = {n}"
+        )
     axes["e"].set_ylabel("$|W_n|$")
     for ax in axes.values():
         ax.set_xlabel(r"$\sigma$")

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import bifur
-from bifur.plots import figure, legend, style
+from bifur import palette
+from bifur.plots import figure, legend
 from paper.shared import Rows, row
 
 POPULATION = bifur.QIFPopulation(I0=0.1, eta0=-1, J0=1, delta_eta=0.1, delta_J=0.1)
@@ -30,7 +31,7 @@ def draw(data: dict[str, Any]) -> Figure:
     fig, ax = figure()
     variances = data["variances"]
     for n, (modulus, marker) in enumerate(zip(data["moduli"], "os^Dv", strict=True), 1):
-        colour = style.SERIES[n - 1]
+        colour = palette.SERIES[n - 1]
         ax.loglog(variances, modulus[0] * (variances / variances[0]) ** (n - 1), color=colour, linewidth=0.6)
         ax.loglog(variances, modulus, marker, color=colour, markersize=3, label=f"$n$ = {n}")
     ax.set(xlabel=r"$\sigma^2$", ylabel="$|W_n|$")

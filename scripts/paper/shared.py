@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import bifur
+from bifur import palette
 from bifur.plots import figure, style
 from bifur.results.tables import Estimate
 from network_check.estimators.measurement import Traces
@@ -15,8 +16,8 @@ from network_check.report.portraits import best_shift, rate_times
 
 Rows = list[dict[str, Any]]
 
-ORDER_2: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.4, "label": "order 2"}
-EXACT: dict[str, Any] = {"color": style.EXACT, "linewidth": 0.8, "label": "exact"}
+ORDER_2: dict[str, Any] = {"color": palette.BLUE, "linewidth": 1.4, "label": "order 2"}
+EXACT: dict[str, Any] = {"color": palette.EXACT, "linewidth": 0.8, "label": "exact"}
 DOTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2, "markeredgewidth": 0}
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import bifur
+from bifur import palette
 from bifur.plots import legend, style
 from network_check.estimators import Measurement
 from network_check.report.portraits import simultaneous
@@ -18,7 +19,7 @@ POPULATION = bifur.QIFPopulation(connectivity="sparse", I0=0.19, J0=-3.7, K=4000
 COUPLINGS = [-2.1, -2.3, -2.5, -2.7, -2.8, -2.9, -3.0, -3.1, -3.3, -3.5, -3.7, -4.0]
 QUIET, LOUD = -2.5, -3.7
 TIME_STEP, SHOWN_TIME = 0.1, 36
-SIZES = ((style.GREEN, "s"), (style.PURPLE, "D"), (style.VERMILION, "o"))
+SIZES = ((palette.GREEN, "s"), (palette.PURPLE, "D"), (palette.VERMILION, "o"))
 
 
 def compute(quick: bool, pool: Executor) -> dict[str, Any]:
@@ -61,7 +62,7 @@ def draw(data: dict[str, Any]) -> Figure:
     onset.xaxis.set_major_formatter(lambda J0, _: f"{abs(J0):g}")
     legend(onset)
 
-    for (J0, (_, run)), colour in zip(data["looks"].items(), (style.GREEN, style.VERMILION), strict=True):
+    for (J0, (_, run)), colour in zip(data["looks"].items(), (palette.GREEN, palette.VERMILION), strict=True):
         plane.plot(
             *simultaneous(*run.traces), color=colour, label=f"$J_0 = {J0}$", **DOTS | {"markersize": 2.5}
         )
@@ -77,11 +78,11 @@ def draw(data: dict[str, Any]) -> Figure:
     cycle = in_step(attractor(diagrams["order 2"], "cycle", LOUD), traces)
     for ax, name, correction in ((axes["c"], "r", "p2"), (axes["d"], "v", "q2")):
         ax.plot(cycle["time"], cycle[name], **ORDER_2 | {"linewidth": 1})
-        ax.plot(*samples(traces, name), color=style.VERMILION, **DOTS | {"markersize": 2.5})
+        ax.plot(*samples(traces, name), color=palette.VERMILION, **DOTS | {"markersize": 2.5})
         ax.set(xlabel="time", ylabel=style.symbol(name), xlim=(0, SHOWN_TIME))
         right = ax.twinx()
         style.style_axes(right)
-        right.plot(cycle["time"], cycle[correction], **style.line_style(False, style.GREY, 0.9))
+        right.plot(cycle["time"], cycle[correction], **style.line_style(False, palette.GREY, 0.9))
         right.set_ylabel(f"{style.symbol(correction)} (dashed)")
     return fig
 

@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.text import Text
 
 import bifur
+from bifur import palette
 from bifur.errors import InputError
 from bifur.plots import figure, legend, save_figure, style
 
@@ -52,7 +53,7 @@ def colour_at(ax, x, y):
 
 def test_cycles_are_solid_where_stable_and_follow_the_closed_form_between_steps():
     ax = drawn(loop())
-    stable, unstable = (np.vstack(lines(ax, style.CYCLE, solid)) for solid in (True, False))
+    stable, unstable = (np.vstack(lines(ax, palette.CYCLE, solid)) for solid in (True, False))
     assert abs(stable[:, 1]).min() == pytest.approx(1, abs=1e-5) == abs(unstable[:, 1]).max()
     assert stable[:, 1].min() == pytest.approx(-np.sqrt(1 + np.sqrt(2)), abs=1e-5)
     mu, radius = np.vstack([stable, unstable]).T
@@ -70,11 +71,11 @@ def test_cycles_are_solid_where_stable_and_follow_the_closed_form_between_steps(
 
 
 def test_measures_and_single_branches():
-    assert np.vstack(lines(drawn(loop(), "y", "std"), style.CYCLE, False))[:, 1].max() == pytest.approx(
+    assert np.vstack(lines(drawn(loop(), "y", "std"), palette.CYCLE, False))[:, 1].max() == pytest.approx(
         0.5**0.5, abs=1e-5
     )
     for ax in (drawn(loop(), "period"), drawn(loop().branches[1], None, "period")):
-        np.testing.assert_allclose(np.vstack(lines(ax, style.CYCLE, True))[:, 1], 2 * np.pi, rtol=1e-6)
+        np.testing.assert_allclose(np.vstack(lines(ax, palette.CYCLE, True))[:, 1], 2 * np.pi, rtol=1e-6)
         assert ax.get_ylabel() == "period" and np.ptp(ax.get_ylim()) > 0.1  # rounding is not magnified
     assert [text.get_text() for text in drawn(scalar("a - x"), "period").texts] == ["no cycles found"]
 
@@ -83,7 +84,7 @@ def test_mirror_images_do_not_fill_each_others_gaps():
     model = bifur.Model.from_equations("x' = a*x + x^3\ny' = x^2 - y", {"a": -1})
     parts = [
         p
-        for p in lines(drawn(bifur.diagram(model, {"a": (-1, 1)}), "y"), style.EQUILIBRIUM, False)
+        for p in lines(drawn(bifur.diagram(model, {"a": (-1, 1)}), "y"), palette.EQUILIBRIUM, False)
         if p[:, 1].max() > 0.5
     ]
     assert len(parts) == 2
@@ -143,7 +144,7 @@ def test_tick_labels_do_not_collide():
 def test_a_comparison_overlays_the_mean_fields_and_marks_the_artefact():
     ax = drawn(compared())
     assert entries(ax)[:3] == ["order 2", "order 4", "exact"] and ax.get_xlabel() == r"$\sigma$"
-    for colour, hopf in ((style.BLUE, 0.00544254), (style.GREEN, 0.0049208), (style.BLACK, 0.00543523)):
+    for colour, hopf in ((palette.BLUE, 0.00544254), (palette.GREEN, 0.0049208), (palette.BLACK, 0.00543523)):
         assert np.vstack(lines(ax, colour, True))[:, 0].max() == pytest.approx(hopf, rel=1e-5)
     assert [label.xy[0] for label in labels(ax) if label.get_text() == "H*"] == [
         pytest.approx(0.0049208, rel=1e-5)
@@ -154,17 +155,17 @@ def test_a_comparison_overlays_the_mean_fields_and_marks_the_artefact():
 def test_a_plane_shades_and_names_its_regimes():
     ax = drawn(bautin_plane())
     for name, place in {"steady": (-1.2, -0.8), "bistable": (-0.1, 1.1), "oscillating": (0.9, -0.8)}.items():
-        assert colour_at(ax, *place) == to_rgb(style.REGIMES[name])
+        assert colour_at(ax, *place) == to_rgb(palette.REGIMES[name])
     places = {label.get_text(): label.get_position() for label in labels(ax)}
     a, b = places["bistable"]
     assert -(b**2) / 4 < a < 0 < b and places["oscillating"][0] > 0 > places["steady"][0] and "GH" in places
     subcritical, supercritical = (
-        np.vstack(lines(ax, style.CURVES["hopf"], solid)) for solid in (False, True)
+        np.vstack(lines(ax, palette.CURVES["hopf"], solid)) for solid in (False, True)
     )
     np.testing.assert_allclose(
         [np.sort(part[:, 1])[[0, -1]] for part in (subcritical, supercritical)], [[0, 2], [-1, 0]], atol=1e-6
     )
-    a, b = np.vstack(lines(ax, style.CURVES["cycle_fold"], True)).T
+    a, b = np.vstack(lines(ax, palette.CURVES["cycle_fold"], True)).T
     np.testing.assert_allclose(a, -(b**2) / 4, atol=2e-3)
 
 
@@ -275,5 +276,5 @@ def test_a_compared_plane_tells_mean_fields_by_colour_and_curves_by_dashes():
     ours, exact = (replace(bautin_plane(), model=model) for model in models)
     ax = drawn(replace(ours, compared=(exact,)))
     assert entries(ax)[:2] == ["order 2 (shaded)", "exact"]
-    for colour in (style.BLUE, style.BLACK):  # only the supercritical stretch of the Hopf curve is solid
+    for colour in (palette.BLUE, palette.BLACK):  # only the supercritical stretch of the Hopf curve is solid
         assert np.vstack(lines(ax, colour, True))[:, 1].max() == pytest.approx(0, abs=1e-6)

@@ -4,8 +4,9 @@ import xarray
 from matplotlib.colors import to_rgb
 
 import bifur
+from bifur import palette
 from bifur.errors import InputError
-from bifur.plots import figure, scan_map, style
+from bifur.plots import figure, scan_map
 
 
 @pytest.fixture
@@ -57,7 +58,7 @@ def test_one_axis_gives_a_line_and_orders_a_line_each(grid):
     line = drawn(orders, "hopf").lines[1]
     assert (line.get_label(), line.get_color(), list(line.get_ydata())) == (
         "order 3",
-        style.VERMILION,
+        palette.VERMILION,
         [-12, -8, -4],
     )
 

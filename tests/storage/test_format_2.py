@@ -33,6 +33,15 @@ def test_a_scan():
     assert bifur.load(FILES / "scan.nc").bistable_low.sel(J0=15) == pytest.approx(FOLDS[0])
 
 
+def test_a_simulation():
+    simulation = bifur.load(FILES / "simulation.nc")
+    assert (
+        list(simulation.runs) == ["truncation", "exact", "network"] and simulation.network["neurons"] == 400
+    )
+    assert simulation.runs["exact"]["r"][-1] == pytest.approx(1.030597, rel=1e-3)  # closed form
+    assert simulation.inputs["I0"].max() == 3 and simulation.spikes.sizes["spike"] > 1000
+
+
 def test_a_validation():
     validation = bifur.load(FILES / "validation.nc")
     assert sorted(edge.predicted for edge in validation.edges) == pytest.approx(FOLDS)
@@ -55,7 +64,9 @@ def test_a_validation_of_a_plane():
     assert [sweep.direction for sweep in validation.cuts[0].sweeps] == ["up", "down"]
 
 
-@pytest.mark.parametrize("name", ["diagram", "compared", "plane", "scan", "validation", "cuts", "circuit"])
+@pytest.mark.parametrize(
+    "name", ["diagram", "compared", "plane", "scan", "validation", "cuts", "circuit", "simulation"]
+)
 def test_every_kind_of_file_opens_as_a_tree(name, tmp_path):
     file = read_result(FILES / f"{name}.nc")
     write_result(tmp_path / "a.nc", file.kind, file.groups)

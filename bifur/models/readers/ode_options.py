@@ -1,4 +1,4 @@
-"""The settings on the @ lines of an .ode file that bear on the model: angles, the start time, and maps."""
+"""The settings on the @ lines of an .ode file that count here: angles, the start time, the duration, and maps."""
 
 import math
 import re
@@ -17,12 +17,15 @@ class Options:
         self._folded: list[str] = []
         self._numbers: dict[str, Span] = {}
         self._notes: list[str] = []
+        self._total = 0.0
 
     def read(self, line: Span) -> None:
         if found := re.search(r"\bmeth\w*\s*=\s*d", line.text, re.IGNORECASE):
             raise line.group(found).error(
                 "The discrete method makes these equations a map, and maps are not supported."
             )
+        if found := re.search(r"\btotal=([^\s,]+)", line.text, re.IGNORECASE):
+            self._total = max(parse_number(line.group(found, 1)) or 0.0, 0.0)
         for match in _SETTING.finditer(line.text):
             if match[2] != "=":
                 self._notes.append(
@@ -49,7 +52,7 @@ class Options:
                     f"The file makes {state} an angle, but the rates do not repeat when it grows by {turn:.6g}. "
                     "It is treated as a real number."
                 )
-        model.notes = (*model.notes, *dict.fromkeys(self._notes))
+        model.notes, model._duration = (*model.notes, *dict.fromkeys(self._notes)), self._total
         return model
 
     def _number(self, name: str, default: float) -> float:
