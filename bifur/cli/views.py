@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from bifur.atomic import write_atomically
 from bifur.cli.painter import FILE_TYPES, Figures, drawn
 from bifur.cli.terminal import say
+from bifur.errors import was_interrupted
 
 if TYPE_CHECKING:
     import xarray
@@ -60,9 +61,19 @@ def write_diagram(diagram: "Diagram", folder: Path, figures: Callable[[], Figure
         rows = diagram_records(diagram, table)
         if rows or table == "points":
             write_csv(rows, folder / f"diagram-{table}.csv", diagram_columns(diagram, table))
-    diagram.explore().save(folder / "diagram.html")
+    _write_page(diagram, folder / "diagram.html")  # while the figures are drawn
     for suffix, content in figures().items():
         write_atomically(folder / f"diagram.{suffix}", content)
+
+
+def _write_page(diagram: "Diagram", path: Path) -> None:
+    """The page is an extra, so its failure costs neither the other files nor the exit status."""
+    try:
+        diagram.explore().save(path)
+    except Exception as error:
+        if was_interrupted(error):
+            raise
+        say(f"{path.name} was not written: {str(error) or type(error).__name__}")
 
 
 def _write_simulation(simulation: "Simulation", folder: Path) -> None:
@@ -126,7 +137,7 @@ def _write_scan(dataset: "xarray.Dataset", folder: Path) -> None:
                 scan_map(part, variable, ax)
                 if place:
                     fig.suptitle(place, fontsize=small_font(ax), parse_math=False)
-                for suffix in ("png", "pdf"):
+                for suffix in FILE_TYPES:
                     save_figure(fig, folder / f"scan-{variable}{f'-{number}' if place else ''}.{suffix}")
 
 

@@ -148,9 +148,10 @@ function drawSpectrum(element, state) {
     const angle = Math.atan2(im, re);
     return isFar[k] ? [LARGEST_MULTIPLIER * Math.cos(angle), LARGEST_MULTIPLIER * Math.sin(angle)] : [re, im];
   });
+  const neutral = state.stable ? 0 : NEUTRAL; // the slow modes of a stiff state are not critical
   const marker = {
     size: 8, symbol: isFar.map((far, k) => (far ? "diamond-open" : multipliers && !k ? "cross" : "circle")),
-    color: growth.map((rate) => (rate > NEUTRAL ? VERMILION : rate < -NEUTRAL ? BLUE : "#000000")),
+    color: growth.map((rate) => (rate > neutral ? VERMILION : rate < -neutral ? BLUE : "#000000")),
   };
   const circle = range(121).map((k) => [Math.cos((k * Math.PI) / 60), Math.sin((k * Math.PI) / 60)]);
   const traces = [

@@ -81,6 +81,13 @@ def test_a_full_disk_still_prints_the_result(run, monkeypatch):
     assert "No space left" in printed.err
 
 
+def test_a_page_that_fails_costs_nothing_else(run, monkeypatch):
+    monkeypatch.setattr("bifur.interactive.page.find_spec", lambda name: None)
+    printed = run("diagram bistable-rates --out here")
+    assert "diagram.html was not written: The page needs the package plotly" in printed.err
+    assert {"diagram.nc", "diagram.png", "diagram.pdf", "diagram-points.csv"} <= set(os.listdir("here"))
+
+
 def test_a_shipped_study_is_listed_and_written_out(run):
     assert "sparse-onset" in run("studies").out
     run("studies sparse-onset --out mine.toml")
