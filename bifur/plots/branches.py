@@ -29,6 +29,7 @@ from bifur.results.summary import branch_name, main_observables
 
 _RHYTHM = ("period", "frequency")
 _ENDLESS = ("homoclinic", "snic")  # the period is infinite there
+_LOG_RATIO = 20  # periods that differ by more get a logarithmic axis, or the short ones would look alike
 
 
 @dataclass(frozen=True)
@@ -161,9 +162,9 @@ def _set_view(ax: Axes, diagrams: Sequence[Diagram], quantity: Quantity, span: t
         low, high = min(low, min(reached) - room), max(high, max(reached) + room)
     heights = np.concatenate([special, *(part[:, 1] for curve in curves for part, _ in curve)])
     least = heights[heights > 0].min(initial=np.inf)
-    if quantity.measure == "period" and high > 20 * least and not occupied:
+    if quantity.measure == "period" and high > _LOG_RATIO * least and not occupied:
         ax.set_yscale("log")
     if ax.get_yscale() == "log" and least < high:
-        margin = (high / least) ** 0.06
+        margin = (high / least) ** MARGIN
         low, high = least / margin, high * margin
     widen(ax, span, (low, high), occupied)

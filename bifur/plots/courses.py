@@ -23,7 +23,9 @@ from bifur.results.summary import main_observables
 Names = str | Sequence[str] | None
 
 _MOST_PERIODS, _MOST_BY_DEFAULT = 100, 3
-_HARMONICS, _FAINT = 2**12, 1e-8  # of the strongest power: less is out of view
+_HARMONICS = 2048
+_GAUSS_POINTS = 5  # in half a wave of the last harmonic, which they integrate to about 1e-7
+_FAINT = 1e-8  # of the strongest power: less is out of view
 _SEGMENTS = 4  # of a trajectory, whose spectra are averaged
 
 
@@ -111,19 +113,20 @@ def power_spectrum(subject: Any, observable: str | None = None, ax: Axes | None 
     """The variance in each harmonic of a cycle, or the spectral density of a trajectory by Welch's method."""
     if isinstance(subject, State) and not subject.period:
         raise InputError("An equilibrium has no power spectrum. `spectrum` draws its eigenvalues.")
-    times, columns, units = _columns(subject, observable, np.arange(_HARMONICS) / _HARMONICS)
-    (name, values), spacing = next(iter(columns.items())), times[1] - times[0]
-    if isinstance(subject, State):
+    phases, weights = _quadrature(subject) if isinstance(subject, State) else (None, np.empty(0))
+    times, columns, units = _columns(subject, observable, phases)
+    name, values = next(iter(columns.items()))
+    if phases is not None:
         if name in subject.winding:
             raise InputError(f"{name} winds on, so it is not periodic. Choose another observable.")
-        frequencies = np.fft.rfftfreq(len(values), spacing)[1:-1]
-        power = 2 * np.abs(np.fft.rfft(values)[1:-1] / len(values)) ** 2
+        frequencies = np.arange(1, _HARMONICS + 1) / subject.period
+        terms, turn = weights * (values - values[0]), np.exp(-2j * np.pi * phases)
+        power = np.array([2 * abs((terms := terms * turn).sum()) ** 2 for _ in frequencies])
     else:
         from scipy.signal import welch
 
-        frequencies, power = (
-            x[1:] for x in welch(values, 1 / spacing, nperseg=max(len(values) // _SEGMENTS, 2))
-        )
+        rate, length = 1 / (times[1] - times[0]), max(len(values) // _SEGMENTS, 2)
+        frequencies, power = (x[1:] for x in welch(values, rate, nperseg=length))
     if not (shown := power > _FAINT * power.max()).any():
         raise InputError(f"{name} does not change, so it has no power spectrum.")
     frequencies, ax = units.hertz * frequencies, axes_or_new(ax)
@@ -136,6 +139,14 @@ def power_spectrum(subject: Any, observable: str | None = None, ax: Axes | None 
     ax.set(xlabel=units.label("frequency", "frequency"), ylabel=label, yscale="log")
     ax.set(xlim=(0, frequencies[shown].max() + frequencies[0]), ylim=(_FAINT * power.max(), 3 * power.max()))
     return ax
+
+
+def _quadrature(cycle: State) -> tuple[Array, Array]:
+    """Phases and weights for the Fourier integrals. They follow the mesh, since even samples would alias a spike."""
+    edges = np.union1d(cycle._mesh, np.linspace(0, 1, 2 * _HARMONICS + 1))
+    nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
+    halves = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()
 
 
 def response_curve(

@@ -11,6 +11,10 @@ Curve = Sequence[tuple[Array, bool]]  # its stretches: points (n, 2), and whethe
 
 MARGIN = 0.06
 _REACH = 2.5  # how far the view may be stretched to take in more, in units of its height
+_GLIMPSE = 0.2  # of that reach: what is shown of a curve that leaves, to see where it goes
+# The share of a curve's extent in the parameter that may lie above the view, and again below it.
+_STABLE_TAIL, _UNSTABLE_TAIL, _ENTERING_TAIL, _ALL_BUT_MIDDLE = 0.025, 0.1, 0.3, 0.5
+_FLAT = 1e-6  # relative: a smaller change of height is taken for error
 
 
 def view(curves: Sequence[Curve], special: Array) -> tuple[float, float]:
@@ -24,10 +28,10 @@ def view(curves: Sequence[Curve], special: Array) -> tuple[float, float]:
     everything = np.concatenate([special, *(points[:, 1] for points, _ in parts)])
     if not len(everything):
         return 0.0, 1.0
-    core = _bulk([points for points, stable in parts if stable], 0.025)
-    if not len(core) or np.ptp(core) <= 1e-6 * abs(core).max() + 1e-12 * abs(everything).max():
+    core = _bulk([points for points, stable in parts if stable], _STABLE_TAIL)
+    if not len(core) or np.ptp(core) <= _FLAT * abs(core).max() + 1e-12 * abs(everything).max():
         # The attractors do not move, so the unstable solutions are what there is to see.
-        core = np.append(core, _bulk([points for points, stable in parts if not stable], 0.1))
+        core = np.append(core, _bulk([points for points, stable in parts if not stable], _UNSTABLE_TAIL))
     core = core if len(core) else everything
     for curve in curves:
         points = _finite(np.vstack([points for points, _ in curve]))
@@ -37,20 +41,18 @@ def view(curves: Sequence[Curve], special: Array) -> tuple[float, float]:
             and points[:, 1].min() <= core.max() + slack
             and points[:, 1].max() >= core.min() - slack
         )
-        core = np.append(
-            core, _bulk([p for p, stable in curve if stable or enters], 0.5 if not enters else 0.3)
-        )
+        tail = _ENTERING_TAIL if enters else _ALL_BUT_MIDDLE
+        core = np.append(core, _bulk([p for p, stable in curve if stable or enters], tail))
 
     low, high = core.min(), core.max()
     reach = _REACH * (high - low or np.ptp(everything))
     ends = np.concatenate([special, *([p[:, 1].min(), p[:, 1].max()] for p, _ in parts if len(p))])
     near = ends[(ends >= low - reach) & (ends <= high + reach)]
     lowest, highest = near.min(initial=low), near.max(initial=high)
-    # Of a curve that leaves, show enough to see where it goes.
-    lowest = min(lowest, low - 0.2 * reach) if (ends < lowest).any() else lowest
-    highest = max(highest, high + 0.2 * reach) if (ends > highest).any() else highest
+    lowest = min(lowest, low - _GLIMPSE * reach) if (ends < lowest).any() else lowest
+    highest = max(highest, high + _GLIMPSE * reach) if (ends > highest).any() else highest
     height, size = highest - lowest, max(abs(lowest), abs(highest))
-    margin = MARGIN * height if height > 1e-6 * size + 1e-20 else MARGIN * size if size > 1e-20 else 1.0
+    margin = MARGIN * height if height > _FLAT * size + 1e-20 else MARGIN * size if size > 1e-20 else 1.0
     return float(lowest - margin), float(highest + margin)
 
 

@@ -24,7 +24,9 @@ from bifur.results.state import State
 
 _GRID, _ARROWS = 301, 15  # along each side
 _ROOM = 0.25  # of the extent of the states, on each side
-_FLAT = 1e-9  # relative: no extent
+_FLAT, _ZERO = 1e-9, 1e-12  # relative and absolute: no extent
+_ARROW_LENGTH = 0.6  # of their spacing
+_PROBE = 3  # cells of the grid: the distance at which a zero of a rate is told from a pole
 _TRAJECTORY: dict[str, Any] = {"color": palette.VERMILION, "linewidth": 0.6, "zorder": 1.8}
 
 
@@ -40,8 +42,8 @@ def phase_plane(
 ) -> Axes:
     """The equilibria and cycles of a diagram at one value of its parameter, in the plane of two observables.
 
-    If those are the model's only states, the nullclines and the direction of the flow are drawn too. Otherwise the
-    figure is a projection, which has neither.
+    If those are the model's only states, the nullclines and the direction of the flow are drawn too. Otherwise, or
+    under a periodic force, the figure is a projection, which has neither.
 
     Args:
         x: by default the first state; for neurons, the first population's r.
@@ -54,24 +56,20 @@ def phase_plane(
     model, states = diagram.model, diagram.states_at(at)
     names, units = _plane_of(model, x, y), units_of(model.population)
     factors = np.array([units.factor(name) for name in names])
-    paths = [
-        _path(run, names, model) for run in ([trajectories] if is_trajectory(trajectories) else trajectories)
-    ]
-    orbits = [
-        _broken(s._course(s._phases() if s.period else np.zeros(1)), names, model, list(s.winding))
-        for s in states
-    ]
-    box = (
-        _box([*paths, *orbits], names, model)
-        if limits is None
-        else _checked_limits(limits) / factors[:, None]
-    )
+    given = None if limits is None else _checked_limits(limits) / factors[:, None]
+    centre = np.zeros(2) if given is None else given.mean(axis=1)
+    runs = [trajectories] if is_trajectory(trajectories) else trajectories
+    paths = [_broken(_path(run, names), names, model, centre) for run in runs]
+    courses = (state._course(state._phases() if state.period else np.zeros(1)) for state in states)
+    orbits = [_broken(np.column_stack([own[n] for n in names]), names, model, centre) for own in courses]
+    box = _box([*paths, *orbits], names, model) if given is None else given
     ax = axes_or_new(ax)
     ax.set(xlim=box[0] * factors[0], ylim=box[1] * factors[1])
     ax.set_xlabel(style.quantity_label(names[0], None, units))
     style.space_ticks(ax.xaxis)
     ax.set_ylabel(style.quantity_label(names[1], None, units))
-    if sorted(names) == sorted(model.states):
+    is_forced = any(branch.states[0].forcing_periods for branch in diagram.branches)
+    if sorted(names) == sorted(model.states) and not is_forced:
         _draw_flow(ax, model, model._values(dict.fromkeys(diagram.vary, at)), names, box, factors)
     for path in paths:
         ax.plot(*(path * factors).T, label="trajectory", **_TRAJECTORY)
@@ -93,7 +91,8 @@ def trajectory_on_diagram(
     if not isinstance(diagram, Diagram) or len(diagram.vary) != 1:
         raise InputError("trajectory_on_diagram needs a diagram in one parameter.")
     quantity = Quantity.of(diagram.model, observable, None)
-    path = _path(trajectory, [*diagram.vary, quantity.observable], diagram.model) * [1, quantity.factor]
+    names = [*diagram.vary, quantity.observable]
+    path = _broken(_path(trajectory, names), names, diagram.model, np.zeros(2)) * [1, quantity.factor]
     ax = diagram.plot(observable, ax=ax)
     low, high = np.nanmin(path, axis=0), np.nanmax(path, axis=0)
     across, up = np.c_[low - MARGIN * (high - low), high + MARGIN * (high - low)].tolist()
@@ -114,7 +113,7 @@ def _plane_of(model: Model, x: str | None, y: str | None) -> list[str]:
     return names
 
 
-def _path(trajectory: Any, names: Sequence[str], model: Model) -> Array:
+def _path(trajectory: Any, names: Sequence[str]) -> Array:
     if not is_trajectory(trajectory):
         raise InputError(
             "A trajectory is a dataset from integrate, or one of a simulation's runs; "
@@ -122,19 +121,15 @@ def _path(trajectory: Any, names: Sequence[str], model: Model) -> Array:
         )
     for name in (name for name in names if name not in trajectory):
         raise InputError(f"The trajectory has no {name!r}. {suggestion(name, list(trajectory.data_vars))}")
-    return _broken({name: trajectory[name].values for name in names}, names, model, list(model.angles))
+    return np.column_stack([trajectory[name].values for name in names])
 
 
-def _broken(columns: dict[str, Array], names: Sequence[str], model: Model, winding: list[str]) -> Array:
-    """→ (points, 2), with `winding` angles within half a turn of zero and a gap wherever one wraps."""
-    points, wraps = (
-        np.column_stack([columns[name] for name in names]),
-        np.zeros(len(columns[names[0]]) - 1, bool),
-    )
-    for k, name in ((k, name) for k, name in enumerate(names) if name in winding):
-        turns = np.round(points[:, k] / model.angles[name])
-        points[:, k], wraps = points[:, k] - turns * model.angles[name], wraps | (np.diff(turns) != 0)
-    return np.insert(points, 1 + np.flatnonzero(wraps), np.nan, axis=0)
+def _broken(points: Array, names: Sequence[str], model: Model, centre: Array) -> Array:
+    """`points` (n, 2), with angles within half a turn of `centre` and a gap wherever one wraps."""
+    turn = np.array([model.angles.get(name, 0.0) for name in names])
+    turns = np.round(np.divide(points - centre, turn, out=np.zeros(points.shape), where=turn > 0))
+    wraps = np.diff(turns, axis=0).any(axis=1)
+    return np.insert(points - turns * turn, 1 + np.flatnonzero(wraps), np.nan, axis=0)
 
 
 def _box(paths: list[Array], names: Sequence[str], model: Model) -> Array:
@@ -142,12 +137,12 @@ def _box(paths: list[Array], names: Sequence[str], model: Model) -> Array:
     points = np.vstack(paths or [np.array([[model.guess.get(name, 0.0) for name in names]])])
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     size = np.maximum(np.abs(low), np.abs(high))
-    room = np.where(high - low > _FLAT * size + 1e-12, _ROOM * (high - low), np.where(size > 1e-12, size, 1))
+    room = np.where(high - low > _FLAT * size + _ZERO, _ROOM * (high - low), np.where(size > _ZERO, size, 1))
     box = np.c_[low - room, high + room]
     rates = units_of(model.population).rates or (["r"] if model.reduction else [])
     for k, name in enumerate(names):
         if name in model.angles:
-            box[k] = min(low[k], -model.angles[name] / 2), max(high[k], model.angles[name] / 2)
+            box[k] = -model.angles[name] / 2, model.angles[name] / 2
         elif name in rates and low[k] >= 0:
             box[k, 0] = max(box[k, 0], 0)
     return box
@@ -191,7 +186,7 @@ def _draw_flow(
     tails = grid((np.arange(_ARROWS) + 0.5) / _ARROWS)
     with np.errstate(all="ignore"):
         heads = rates(tails) / sides
-        heads *= 0.6 / _ARROWS * sides * factors / np.linalg.norm(heads, axis=-1, keepdims=True)
+        heads *= _ARROW_LENGTH / _ARROWS * sides * factors / np.linalg.norm(heads, axis=-1, keepdims=True)
     arrows: dict[str, Any] = {
         "angles": "xy",
         "scale_units": "xy",
@@ -210,7 +205,7 @@ def _draw_flow(
         ).lines(0.0)
         for line in lines:
             # A rate also changes sign through a pole or a jump. It is then no smaller than a few cells away.
-            around = line + 3 / _GRID * sides * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])[:, None]
+            around = line + _PROBE / _GRID * sides * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])[:, None]
             is_zero = np.abs(rates(line)[:, k]) <= 0.5 * np.nan_to_num(np.abs(rates(around)[..., k])).max(
                 axis=0
             )

@@ -23,6 +23,10 @@ _LEGEND |= {"handlelength": 1.9, "handletextpad": 0.5, "labelspacing": 0.3, "col
 # Where a label may go: directions from its point, the best first, and gaps in units of the font size.
 _ANGLES = np.radians([90, 45, 135, 270, 315, 225, 0, 180, 68, 112, 292, 248, 22, 158, 338, 202])
 _GAPS = (0.45, 1.3, 2.2, 3.2, 4.5)
+_ON_LINE, _THROUGH_LABEL = (
+    6,
+    4,
+)  # costs beside that of the gap: of covering a curve, and of a leader that crosses
 _ILLEGIBLE = 12.0  # the cost above which a label is left out; the tables still name its point
 
 
@@ -123,9 +127,8 @@ class _Labeller(Artist):
             _within(leaders.reshape(-1, 2), np.reshape(taken, (-1, 4))).any(axis=0).reshape(len(gaps), -1)
         )
         outside = (boxes[:, :2] < ax.bbox.min).any(axis=1) | (boxes[:, 2:] > ax.bbox.max).any(axis=1)
-        costs = (
-            gaps + 1e-3 * np.arange(len(gaps)) + 6 * (covered > 0) + covered + 4 * crossing[:, 2:].any(axis=1)
-        )
+        costs = gaps + 1e-3 * np.arange(len(gaps))  # the order of the angles breaks ties
+        costs += _ON_LINE * (covered > 0) + covered + _THROUGH_LABEL * crossing[:, 2:].any(axis=1)
         costs[outside | _overlapping(boxes, taken)] = np.inf
         best = int(np.argmin(costs))
         if costs[best] > _ILLEGIBLE:

@@ -181,8 +181,8 @@ def _map(ax: Axes, x: "xarray.DataArray", y: "xarray.DataArray", shown: _Variabl
     known = np.isfinite(shown.values)
     colours: dict[str, Any] = {"cmap": "viridis"}
     if shown.categories:
-        palette = ListedColormap(list(shown.categories.values()))
-        colours = {"cmap": palette, "norm": Normalize(-0.5, len(shown.categories) - 0.5)}
+        listed = ListedColormap(list(shown.categories.values()))
+        colours = {"cmap": listed, "norm": Normalize(-0.5, len(shown.categories) - 0.5)}
     # Many thousands of vector cells would choke a PDF reader.
     colours["rasterized"] = shown.values.size > 2500
     blank = ListedColormap([_COLOURS[_NONE]])

@@ -109,12 +109,14 @@ def _draw_runs(simulation: Simulation, name: str, ax: Axes) -> None:
     for key, run in runs.items():
         ax.plot(run["time"], units.factor(name) * run[name], label=labels.get(key), **_LOOKS[key])
     ax.set_ylabel(style.quantity_label(name, None, units))
-    if sound := [units.factor(name) * run[name].values for key, run in runs.items() if key != "truncation"]:
+    if "truncation" in runs and len(runs) > 1:
         # A truncation that diverges must not flatten the others.
-        low, high = np.nanmin(np.concatenate(sound)), np.nanmax(np.concatenate(sound))
-        bottom, top = ax.get_ylim()
-        if high > low:
-            ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
+        own = units.factor(name) * runs.pop("truncation")[name].values
+        sound = units.factor(name) * np.concatenate([run[name].values for run in runs.values()])
+        low, high = np.nanmin(sound), np.nanmax(sound)
+        (bottom, top), room = ax.get_ylim(), high - low
+        if room > 0 and ((own < low - room) | (own > high + room)).any():
+            ax.set_ylim(max(bottom, low - room), min(top, high + room))
 
 
 def _draw_stimulus(simulation: Simulation, ax: Axes) -> None:

@@ -39,10 +39,11 @@ def spectrum(state: State | SpecialPoint, ax: Axes | None = None) -> Axes:
             np.zeros(len(values), bool),
             r"\lambda",
         )
+    neutral = 0 if state.stable else _NEUTRAL  # the slow modes of a stiff state are not critical
     for label, colour, own in (
-        ("decaying", palette.BLUE, growth < -_NEUTRAL),
-        ("critical", palette.BLACK, np.abs(growth) <= _NEUTRAL),
-        ("growing", palette.VERMILION, (growth > _NEUTRAL) & ~far),
+        ("decaying", palette.BLUE, growth < -neutral),
+        ("critical", palette.BLACK, np.abs(growth) <= neutral),
+        ("growing", palette.VERMILION, (growth > neutral) & ~far),
     ):
         if own.any():
             ax.plot(values[own].real, values[own].imag, "o", color=colour, markersize=3.5, label=label)

@@ -21,6 +21,7 @@ from bifur.results.tables import html_table, text_table
 
 Rows = list[dict[str, Any]]
 _MOST_OBSERVABLES, _MOST_RATES, _MOST_POINTS = 3, 4, 100
+_ROUNDING = 1e-10  # of an oscillation
 _NOT_EXHAUSTIVE = "The search for solutions that are not connected to these is not exhaustive."
 _BETWEEN_CUTS = (
     " Curves are sought along cuts through the plane, so a closed one between the cuts would be missed."
@@ -111,7 +112,7 @@ def filled(rows: Rows) -> Rows:
 def _tidy(state: State, measure: str, name: str) -> float:
     """A statistic, or 0 if it is only the rounding error of an oscillation."""
     value = getattr(state, measure)[name]
-    return 0.0 if abs(value) < 1e-10 * state.std[name] else value * _units(state).factor(name)
+    return 0.0 if abs(value) < _ROUNDING * state.std[name] else value * _units(state).factor(name)
 
 
 def _units(state: State) -> Units:
@@ -249,12 +250,10 @@ def truncation_rows(diagram: Diagram) -> Rows:
     )
 
 
-def _rounded(shift: Any, digits: int = 3) -> Any:
-    return (
-        [_rounded(part) for part in shift]
-        if isinstance(shift, list)
-        else shift and float(f"{shift:.{digits}g}")
-    )
+def _rounded(value: Any, digits: int = 3) -> Any:
+    if isinstance(value, list):
+        return [_rounded(part, digits) for part in value]
+    return value and float(f"{value:.{digits}g}")
 
 
 def _regime_sentences(diagram: Diagram) -> list[str]:

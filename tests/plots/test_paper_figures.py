@@ -170,3 +170,42 @@ def test_bad_input_names_its_cause_and_draws_nothing(diagram, cycle, ax, call, w
     with pytest.raises(InputError, match=words):
         call(diagram, cycle, ax)
     assert not ax.lines
+
+
+def test_the_power_of_a_spike_that_even_samples_would_miss(ax):
+    """The speed in Adler's equation is a Poisson kernel in time, whose harmonics are a geometric series."""
+    model = Model.from_equations(
+        "th' = I - sin(th)", {"I": 2}, angles=["th"], observables={"speed": "I - sin(th)"}
+    )
+    current = 1 + 1e-7
+    (cycle,) = bifur.diagram(model, {"I": (current, 2)}).states_at(current)
+    rate = math.sqrt(current**2 - 1)
+    frequency, power = plots.power_spectrum(cycle, "speed", ax).lines[0].get_xydata().T
+    k = np.arange(1, len(power) + 1)
+    assert frequency == approx(k * rate / math.tau, rel=1e-5)
+    assert power == approx(2 * rate**2 * (current - rate) ** (2 * k), rel=1e-4)
+
+
+def test_a_forced_model_has_no_nullclines(ax):
+    model = Model.from_equations("x' = y; y' = -y - x + a*cos(t)", {"a": 1})
+    plots.phase_plane(bifur.diagram(model, {"a": (0.5, 2)}), 1, ax=ax)
+    assert ax.get_legend_handles_labels()[1] == ["stable cycle"] and not ax.collections
+    assert np.hypot(*drawn(ax, "stable cycle")) == approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize(("limits", "turns"), [(None, 0), ([(0, math.tau), (-2, 2)], 1)])
+def test_a_trajectory_of_an_angle_ends_on_its_equilibrium(ax, limits, turns):
+    model = Model.from_equations(
+        "th' = v; v' = I - v + sin(th)", {"I": 0.5}, guess={"th": 3.7}, angles=["th"]
+    )
+    run = bifur.integrate(model, 40)
+    plots.phase_plane(bifur.diagram(model, {"I": (0, 0.8)}), 0.5, ax=ax, trajectories=run, limits=limits)
+    rest = [-5 * math.pi / 6 + turns * math.tau, 0]
+    assert drawn(ax, "stable equilibrium").ravel() == approx(rest, abs=1e-6)
+    assert drawn(ax, "trajectory")[:, -1] == approx(rest, abs=1e-6)
+
+
+def test_the_slow_mode_of_a_stiff_stable_state_decays(ax):
+    model = Model.from_equations("x' = 1e4*(a - x); y' = 1e-3*(x - y)", {"a": 1})
+    (state,) = bifur.diagram(model, {"a": (0, 2)}).states_at(1)
+    assert drawn(plots.spectrum(state, ax), "decaying")[0] == approx([-1e-3, -1e4])
