@@ -11,10 +11,12 @@ import xarray
 from bifur.analysis.trajectory import initial_state, integrate, sample_times
 from bifur.arrays import Array
 from bifur.circuits.fokker_planck import fokker_planck
-from bifur.errors import ComputationError, InputError
+from bifur.errors import ComputationError, InputError, finite_number
 from bifur.mean_fields import transients
 from bifur.mean_fields.transients import Run
+from bifur.models.expression import symbols_in
 from bifur.models.model import Model
+from bifur.models.names import TIME
 from bifur.models.stimulus import Formulas, Stimulus, checked_formulas
 from bifur.plugins import plugin
 from bifur.progress import Progress, silent
@@ -65,12 +67,16 @@ def simulate(
     if not isinstance(network, bool):
         raise InputError(f"network must be True or False, not {network!r}.")
     formulas = by_parameter = checked_formulas(stimulus)
-    driven, states = model, start
+    if "time" in (*model.observables, *formulas):
+        raise InputError("The name 'time' is that of a simulation's own axis. Rename it in the model.")
+    driven, states, remarks = model, start, [*model.notes, *_if_from_elsewhere(model, start)]
     if model.reduction:
         description, by_parameter = transients.with_currents(model.population, formulas)
         driven = transients.same_reduction(model, description)
+        if begin is not None and driven._is_timed:  # the start is an equilibrium of that moment
+            driven = driven.with_parameters(**{TIME: finite_number("begin", begin)})
         start = transients.common_start(driven, start)
-        states = transients.lorentzian_state(driven, start)
+        states = transients.lorentzian_state(driven, start, {})
     drive = Stimulus(driven, by_parameter)
     if duration is None:
         duration = _usual_duration(driven, initial_state(driven, states), drive)
@@ -79,20 +85,21 @@ def simulate(
     run = partial(_run, duration=duration, stimulus=by_parameter, begin=begin, samples=samples)
     if not model.reduction:
         course, failure = run(model, start)
-        warnings = filter(None, (*model.notes, failure or _if_at_rest(model, course)))
+        warnings = filter(None, (*remarks, failure or _if_at_rest(model, course)))
         return Simulation(model, {"model": course}, formulas, inputs, warnings=tuple(warnings))
 
     # Built first, so that its bad input is refused before any work.
     spiking = _network(driven, drive, times, neurons, seed, time_step) if network else None
     assert isinstance(start, dict)
+    at_first = dict(zip(driven.parameters, drive.parameters(times[:1])[0].tolist(), strict=True))
     runs, notes = _mean_fields(
         driven,
-        lambda each: run(each, transients.lorentzian_state(each, start)),
+        lambda each: run(each, transients.lorentzian_state(each, start, at_first)),
         [*drive.expressions],
         progress,
     )
     if not spiking:
-        return Simulation(model, runs, formulas, inputs, warnings=(*model.notes, *notes))
+        return Simulation(model, runs, formulas, inputs, warnings=(*remarks, *notes))
     peaks = [float(runs["exact"][own.r].max()) for own in description.dynamics.populations]
     found = spiking.run(start, peaks, progress)
     stimulated = {name: drive.parameters(times)[:, driven._index(name)] for name in drive.expressions}
@@ -104,7 +111,7 @@ def simulate(
         assumption.text for assumption in getattr(model.population, "assumptions", ()) if not assumption.exact
     ]
     return Simulation(
-        model, runs, formulas, inputs, spikes, found.settings, (*model.notes, *notes, *found.warnings)
+        model, runs, formulas, inputs, spikes, found.settings, (*remarks, *notes, *found.warnings)
     )
 
 
@@ -125,7 +132,12 @@ def _mean_fields(
     runs, warnings, exact = {}, [], model
     if model.reduction.method != "fokker-planck":
         runs["truncation"], failure = run(model)
-        rates = [neurons.r for neurons in model.population.dynamics.populations]
+        populations = model.population.dynamics.populations
+        rates = [neurons.r for neurons in populations]
+        if moved := [name for name in symbols_in([own.tau for own in populations]) if name in stimulated]:
+            warnings.append(
+                f"The truncation is wrong wherever {moved[0]} changes: it takes a membrane's time constant as fixed."
+            )
         if failure:
             warnings.append(f"The truncation ends early. {failure}")
         elif negative := [name for name in rates if runs["truncation"][name].min() < -_AT_REST]:
@@ -162,6 +174,16 @@ def _usual_duration(model: Model, x: Array, stimulus: Stimulus) -> float:
     slowest = np.abs(rates).min() if len(rates) else 1.0
     wanted = max(_RELAXATIONS / slowest, _PERIODS * periods.max(initial=0))
     return float(f"{min(wanted, _MOST_PERIODS * periods.min(initial=math.inf)):.1g}")
+
+
+def _if_from_elsewhere(model: Model, start: object) -> list[str]:
+    own = start.parameters if isinstance(start, State) else {}
+    return [
+        f"The start is a state at {name} = {value:.10g}, but the model runs at {name} = {model.parameters[name]:.10g}. "
+        "To stay on that state, use with_parameters."
+        for name, value in own.items()
+        if model.parameters.get(name, value) != value and name != TIME
+    ]
 
 
 def _if_at_rest(model: Model, course: xarray.Dataset) -> str:

@@ -107,6 +107,38 @@ def test_with_noise_the_network_follows_the_exact_mean_field_and_not_the_truncat
     )
 
 
+def resting_rate(eta, tau=1):
+    """Of uncoupled neurons with Δ = 1."""
+    return math.sqrt((eta + math.hypot(eta, 1)) / 2) / (math.pi * tau)
+
+
+def test_the_start_is_at_rest_at_the_time_of_begin():
+    model = bifur.pseudo_cumulants(Circuit({"P": Population(eta0=-2, delta_eta=1, I0="3*heav(t)")}), 1)
+    for run in bifur.simulate(model, 6, begin=-5, network=False, samples=7).runs.values():
+        assert run["r_P"].values[:6] == approx(resting_rate(-2)) and run["r_P"][-1] > 2 * resting_rate(-2)
+
+
+def test_a_stimulus_on_the_membrane_starts_all_runs_alike_and_warns_of_the_truncation():
+    model = bifur.pseudo_cumulants(Circuit({"P": Population(tau="T", eta0=-2, delta_eta=1)}, [], {"T": 1}), 1)
+    start = {"r_P": resting_rate(-2, 2)}
+    result = bifur.simulate(model, 2, start, stimulus={"T": "1 + heav(t - 0.5)"}, network=False, samples=3)
+    assert result.runs["exact"]["r_P"].values == approx([resting_rate(-2, tau) for tau in (2, 3, 3)])
+    assert "truncation is wrong wherever T changes" in result.warnings[0]
+
+
+def test_a_start_from_another_value_of_the_parameter_is_pointed_out():
+    (state,) = bifur.diagram(DECAY, {"a": (0, 2)}).states_at(1)
+    assert "state at a = 1, but the model runs at a = 0" in bifur.simulate(DECAY, 1, state).warnings[0]
+    assert "Nothing moves" in bifur.simulate(DECAY.with_parameters(a=1), 1, state).warnings[0]
+
+
+def test_two_simulations_share_axes():
+    ax = plots.figure()[1]
+    for x in (1, 50):
+        bifur.simulate(DECAY, 1, {"x": x}, samples=11).plot(ax=ax)
+    assert ax.get_ylim()[1] > 50
+
+
 def test_too_few_modes_are_reported():
     model = bifur.fokker_planck(QIFPopulation(eta0=-0.5, delta_eta=0.1, sigma=1), 3)
     result = bifur.simulate(model, 5, network=False, samples=51)
@@ -148,6 +180,7 @@ FILTERED = bifur.pseudo_cumulants(
     [
         (BISTABLE.population, {}, "Make it one with pseudo_cumulants"),
         (DECAY, {"duration": None, "stimulus": {"a": "t"}}, "give a duration"),
+        (Model.from_equations("time' = 1"), {}, "Rename it"),
         (DECAY, {"stimulus": "t"}, "must map names to formulas"),
         (DECAY, {"stimulus": {"b": "t"}}, "no parameter 'b'"),
         (DECAY, {"stimulus": {"a": "x*t"}}, "stimulus.a"),

@@ -59,6 +59,7 @@ def with_currents(
 def common_start(model: Model, given: State | Mapping[str, float] | None) -> Start:
     """What is not given is from the model's lowest stable equilibrium, or else from beside its lowest."""
     names, field, parameters = common_names(model.population), model._field, model._values()
+    rates = [neurons.r for neurons in model.population.dynamics.populations]
     if isinstance(given, State):
         given = {name: float(value[0]) for name, value in given.orbit(0).items() if name in names}
     equilibria = np.array(model._guesses())
@@ -76,20 +77,17 @@ def common_start(model: Model, given: State | Mapping[str, float] | None) -> Sta
                 f"start names {name!r}, but all runs start from the same r, v and shared states. "
                 f"{suggestion(name, names)}"
             )
+        if value < 0 and known in rates:
+            raise InputError(f"The start of {known} must not be negative, but is {value:g}.")
         start[known] = value
-    for neurons in model.population.dynamics.populations:
-        if given and start[neurons.r] < 0 and neurons.r in given:
-            raise InputError(f"The start of {neurons.r} must not be negative, but is {start[neurons.r]:g}.")
-        start[neurons.r] = max(start[neurons.r], 0.0)
-    return start
+    return start | {name: max(start[name], 0.0) for name in rates}
 
 
-def lorentzian_state(model: Model, start: Start) -> dict[str, float]:
-    """The states of either mean field. All pseudo-cumulants or modes beyond the first are zero."""
+def lorentzian_state(model: Model, start: Start, parameters: Mapping[str, float]) -> dict[str, float]:
+    """The states of either mean field, at these parameters. All pseudo-cumulants or modes beyond the first are zero."""
     description, states = model.population, dict.fromkeys(model.states, 0.0)
-    each = zip(
-        description.dynamics.populations, model.reduction.blocks, time_constants(description), strict=True
-    )
+    taus = time_constants(description, parameters)
+    each = zip(description.dynamics.populations, model.reduction.blocks, taus, strict=True)
     for neurons, block, tau in each:
         width, centre = model.states[block][:2]
         states[width] = start[neurons.r] * (math.pi * tau if model.reduction.method == "fokker-planck" else 1)

@@ -9,6 +9,7 @@ import numpy as np
 from bifur.circuits.description import units_of
 from bifur.errors import InputError, suggestion
 from bifur.models.model import Model
+from bifur.models.names import TIME
 from bifur.results import summary
 from bifur.results.cells import cell_text
 
@@ -91,7 +92,8 @@ class Simulation:
 
     def _sections(self) -> list[summary.Section]:
         model, units, times = self.model, units_of(self.model.population), self.inputs["time"].values
-        facts = [", ".join(f"{name} = {cell_text(value)}" for name, value in model.parameters.items())]
+        fixed = {name: x for name, x in model.parameters.items() if name != TIME or not model._is_timed}
+        facts = [", ".join(f"{name} = {cell_text(value)}" for name, value in fixed.items())]
         facts += [f"added to {name}: {text}" for name, text in self.stimulus.items()]
         if self.network:
             facts.append("{neurons} neurons, seed {seed}, time step {time_step:.3g}".format_map(self.network))
