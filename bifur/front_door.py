@@ -1,9 +1,9 @@
 """The calls that take any model. A mean field may need more of them: more modes, or a comparison."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 
 from bifur.analysis import steps
-from bifur.analysis.conversion import checked_ranges
+from bifur.analysis.conversion import check_model, checked_ranges
 from bifur.analysis.settings import checked_settings
 from bifur.mean_fields import convergence, truncation
 from bifur.models.model import Model
@@ -49,15 +49,16 @@ def diagram(
         effort=effort,
         progress=progress,
     )
-    if not compare:
+    if not (len(compare) if isinstance(compare, Sized) else compare):  # an array has no truth value
         return convergence.converged_diagram(model, ranges, settings)
     truncation.reduction_of(model)
-    orders = truncation.checked_orders(() if compare is True else compare)
+    orders = truncation.checked_orders(() if isinstance(compare, bool) else compare)
     return truncation.compared_with(convergence.converged_diagram(model, ranges, settings), orders, settings)
 
 
 def equilibrium(model: Model) -> State:
     """The equilibrium that the model's guess leads to, at the model's parameters."""
+    check_model(model)
     if convergence.is_automatic(model):
         return convergence.converged_state(model, steps.equilibrium)
     return steps.equilibrium(model)

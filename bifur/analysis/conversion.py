@@ -22,18 +22,24 @@ from bifur.results.state import State
 Ranges = dict[str, tuple[float, float]]
 # By which a condition may dip below zero: outright, and of its largest value.
 _ROUNDING, _MESH_ERROR = 1e-12, 1e-6
+# Of a range: its least width against its ends, which leaves a few digits; and a size well short of overflow.
+_NARROWEST, _HUGE = 1e-12, 1e100
 _WHOLE = np.array([0.0, 1.0])
 # With no range: the share of a value that stands for one, and the tolerance.
 _NEAR, _NEAR_TOLERANCE = 0.01, 1e-9
 _VAST = 1e4  # times a state's size on its cycle: a scale that may be an accident of the place
 
 
-def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: tuple[int, ...]) -> Ranges:
-    """`vary` with the model's spelling of each name, and each range rising."""
+def check_model(model: object) -> None:
     if not isinstance(model, Model):
         raise InputError(
             f"Expected a Model, such as bifur.pseudo_cumulants(population), not {type(model).__name__}."
         )
+
+
+def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: tuple[int, ...]) -> Ranges:
+    """`vary` with the model's spelling of each name, and each range rising."""
+    check_model(model)
     if not isinstance(vary, Mapping) or len(vary) not in counts:
         wanted = " or ".join(("one", "two")[count - 1] for count in counts)
         raise InputError(f"vary must map {wanted} parameter name(s) to a range, as in {{'a': (0, 1)}}.")
@@ -43,8 +49,8 @@ def checked_ranges(model: Model, vary: Mapping[str, Sequence[float]], counts: tu
         if isinstance(bounds, str) or np.ndim(np.array(bounds, dtype=object)) != 1 or len(bounds) != 2:
             raise InputError(f"The range of {name} must be two numbers (low, high), not {bounds!r}.")
         low, high = sorted(finite_number(f"Each end of the range of {name}", bound) for bound in bounds)
-        if not 1e-12 * max(abs(low), abs(high), 1e-100) < high - low < 1e100:
-            cause = "empty" if high - low < 1e100 else "too wide"
+        if not _NARROWEST * max(abs(low), abs(high), 1 / _HUGE) < high - low < _HUGE:
+            cause = "empty" if high - low < _HUGE else "too wide"
             raise InputError(f"The range of {name} is {cause}: it runs from {low:g} to {high:g}.")
         if name in ranges:
             raise InputError(f"vary names {name} twice.")
@@ -104,10 +110,10 @@ def measured(model: Model, point: Point) -> tuple[Array, Array, Array]:
         values = model._field.observe(problem.states(point.z), parameters)
         mesh = problem.mesh_at(point.z)
         statistics = meshes.statistics(mesh, values.reshape(*nodes.shape[:2], -1))
-        for name, turns in zip(model.angles, problem.winding, strict=True):
-            if turns:
+        if winding := [name for name, turns in zip(model.angles, problem.winding, strict=True) if turns]:
+            fine, orbit = model._field.angles.resolved(mesh, nodes)
+            for name in winding:
                 k = model.states.index(name)
-                fine, orbit = model._field.angles.resolved(mesh, nodes)
                 statistics[:, k] = _of_rotation(fine, orbit[:, :, k], model.angles[name])
         return mesh, nodes, statistics
     nodes = point.states[None]

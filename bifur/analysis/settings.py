@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bifur.analysis.conversion import Ranges, checked_tolerance
 from bifur.errors import InputError, finite_number, whole_number
 from bifur.models.model import Model
 from bifur.progress import Progress, silent
 from bifur.results.state import State
 
+OFF_CENTRE = 0.47  # of a range or a stretch of one, whose middle is often a special value
 MANY_STATES = 20  # above which the search is shorter, since simulations and cycles are dear
 MAX_DEPTH = 8  # the eighth doubling has 256 turns, which fill the largest mesh
 _LEAST_EFFORT, _MOST_EFFORT = 0.1, 1000  # from seconds to hours
@@ -43,7 +46,7 @@ def checked_effort(effort: float) -> float:
 
 
 def checked_settings(ranges: Ranges, *, at: Iterable[float] | float = (), **given: Any) -> Settings:
-    values = [finite_number("Each value of at", v) for v in (at if isinstance(at, Iterable) else [at])]
+    values = [finite_number("Each value of at", v) for v in (at if np.iterable(at) else [at])]
     if values and len(ranges) > 1:
         raise InputError("at needs a diagram in one parameter.")
     name, (low, high) = next(iter(ranges.items()))

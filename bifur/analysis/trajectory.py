@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bifur.analysis.conversion import checked_tolerance, place
+from bifur.analysis.conversion import check_model, checked_tolerance, place
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
 from bifur.continuation.cycles import MAX_INTERVALS
@@ -57,6 +57,7 @@ def integrate(
     """
     import xarray
 
+    check_model(model)
     times = sample_times(model, duration, begin, samples)
     first, drive = float(times[0]), Stimulus(model, stimulus)
     x, spacing = initial_state(model, start, first), duration / (samples - 1)

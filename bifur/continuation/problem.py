@@ -21,7 +21,7 @@ NOTHING = np.empty(0)
 Carry = Callable[[Array], Array]  # takes a vector of unknowns from one discretisation to the next
 
 # Of its range: a smaller parameter has no digits of its own, and gets an absolute tolerance.
-_NEAR_ZERO = 1e-3
+NEAR_ZERO = 1e-3
 _SAME_SOLUTION = 1e-4  # a separation well above the error of a mesh, and below the distance between branches
 _SAME_EVENT = 2e-3  # at a fold, an error ε in the parameter leaves √ε in the state
 SAFETY = 10  # errors and noise are estimates, so a quantity must exceed them this much to count
@@ -70,7 +70,7 @@ class Family:
         )
 
     def allowed_error(self, values: Array) -> Array:
-        return self.tolerance * np.maximum(np.abs(values), _NEAR_ZERO * self.widths)
+        return self.tolerance * np.maximum(np.abs(values), NEAR_ZERO * self.widths)
 
     def holds(self, values: Array, slack: Array | float = 0.0) -> bool:
         return bool(((self.low - slack <= values) & (values <= self.high + slack)).all())
@@ -234,6 +234,11 @@ class Problem(ABC):
     def surface(self) -> Any:
         """The problem of the equilibria or cycles themselves, of which a curve is a part."""
         return self
+
+    @property
+    def is_steep(self) -> bool:
+        """Whether it is a curve across which a multiplier changes exponentially, as among canards."""
+        return False
 
     def states(self, z: Array) -> Array:
         return z[self.layout.states].reshape(-1, len(self.scale))

@@ -22,6 +22,7 @@ from bifur.circuits.frames import stationary_frame
 from bifur.circuits.population import QIFPopulation
 from bifur.circuits.self_consistency import stationary_states
 from bifur.circuits.stationary import Feedback, exact_response, stationary_responses
+from bifur.continuation.problem import NEAR_ZERO
 from bifur.errors import ComputationError
 from bifur.mean_fields.ladder import RUNGS, Ladder, above, sketch_of
 from bifur.mean_fields.resolution import (
@@ -54,7 +55,14 @@ _FAINTEST = 1e-8
 # Points that can be located by themselves.
 _CROSSINGS = ("fold", "hopf", "cycle_fold", "period_doubling", "torus")
 _UNKNOWN_ERRORS = dict.fromkeys(("equilibrium", "cycle"), math.inf)
-_PLANE_TARGET = 1e-5
+# Relative errors of the missing modes: what is aimed at where modes are cheap, what is enough, and what still tells.
+_FINE, _ENOUGH, _ROUGH = 1e-8, 1e-6, 1e-3
+_CHEAP_MODES = 32
+# Modes are dear, so in a diagram they may leave this many tolerances, up to _ENOUGH; and in a plane this error.
+_SLACK, _PLANE_TARGET = 100, 1e-5
+_NEGLIGIBLE = 1e-4  # of the error allowed: a tail this small is safe even near a resonance
+# Of the ranges: an end this near a bound lies on it, and a state this far from a special point is regular.
+_ON_BOUND, _CLEAR = 1e-9, 0.01
 # Times the modes: with far too few, a curve strays to where it would need more than it does.
 _MOST_RISE_IN_PLANE = 4
 _BRANCH_SLACK = 20  # the worst state of a branch may be this much further off than a result asked for by name
@@ -74,7 +82,7 @@ def converged_diagram(model: Model, ranges: Ranges, settings: Settings) -> Diagr
     if not is_automatic(model):
         return diagram_of(model, ranges, settings)
     model, tolerance, plane = fokker_planck(model.population), settings.tolerance, len(ranges) > 1
-    target = max(tolerance, min(1e-6, 100 * tolerance), _PLANE_TARGET * plane)
+    target = max(tolerance, min(_ENOUGH, _SLACK * tolerance), _PLANE_TARGET * plane)
     coarse: Diagram | None = None
     while True:
         modes = modes_of(model)
@@ -119,9 +127,10 @@ def converged_state(model: Model, compute: Callable[[Model], State]) -> State:
     state, left = (_by_closed_form if _has_closed_form(model) else _by_climbing)(
         fokker_planck(model.population), compute
     )
-    if left > 1e-6:
-        state.model.notes = (f"{_unconverged(state.kind)} at {modes_of(state.model)} modes: {_words(left)}.",)
-        logger.warning(state.model.notes[0])
+    if left > _ENOUGH:
+        note = f"{_unconverged(state.kind)} at {modes_of(state.model)} modes: {_words(left)}."
+        state.model.notes = (note, *state.model.notes)
+        logger.warning(note)
     return state
 
 
@@ -133,10 +142,15 @@ def _has_closed_form(model: Model) -> bool:
 def _by_closed_form(model: Model, compute: Callable[[Model], State]) -> tuple[State, float]:
     feedback = Feedback.of(model.parameters)
     W = stationary_responses(feedback, exact_response)[0]
-    a, b = stationary_frame(feedback, W, 32)[:2]
+    a, b = stationary_frame(feedback, W, _CHEAP_MODES)[:2]
     error = functools.cache(functools.partial(stationary_error, feedback, W.real / math.pi, a, b))
     # (most modes, accuracy, faint): eight digits where they are cheap, and of a faint rate what can be had.
-    aims = ((32, 1e-8, 0), (MAX_MODES, 1e-6, 0), (MAX_MODES, 1e-3, 0), (MAX_MODES, 1e-6, FAINT))
+    aims = (
+        (_CHEAP_MODES, _FINE, 0),
+        (MAX_MODES, _ENOUGH, 0),
+        (MAX_MODES, _ROUGH, 0),
+        (MAX_MODES, _ENOUGH, FAINT),
+    )
     enough = (m for most, aim, faint in aims for m in RUNGS if m <= most and error(m, faint) <= aim / 2)
     state = compute(Ladder(model)(next(enough, MAX_MODES)))
     return state, _equilibrium_error(state, modes_of(state.model), faint=0)
@@ -151,10 +165,8 @@ def _by_climbing(model: Model, compute: Callable[[Model], State]) -> tuple[State
         floors = np.array([_FAINTEST * scale.full_rate + 1e-300 for scale in scales(state)])
         misses = (np.abs(other - rates) / np.maximum(other, floors) for other in exact)
         error = min((float(miss.max()) for miss in misses), default=expected_error(state))
-        ladder = Ladder(model, [state])
-        if error <= (1e-8 if modes < 32 else 1e-6) or not 1 < modes < ladder.highest(
-            MAX_MODES, _MOST_EQUATIONS
-        ):
+        ladder, aim = Ladder(model, [state]), _FINE if modes < _CHEAP_MODES else _ENOUGH
+        if error <= aim or not 1 < modes < ladder.highest(MAX_MODES, _MOST_EQUATIONS):
             return state, error
         model = ladder(above(modes))
 
@@ -184,7 +196,7 @@ def _changes(fine: Diagram, coarse: Diagram | None, ladder: Ladder, target: floa
     higher = above(modes_of(fine.model))
     if coarse is None:
         # Only where the density is Lorentzian to the last digits does one diagram suffice.
-        if any(expected_error(state) > 1e-4 * target for state in _states(fine)):
+        if any(expected_error(state) > _NEGLIGIBLE * target for state in _states(fine)):
             yield "equilibrium", math.inf, higher
         return
     pairs = counterparts(fine, coarse)
@@ -212,7 +224,9 @@ def _shifts(fine: State, coarse: State) -> Array:
 
 
 def _sizes(state: State, diagram: Diagram) -> Array:
-    return np.array([max(abs(state.parameters[n]), 1e-3 * (b - a)) for n, (a, b) in diagram.vary.items()])
+    return np.array(
+        [max(abs(state.parameters[n]), NEAR_ZERO * (b - a)) for n, (a, b) in diagram.vary.items()]
+    )
 
 
 def _move(state: State, model: Model, kind: str, diagram: Diagram) -> float:
@@ -234,8 +248,11 @@ def _regular(branch: Branch, diagram: Diagram) -> list[State]:
         return (np.array([item.parameters[name] for name in diagram.vary]) - low) / (high - low)
 
     ends = map(place, (branch.states[0], branch.states[-1]))
-    singular = [*map(place, branch.points), *(end for end in ends if np.minimum(end, 1 - end).min() > 1e-9)]
-    return [s for s in branch.states if all(abs(place(s) - other).max() > 0.01 for other in singular)]
+    singular = [
+        *map(place, branch.points),
+        *(end for end in ends if np.minimum(end, 1 - end).min() > _ON_BOUND),
+    ]
+    return [s for s in branch.states if all(abs(place(s) - other).max() > _CLEAR for other in singular)]
 
 
 def _unsettled(diagram: Diagram, ladder: Ladder, target: float, limit: int) -> Iterator[Shortfall]:
@@ -260,7 +277,7 @@ def _climbed(
 ) -> Iterator[Shortfall]:
     """A state's error, if it is too large, with the first rung above which the state no longer changes."""
     state, modes, errors = start, modes_of(start.model), []
-    while expected_error(state) > 1e-4 * allowed and modes <= limit:
+    while expected_error(state) > _NEGLIGIBLE * allowed and modes <= limit:
         if (finer := solved_again(state, ladder(above(modes)), curve)) is None:
             errors.append(_BRANCH_SLACK * expected_error(state))
         else:
@@ -300,8 +317,8 @@ def _faint_errors(state: State) -> Iterator[float]:
         if state.mean[scale.r] >= FAINT * scale.full_rate:
             continue
         if not _has_closed_form(state.model):
-            yield from [last * scale.full_rate] * (last * scale.full_rate > 1e-3 * state.mean[scale.r])
-        elif _equilibrium_error(state, modes := modes_of(state.model), 0) > 1e-3:
+            yield from [last * scale.full_rate] * (last * scale.full_rate > _ROUGH * state.mean[scale.r])
+        elif _equilibrium_error(state, modes := modes_of(state.model), 0) > _ROUGH:
             yield FAINT * scale.full_rate * _equilibrium_error(state, modes)
 
 

@@ -16,6 +16,12 @@ def test_equilibrium_from_a_poor_guess():
     assert state.spectrum == approx(sorted(np.linalg.eigvals([[2, 4], [-3, -4]]), key=np.imag)[::-1])
 
 
+@pytest.mark.parametrize("call", [bifur.equilibrium, lambda model: bifur.integrate(model, 1)])
+def test_a_population_is_told_from_its_model(call):
+    with pytest.raises(bifur.InputError, match=r"Expected a Model.*not QIFPopulation"):
+        call(bifur.QIFPopulation(I0=1))
+
+
 def test_cycles_from_a_hopf_point_in_another_parameter():
     hopf = diagram_of("brusselator", "B", 1, 4).points[0]
     branch = bifur.follow_cycles(hopf, {"A": (0.5, 2)})
@@ -126,6 +132,7 @@ def test_a_cycle_closes_under_independent_integration():
         ({"vary": {"R": 3}}, "two numbers"),
         ({"vary": {}}, "one or two"),
         ({"vary": {"R": (0, 1)}, "at": [2]}, "outside the range"),
+        ({"vary": {"R": (0, 1)}, "at": np.array(0.5)}, "at must be a number"),
         ({"vary": {"R": (0, 1)}, "tolerance": 0}, "tolerance"),
         ({"vary": {"R": (0, 1)}, "depth": -1}, "depth"),
         ({"vary": {"R": (0, 1)}, "compare": True}, "QIF population"),

@@ -75,6 +75,13 @@ def test_a_diagram_that_does_not_converge_says_so(monkeypatch):
     assert any("have not converged at 12 modes" in warning for warning in diagram.warnings)
 
 
+def test_a_state_that_does_not_converge_keeps_the_notes_of_its_circuit(monkeypatch):
+    monkeypatch.setattr(convergence, "MAX_MODES", 12)
+    circuit = bifur.Circuit({"E": bifur.Population(eta0="-e/5", delta_eta=0.05, sigma=0.5)}, [], {})
+    unconverged, euler = bifur.equilibrium(bifur.fokker_planck(circuit)).model.notes
+    assert "not converged at 12 modes" in unconverged and "Euler" in euler
+
+
 @pytest.mark.slow
 def test_a_rate_too_faint_to_resolve_is_noted():
     state = bifur.equilibrium(bifur.fokker_planck(bifur.QIFPopulation(I0=-1, sigma=0.1)))

@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from pytest import approx
 from qif_reference import NOISE_HYSTERESIS, SPARSE_ONSET
@@ -97,3 +98,9 @@ def test_order_one_has_no_artefacts_without_noise():
     model = bifur.pseudo_cumulants(bifur.QIFPopulation(J0=-5, I0=0.5), order=1)
     diagram = bifur.diagram(model, {"I0": (-1, 1)}, cycles=False, compare=True)
     assert diagram.points and all(point.artefact is False for point in diagram.points)
+
+
+def test_the_orders_may_be_an_array():
+    model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=1, delta_eta=1), 1)
+    diagram = bifur.diagram(model, {"I0": (0, 1)}, compare=np.arange(2, 4), search=False)
+    assert [other.model.reduction.order for other in diagram.compared[:-1]] == [2, 3]
