@@ -99,16 +99,16 @@ class Atlas:
             state, clauses = self._states[point]
             for clause in clauses:
                 violations[clause, "cycles" if state.period else "equilibria"].append(state.parameters)
+        if unlocated := [
+            named(self.model, p) for t in self._entries for p in t.points if p.unlisted and len(p.values) > 1
+        ]:
+            notices.append(wording.notice("unlocated", span=unlocated))
         steps = (
             step
             for track in self._entries
             for path in track.paths
             for step in itertools.pairwise(path.points)
         )
-        if unlocated := [
-            named(self.model, p) for t in self._entries for p in t.points if p.unlisted and len(p.values) > 1
-        ]:
-            notices.append(wording.notice("unlocated", span=unlocated))
         if cascade := [named(self.model, end) for step in steps if _skips_events(*step) for end in step]:
             notices.append(wording.notice("cascade", span=cascade))
         for (clause, solutions), places in violations.items():

@@ -9,7 +9,7 @@ import numpy as np
 from bifur.analysis.beyond import returning
 from bifur.analysis.explorer import Explorer
 from bifur.analysis.mirrors import images, symmetries
-from bifur.analysis.settings import MANY_STATES
+from bifur.analysis.settings import MANY_STATES, OFF_CENTRE
 from bifur.arrays import Array
 from bifur.continuation import search
 from bifur.continuation.equilibria import EquilibriumProblem
@@ -24,8 +24,7 @@ _DECADES, _LOG_SHARES = 1.0, (0.17, 0.43, 0.71)  # a range that spans more is al
 _SEARCHED_AT, _MOST_BETWEEN = 8, 6  # of the values asked for, and of those the branches suggest
 _NARROWEST = 1e-3  # of the range: a stretch worth its own search
 _NEWTON_STARTS, _SAME_ROOT = 64, 1e-6
-# At each value of the sweep, and where in its share of the range that lies.
-_QUICK_STARTS, _OFF_CENTRE = 32, 0.47
+_QUICK_STARTS = 32  # at each value of the sweep
 _LISTED = 0.02  # in scales: the error of interpolating along a branch
 _MOST_ROUNDS = 4  # of those starts; one that finds a new branch is followed by another
 
@@ -52,7 +51,7 @@ def candidates(explorer: Explorer, sweep: int) -> Iterator[Point]:
         yield from _equilibria(explorer, value, rng)
     model = explorer.model
     if not (model._guesses_all or model._is_forced) and len(model.states) <= MANY_STATES:
-        for value in (family.low + family.widths * (np.arange(sweep) + _OFF_CENTRE) / sweep).tolist():
+        for value in (family.low + family.widths * (np.arange(sweep) + OFF_CENTRE) / sweep).tolist():
             yield from _equilibria(explorer, value, rng, quick=True)
 
 

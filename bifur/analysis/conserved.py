@@ -21,6 +21,8 @@ _ROUNDING = 1e-13  # of the terms that the rates sum
 # Of the scales, over which states are scattered: a slow leak shows where the fast terms are small.
 _DECADES = 6
 _SIMPLE, _LARGEST_DENOMINATOR = 1e-9, 1000  # a coefficient this near a simple fraction is that fraction
+_NEGLIGIBLE = 1e-3  # of its scale: the size at which a state at zero competes to be worked out from a total
+_CHANGE = 0.37  # of a parameter; not round, lest it land on another value that conserves the totals
 
 
 def with_totals_held(model: Model, ranges: Ranges) -> Model:
@@ -30,10 +32,10 @@ def with_totals_held(model: Model, ranges: Ranges) -> Model:
     family, guess, rng = family_of(model, ranges, 1.0), model._guesses()[0], np.random.default_rng(0)
     n = len(guess)
     scale = state_scales(model._field, guess, family.parameters, family.free, family.widths) + np.abs(guess)
-    states = scale * 10 ** rng.uniform(-_DECADES, 2, (4, 4 * n + 16, n))
-    states[:2] = guess + scale * rng.uniform(-1, 1, states[:2].shape) * 10 ** rng.uniform(
-        -2, 2, (2, 4 * n + 16, 1)
-    )
+    # Four sets, each at parameters of its own: two about the guess, and two that are positive and reach far down.
+    count = 4 * n + 16
+    states = scale * 10 ** rng.uniform(-_DECADES, 2, (4, count, n))
+    states[:2] = guess + scale * rng.uniform(-1, 1, (2, count, n)) * 10 ** rng.uniform(-2, 2, (2, count, 1))
     settings = [family.at(family.low + family.widths * rng.random(len(family.free))) for _ in states]
     rates = np.concatenate([model._field.rates(x, p) for x, p in zip(states, settings, strict=True)])
     if not len(_null_space(rates, np.abs(rates), _SUSPECT)):
@@ -48,7 +50,7 @@ def with_totals_held(model: Model, ranges: Ranges) -> Model:
         raise ComputationError("Every rate is zero, so every state is an equilibrium. Check the equations.")
     # The largest states are the ones to work out from the totals, since a difference loses the digits of a small one.
     dependent = np.sort(
-        qr(totals * (np.abs(guess) + 1e-3 * scale), pivoting=True, mode="r")[1][: len(totals)]
+        qr(totals * (np.abs(guess) + _NEGLIGIBLE * scale), pivoting=True, mode="r")[1][: len(totals)]
     )
     totals = _simplified(np.linalg.solve(totals[:, dependent], totals), scale, dependent)
     near = guess * rng.uniform(0.5, 1.5, (n, n))  # witnesses that do not depend on the scales
@@ -98,7 +100,7 @@ def _simplified(totals: Array, scale: Array, dependent: Array) -> Array:
 
 def _needed_parameters(model: Model, totals: Array, states: Array, parameters: Array) -> list[str]:
     """Those at whose other values the totals are not conserved, such as a ratio of volumes."""
-    changes = np.diag(0.37 * np.where(parameters, parameters, 1))
+    changes = np.diag(_CHANGE * np.where(parameters, parameters, 1))
     return [
         name
         for name, change in zip(model.parameters, changes, strict=True)

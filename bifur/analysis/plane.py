@@ -13,7 +13,7 @@ from bifur.analysis.cuts import Cut
 from bifur.analysis.explorer import MAX_BRANCHES
 from bifur.analysis.regime_map import RegimeMap
 from bifur.analysis.seeds import no_equilibrium
-from bifur.analysis.settings import Settings, Sketch
+from bifur.analysis.settings import OFF_CENTRE, Settings
 from bifur.analysis.tracks import Special, Track
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
@@ -32,13 +32,13 @@ from bifur.results.state import State
 WORK = 7e7  # at an effort of 1; see Budget
 MAX_CUTS = 16
 # A curve that is not closed crosses a cut near an edge; the edges themselves are often degenerate.
-_FIRST_CUTS = (0.47, 0.011, 0.989)
+_FIRST_CUTS = (OFF_CENTRE, 0.011, 0.989)
 _ASIDE = 0.0031  # from the model's own value, which may be a bifurcation all along the cut
 _INSIDE = 0.05  # of the range: the model's own value gets a cut unless it is this near an edge
 # Shares of the work: for one cut, and for one path of a curve while others wait. Until all cuts are made, curves
 # of cycles that bound no regime wait, and so do all if less than the third share is left.
 _ONE_CUT, _ONE_PATH, _KEPT_FOR_CUTS = 0.06, 0.04, 0.3
-_KEPT_FROM_OFFSHOOTS = 0.8
+_KEPT_FROM_OFFSHOOTS = 0.8  # with less left, what is born at points on curves of cycles waits too
 _FRUITLESS, _TELLING = 2, 0.1  # further cuts in a row that change less than this share of what is unknown
 # The error of a critical mode on a curve; the second is relative.
 _NEUTRAL_MULTIPLIER, _NEUTRAL_RATE = 1e-4, 1e-7
@@ -51,7 +51,6 @@ class Plane:
         self.family = family_of(model, ranges, settings.tolerance, self.budget)
         self.tracer = CurveTracer(model, self.family, settings.effort)
         self.tracer.allowance, self.atlas = _ONE_PATH * self.budget.total, self.tracer.atlas
-        self._sketch = settings.sketch or Sketch(model, lambda state: state)
         self.cuts: list[Cut] = []
         self._tried: set[tuple[Special, str]] = set()
         self._met: set[Special] = set()
@@ -124,7 +123,7 @@ class Plane:
     def _cut(self, axis: int, position: float) -> None:
         self.settings.progress("cuts", len(self.cuts), None)
         settings = replace(self.settings, progress=silent)
-        for model in [self._sketch.model, self.model][: 1 + bool(settings.sketch)]:
+        for model in (settings.sketch.model, self.model) if settings.sketch else (self.model,):
             cut = Cut(
                 model,
                 self.ranges,
@@ -188,8 +187,8 @@ class Plane:
 
     def _trace_if_new(self, point: SpecialPoint) -> None:
         with self.atlas.contained("following a curve"):
-            if self.settings.sketch:
-                point = self.tracer.relocated(replace(point, state=self._sketch.lift(point.state)))
+            if sketch := self.settings.sketch:
+                point = self.tracer.relocated(replace(point, state=sketch.lift(point.state)))
             if self._known_curve(point, point.kind) is None:
                 self._trace(point, point.kind)
                 self._branch_out()

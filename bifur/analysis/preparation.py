@@ -6,13 +6,12 @@ import itertools
 from bifur.analysis import wording
 from bifur.analysis.conserved import with_totals_held
 from bifur.analysis.conversion import Ranges
+from bifur.analysis.settings import OFF_CENTRE
 from bifur.errors import InputError
 from bifur.models.angles import refuse_false_angles, undeclared_angles
 from bifur.models.forcing import time_use, with_phase
 from bifur.models.model import Model
 from bifur.models.names import TIME
-
-_OFF_CENTRE = 0.47  # of a range, whose middle is often a special value
 
 
 def prepared(model: Model, ranges: Ranges) -> Model:
@@ -22,7 +21,7 @@ def prepared(model: Model, ranges: Ranges) -> Model:
     use, notes = time_use(model, ranges), []
     if use.stimulus:
         notes.append(wording.notice("stimulus", time=model.parameters[TIME], force=bool(use.frequencies)))
-    inside = {name: low + _OFF_CENTRE * (high - low) for name, (low, high) in ranges.items()}
+    inside = {name: low + OFF_CENTRE * (high - low) for name, (low, high) in ranges.items()}
     if model._field.may_repeat and not model._guesser:
         found = undeclared_angles(model, model._values(inside))
         notes += [wording.undeclared_angle(state, turn) for state, turn in found.items() if turn]

@@ -11,6 +11,8 @@ CELLS = 600
 _UNKNOWN = -1
 _BASE = 1000  # a regime is coded as equilibria + _BASE · cycles
 _MARGIN = 2.5  # cells; nearer to a polyline, a cell may lie on the other side of the true curve
+_SAMPLES = 3  # of a polyline in each cell, so that its wall has no gap
+_CLEARLY_NEARER = 4  # times as near as any other count
 
 
 class RegimeMap:
@@ -19,11 +21,9 @@ class RegimeMap:
         wall = np.zeros((CELLS, CELLS), bool)  # indexed [x, y]
         for line in boundaries:
             marks = np.append(0, np.cumsum(np.abs(np.diff(line, axis=0)).max(axis=1)))
-            along = np.linspace(0, marks[-1], int(3 * CELLS * marks[-1]) + 2)
+            along = np.linspace(0, marks[-1], int(_SAMPLES * CELLS * marks[-1]) + 2)
             wall[tuple(_cell(np.interp(along, marks, line[:, axis])) for axis in (0, 1))] = True
-        self.depth = (
-            ndimage.distance_transform_edt(~np.pad(wall, 1))[1:-1, 1:-1] if wall.any() else wall + CELLS
-        )
+        self.depth = ndimage.distance_transform_edt(~wall) if wall.any() else wall + CELLS
         self.regions, _ = ndimage.label(~wall)
         self.votes = np.full((CELLS, CELLS), _UNKNOWN)
         centres = (np.arange(CELLS) + 0.5) / CELLS
@@ -58,7 +58,7 @@ class RegimeMap:
             else:  # a boundary that is no followed curve runs through here: trust only what is clearly nearest
                 distances = np.array([ndimage.distance_transform_edt(votes != kind) for kind in kinds])
                 nearest, second = np.sort(distances, axis=0)[:2]
-                clear = second > 4 * nearest
+                clear = second > _CLEARLY_NEARER * nearest
                 codes[box][inside & clear] = kinds[distances.argmin(axis=0)][inside & clear]
                 doubt[box][inside & ~clear] = np.minimum(nearest, self.depth[box])[inside & ~clear]
         if settled.any():

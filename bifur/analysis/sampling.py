@@ -23,9 +23,12 @@ _ALONG_CHORD = 0.8  # the least cosine between a step's chord and the tangent wi
 _LONGEST_WALK = 60  # steps, in place of one
 # Halving the mesh must change a state and its multipliers by less than these, and never by as much as the third.
 _SETTLED, _SETTLED_MULTIPLIERS, _ANOTHER = 1e-7, 1e-4, 0.01
+_MOST_HALVINGS = 3  # each gains about a thousandfold
 _NEAR_CHORD = 0.2  # of its length: a step turns by too little to lie further off
 _ROUNDING = 1e-12  # of a span
 _SAME_EXTREMES = 1e-4  # relative: two meshes of one cycle differ by less
+# By what two copies of a state differ in an extremum: shares of it and of the largest, and rounding about zero.
+_OF_EACH, _OF_LARGEST, _ZERO = 1e-6, 1e-9, 1e-13
 
 
 def states_on_branches(
@@ -43,15 +46,16 @@ def states_on_branches(
             continue
         for state in found:
             special = not state.stable and any(state is own for own in branch.states)
-            if not special or not any(alike(state, other) for other in states):
+            if not special or not any(_alike(state, other) for other in states):
                 states.append(state)
     return states
 
 
-def alike(a: State, b: State, rtol: float = 1e-6, atol: float = 1e-9, floor: float = 1e-13) -> bool:
-    """Whether two states have the same extrema. `atol` is relative to the largest of them."""
+def _alike(a: State, b: State) -> bool:
+    """Whether two states have the same extrema."""
     first, second = (np.array([*s.min.values(), *s.max.values()]) for s in (a, b))
-    return bool(np.allclose(first, second, rtol=rtol, atol=atol * np.abs(first).max() + floor))
+    slack = _OF_LARGEST * np.abs(first).max() + _ZERO
+    return bool(np.allclose(first, second, rtol=_OF_EACH, atol=slack))
 
 
 @np.errstate(all="ignore")
@@ -70,7 +74,7 @@ def states_on_branch(branch: Branch, value: float, name: str | None, *, refine: 
         sampler.in_step(k, share) for k, share in straddling(sampler.values, value)
     ] + sampler.past_ends()
     closed = (
-        len(states) > 1 and sampler.values[0] == sampler.values[-1] == value and alike(states[0], states[-1])
+        len(states) > 1 and sampler.values[0] == sampler.values[-1] == value and _alike(states[0], states[-1])
     )
     return states[:-1] if closed else states
 
@@ -177,7 +181,7 @@ def straddling(values: Array, value: float) -> list[tuple[int, float]]:
 
 
 def solution_between(a: Point, b: Point, coordinate: Coordinate, value: float) -> Point:
-    """The solution between two neighbours on a branch at which unknown `index` takes `value`."""
+    """The solution between two neighbours on a branch at which `coordinate` takes `value`."""
     for end in (a, b):
         if value == end.coordinate(coordinate):
             return correct(end.problem, end.z, end.problem.holding(coordinate), patience=FROM_NEARBY)
@@ -266,7 +270,7 @@ def _onto_curve(kind: str, a: Point, b: Point) -> tuple[Point, Point]:
 
 def converged(point: Point, coordinate: Coordinate, *, strict: bool = False) -> Point:
     """The point on a mesh fine enough that halving it changes nothing, extrema and multipliers included."""
-    for _ in range(3):
+    for _ in range(_MOST_HALVINGS):
         finer = point.problem.refined(point)
         if finer is None:
             break

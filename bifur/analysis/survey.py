@@ -13,9 +13,8 @@ from bifur.continuation.forced import locked_cycles
 _ONE_PATH, _KEPT_FOR_SEARCH, _KEPT_FOR_GAPS = 0.2, 0.65, 0.55
 # And the gaps leave this much, and the census this to branches that wait.
 _KEPT_FOR_CENSUS, _KEPT_FOR_LAST = 0.3, 0.1
-_FIRST_TURNS = (
-    0.05  # for the Hopf points that wait behind a costly branch: later stages may leave them nothing
-)
+# For the Hopf points that wait behind a costly branch: later stages may leave them nothing.
+_FIRST_TURNS = 0.05
 
 
 def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None:

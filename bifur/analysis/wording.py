@@ -89,10 +89,7 @@ def notice(kind: str, **facts: Any) -> Notice:
     if "place" in facts:
         words["place"] = place(facts["place"])
     if places := facts.get("span"):
-        facts["span"] = {
-            name: [min(p[name] for p in places), max(p[name] for p in places)] for name in places[0]
-        }
-        words["span"] = " and ".join(_span(name, *ends) for name, ends in facts["span"].items())
+        facts["span"], words["span"] = _span_of(places)
     if "others" in facts:
         words["others"] = f"; the same goes for {facts['others']} more" if facts["others"] else ""
     if "force" in facts:
@@ -111,6 +108,12 @@ def undeclared_angle(state: str, turn: float | None) -> Notice:
         f"Give angles = {given}, or in an .ode file the line {option}"
     )
     return Notice(text, "undeclared_angle", state=state, turn=turn)
+
+
+def _span_of(places: Sequence[Mapping[str, float]]) -> tuple[dict[str, list[float]], str]:
+    """Each parameter's least and greatest value, as a fact and in words."""
+    span = {name: [min(p[name] for p in places), max(p[name] for p in places)] for name in places[0]}
+    return span, " and ".join(_span(name, *ends) for name, ends in span.items())
 
 
 def _span(name: str, low: float, high: float) -> str:
@@ -146,8 +149,7 @@ def early_end(kind: str, end: End, last: State, *, piecewise: bool) -> Notice:
 
 
 def unmended(kind: str, flaw: str, places: Sequence[Mapping[str, float]]) -> Notice:
-    span = {name: [min(p[name] for p in places), max(p[name] for p in places)] for name in places[0]}
-    where = " and ".join(_span(name, *ends) for name, ends in span.items())
+    span, where = _span_of(places)
     text = f"On a {branch_noun(kind)} with {where}, {_FLAWS[flaw]}, and finer steps did not resolve it. "
     return Notice(
         text + "A special point may be missing; a narrower range may show it.",

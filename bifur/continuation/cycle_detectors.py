@@ -29,7 +29,7 @@ class Canard(Detector):
 
     def hides(self, step: Step) -> bool:
         largest = max(np.abs(end.modes).max() for end in (step.start, step.end))
-        return bool(getattr(step.problem, "is_steep", False) or largest > LARGEST_MULTIPLIER)
+        return bool(step.problem.is_steep or largest > LARGEST_MULTIPLIER)
 
 
 class Resonances(SignChangeOnCurve):

@@ -40,12 +40,11 @@ _FASTEST_GROWTH = 3  # of the number of intervals: a larger demand is not to be 
 # within this distance of 1, on a cycle whose asymmetry is below this.
 NEAR_ONE, _NEARLY_SYMMETRIC = 0.5, 0.4
 _RIGID = 1e4  # rate × duration, for each interval: the damping over a period is then below a per cent
-_GAUSS_DAMPING = (
-    2 * DEGREE * (DEGREE + 1)
-)  # an interval of stiffness z damps a real mode by exp(−60/z) or more
+# An interval of stiffness z damps a real mode by exp(−60/z) or more.
+_GAUSS_DAMPING = 2 * DEGREE * (DEGREE + 1)
+_SUBSTEP_WORK = 40_000  # substeps × n², at most
 # Substeps for an oscillation, beyond that work; fewer in a large system, for the same cost.
 _MOST_RINGING = 2000
-_SUBSTEP_WORK = 40_000  # substeps × n², at most
 _TIGHT_BEND = 8.0  # a curvature that shortens the steps enough for a warp to be worth trying
 _MOST_SHRINKING = 0.4  # of the amplitude in one step, so as not to pass through a Hopf point
 _MOST_STRETCHING = 0.6  # of the logarithm of an interval's length in one step of a warp

@@ -17,7 +17,7 @@ from bifur.continuation.problem import Family, Point, StepFailed
 from bifur.continuation.recurrence import Loop, repeated_loop
 from bifur.continuation.search import equilibrium_point, newton
 from bifur.continuation.simulation import SLOW_TIMES, Trajectory, stretches
-from bifur.continuation.switching import cycle_from_orbit, resolved_cycle, single_turn
+from bifur.continuation.switching import MOST_FROM_ORBIT, cycle_from_orbit, resolved_cycle, single_turn
 
 _FAR = 1e6  # in scales: a trajectory that stops short of this has left the domain, and not blown up
 _HOPELESS = 1e9  # and one that has gone this far will not come back; a spike of the Oregonator reaches 1e6
@@ -49,7 +49,7 @@ def is_attractor(point: Point) -> bool:
     return bool(point.known_signs().max() < 0) and (point.problem.kind != "cycle" or point.noise < UNTRUSTED)
 
 
-def cycle_through(loop: Loop, family: Family, values: Array, most: int = MAX_INTERVALS // 3) -> Point | None:
+def cycle_through(loop: Loop, family: Family, values: Array, most: int = MOST_FROM_ORBIT) -> Point | None:
     """The cycle near a loop, starting from a mesh of `most` intervals at most."""
     try:
         guess = cycle_from_orbit(family, loop.turn.scale, loop, loop.period, values, loop.phases, most)

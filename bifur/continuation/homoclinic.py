@@ -21,8 +21,8 @@ from bifur.continuation.search import newton
 E_FOLDINGS = 25  # λD: that leaves about 1e-12 of the ranges
 # At each of several saddles. Only terms of e^(−λD) share the time out among them, so they must exceed rounding.
 _SHARED_E_FOLDINGS = 16
+_ENOUGH = 0.9  # of E_FOLDINGS: a longer stay is kept as it is
 _SLOW = 0.01  # of the top speed: the flow is all but linear there, so a stay can be cut without spoiling the guess
-_ENOUGH = 0.9  # of that: a longer stay is kept as it is
 _NEAR, CLOSE = 0.1, 1e-3  # of the orbit's size: where the time counts, and a visit that is no mere passing
 # Of the orbit's relative size: a state that hardly moves is measured as if it moved this much.
 _QUIET_STATE = 0.03

@@ -14,6 +14,7 @@ from bifur.continuation.scales import fastest_rate, state_scales
 
 HUGE = 1e150  # its square overflows
 _FIRST_STEP = 1e-6  # of the fastest time scale
+_OF_FLOOR = 1e-3  # of its floor: down to this size a state keeps the relative tolerance
 _OF_ANGLE = 1e-13  # the relative tolerance: its error must not grow with the turns that it has made
 # Before SciPy 1.17, LSODA is Fortran, and writes to standard output at the tenth failed try of a step, or if a step
 # is lost in the rounding of the time. So it is stopped short of both.
@@ -47,7 +48,7 @@ class Lsoda:
         self._field, self._sense, self._errors = field, sense, tolerance * scale
         self._prints = tuple(map(int, scipy.__version__.split(".")[:2])) < _SILENT_SINCE
         self._tries: set[float] = set()  # the times that the present step has aimed at
-        relative, absolute, angles = np.full(len(x), tolerance), 1e-3 * tolerance * floors, field.angles
+        relative, absolute, angles = np.full(len(x), tolerance), _OF_FLOOR * tolerance * floors, field.angles
         relative[angles.places], absolute[angles.places] = _OF_ANGLE, tolerance * angles.radians
         self._options = {"rtol": relative if angles else tolerance, "atol": absolute, "max_step": longest}
         self._first_step = min(_FIRST_STEP / rate, longest)

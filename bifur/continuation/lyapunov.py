@@ -10,6 +10,7 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.continuation import floquet
+from bifur.continuation.mesh import DEGREE
 from bifur.continuation.simulation import Trajectory
 from bifur.kernels import kernel
 
@@ -20,7 +21,7 @@ def log_growth(run: Trajectory) -> Array:
     """How much a length and, beyond that, an area have grown by each step, as logarithms → (count, 2). n ≥ 2."""
     n = len(run.scale)
     frame = np.ascontiguousarray(np.linalg.qr(np.random.default_rng(0).normal(size=(n, 2)))[0].T)
-    batch, logs = _BATCH // (5 * n) ** 2 + 1, [np.zeros((1, 2))]
+    batch, logs = _BATCH // (DEGREE * n) ** 2 + 1, [np.zeros((1, 2))]
     for first in range(0, len(run.times) - 1, batch):
         times = run.times[first : first + batch + 1]
         states = run.at(floquet.radau_times(times))

@@ -15,11 +15,11 @@ COARSE_FROM = 12
 _STIFF_IF_LARGE, _STIFF_INTERVALS_IF_LARGE = 12.0, 12
 MIN_INTERVALS = 7
 _MESH_ERROR = 2e-6  # between nodes, relative to the amplitude; about 1e-9 in the period and parameters
-# Of the scales: a smaller one is nearly a sine, and is resolved as if it had this size.
+# Of the scales: a smaller cycle is nearly a sine, and is resolved as if it had this size.
 _SMALLEST_CYCLE = 1e-2
 # Of the cycle's relative size: a state that hardly moves is resolved as if it moved this much.
 _QUIET_STATE = 0.03
-_LOCKING_ORDER = 3
+_LOCKING_ORDER = 3  # the most turns, and periods of a force, in the tongues that are sought
 _LOCAL_GAIN = 30.0  # only a component this many times below its range is judged by its local size
 
 

@@ -82,8 +82,9 @@ def torus_from_hopf(point: Point) -> Point:
 def _doubled(doubling: Point) -> tuple[Point, Array]:
     """The cycle of a curve of period doublings taken twice, and the mode in which its turns come to differ."""
     curve = doubling.problem
+    assert isinstance(curve, CurveProblem)
     doubled = taken_twice(replace(doubling, problem=curve.surface))
-    surface, across = doubled.problem, twice(curve, curve.across)  # type: ignore[attr-defined]
+    surface, across = doubled.problem, twice(curve, curve.across)
     rows = surface.weights * np.array([doubled.tangent, across])
     odd = surface.linearize(doubled.z + _OFF_SINGULAR * across, rows).null_vector()
     return doubled, odd / surface.norm(odd)

@@ -22,6 +22,7 @@ _NUDGE = 0.03  # in scales: off a guess at which the Jacobian is singular
 _STEPS, _STEPS_FROM_AFAR = 40, 100  # of damped Newton: from scattered starts, and for the first equilibrium
 _SPREADS, _SCATTERED = (1.0, 1e2, 1e-2), 32  # in scales, which a poor guess misjudges; and the starts at each
 _ALONG_PATH = 8  # starts taken from a simulation
+_ROOTS_TRIED = 3  # the nearest of each batch of starts
 
 
 def newton(
@@ -44,7 +45,7 @@ def newton(
         x, safe = np.where(usable[:, None], moved, (x + safe) / 2), np.where(usable[:, None], x, safe)
         done = (size < _CONVERGED) & (size < _QUADRATIC * last)
         found.update(zip(alive[done].tolist(), x[done], strict=True))
-        going = ~done & ~(size < _CONVERGED)
+        going = ~(size < _CONVERGED)  # NaN goes on
         x, safe, last, alive = x[going], safe[going], size[going], alive[going]
         if not len(x):
             break
@@ -102,7 +103,7 @@ def nearest_equilibrium(family: Family, guess: Array, value: float | Array) -> P
         roots = newton(field, batch, parameters, scale, iterations=_STEPS_FROM_AFAR)
         if field.outline:
             roots = roots[(roots / scale > -_CONVERGED)[:, field.outline.widths].all(axis=1)]
-        for x in sorted(roots, key=lambda x: np.abs((x - guess) / scale).sum())[:3]:
+        for x in sorted(roots, key=lambda x: np.abs((x - guess) / scale).sum())[:_ROOTS_TRIED]:
             try:
                 return equilibrium_point(family, nearest_copy(problem, x, values, guess), values)
             except StepFailed:

@@ -23,6 +23,7 @@ _TRANSVERSAL = 1e-3  # branches that seem to cross at a smaller angle have a det
 _FEWEST_INTERVALS, _MOST_AT_HOPF = 8, 30
 _NOISE_AT_HOPF = 1e-9  # the multipliers there come from eigenvalues
 _MOST_MESHES, _SPARE = 6, 1.2  # in adapting a mesh to a guess, and the demand that is let pass
+MOST_FROM_ORBIT = MAX_INTERVALS // 3  # of a first mesh: a loop that may be no cycle is not worth more
 _VANISHED = 1e-6  # an amplitude within the error of the mesh
 _MOST_TURNS, _SAME_TURN = 16, 1e-4  # that a first close return may make, and how alike they then are
 
@@ -112,7 +113,7 @@ def cycle_from_orbit(
     period: float,
     values: Array,
     times: Array,
-    most: int = MAX_INTERVALS // 3,
+    most: int = MOST_FROM_ORBIT,
 ) -> Point:
     """A guess from `orbit`, a function of phases in [0, 1], which was computed at the phases `times`.
 

@@ -12,8 +12,12 @@ from bifur.circuits.description import time_constants
 from bifur.errors import InputError, finite_number
 from bifur.results.state import State
 
+NO_WIDTH = 1e-12  # of its centre: a narrower frame is a point, at which every neuron rests
 _MODES = 48  # enough for a Gaussian, the furthest from a Lorentzian that a population gets
 _DECAYED = 1e-4  # a characteristic function that falls this low may be cut off there
+_NEGATIVE = 1e-3  # of the frame's Lorentzian: a dip below zero that is worth a warning
+_ROUNDING = 1e-9  # of v: by what a rate of zero may be negative
+_ANGLES = 2**14  # steps of θ, between which the distribution function is taken as linear
 
 logger = logging.getLogger(__name__)
 
@@ -25,11 +29,11 @@ def density(state: State, V: ArrayLike, phase: float = 0, population: str | None
     In a circuit of several, `population` names one. A truncation can give negative values where its hierarchy fails.
     """
     a, b, z = _modes(state, phase, population)
-    if a <= 1e-12 * abs(b):
+    if a <= NO_WIDTH * abs(b):
         raise InputError(f"Every neuron rests at V = {b:g} in this state, so V has no density.")
     u = (_numbers("V", V) - b) / a
     shape = 2 * polynomial.polyval(np.exp(-2j * np.arctan(u)), z).real - 1
-    if np.any(shape < -1e-3):
+    if np.any(shape < -_NEGATIVE):
         logger.warning("The density is negative in places: %s is too short a series here.", state.model.name)
     return shape / (math.pi * a * (1 + u * u))
 
@@ -42,7 +46,7 @@ def quantiles(
     if not np.all((fractions > 0) & (fractions < 1)):
         raise InputError("probabilities must lie strictly between 0 and 1.")
     a, b, z = _modes(state, phase, population)
-    theta = np.linspace(-math.pi, math.pi, 2**14 + 1)
+    theta = np.linspace(-math.pi, math.pi, _ANGLES + 1)
     integral = (
         theta + 2 * polynomial.polyval(np.exp(-1j * theta), np.r_[0, 1j * z[1:] / np.arange(1, len(z))]).real
     )
@@ -72,7 +76,7 @@ def _modes(state: State, phase: float, population: str | None) -> tuple[float, f
     higher = x[2:].view(complex)
     if reduction.method == "fokker-planck":
         return x[0], x[1], np.r_[1, 0, higher]
-    if x[0] < -1e-9 * abs(x[1]):
+    if x[0] < -_ROUNDING * abs(x[1]):
         raise InputError(f"r is negative ({x[0]:g}) in this state, so V has no density.")
     tau = time_constants(reduction.population, state.parameters)[index]
     return _projected(np.r_[complex(math.pi * tau * max(x[0], 0), -x[1]), higher])

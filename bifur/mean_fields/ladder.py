@@ -22,6 +22,7 @@ _TAILS = (1e-30, 0.3)  # beyond these a tail says nothing more about how fast th
 
 
 def above(modes: int) -> int:
+    """The next rung. Past the last there is one more, to check it by."""
     return next((rung for rung in RUNGS if rung > modes), modes + 16)
 
 

@@ -13,12 +13,15 @@ from bifur.circuits.stationary import Feedback, exact_response
 from bifur.continuation.corrector import FROM_NEARBY, correct, oriented, settle, step_aside
 from bifur.continuation.curves import curve_point
 from bifur.continuation.problem import StepFailed
+from bifur.mean_fields.density import NO_WIDTH
 from bifur.models.forcing import time_use, with_phase
 from bifur.models.model import Model
 from bifur.results.state import MEASURES, State
 
 FAINT = 0.1  # a rate below this fraction of a/π is a sum that cancels, and is judged on that scale
 _SECANT = 1e-3  # a special point moves so little that one secant of this length finds it
+# For the slope of the response: a share of the rate, which counts as at least this share of the frame's width.
+_DIFFERENCE, _LEAST_RATE = 1e-4, 1e-3
 
 
 def modes_of(model: Model) -> int:
@@ -121,9 +124,9 @@ def stationary_error(
 
     The error in the response moves the self-consistent rate, and with it v, by more near a fold.
     """
-    if a <= 1e-12 * abs(b):
+    if a <= NO_WIDTH * abs(b):
         return 0.0
-    step = 1e-4 * max(r, 1e-3 * a)
+    step = _DIFFERENCE * max(r, _LEAST_RATE * a)
     exact, beside = exact_response(*feedback.at(np.array([max(r, 0), max(r, 0) + step])))
     slope = (beside - exact) / (math.pi * step)
     miss = response_in_frame(feedback, max(r, 0), a, b, modes) - exact

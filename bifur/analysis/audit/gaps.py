@@ -9,6 +9,7 @@ import numpy as np
 from bifur.analysis.audit.strays import Stray, extent_of
 from bifur.analysis.conversion import state_of
 from bifur.analysis.explorer import Explorer
+from bifur.analysis.settings import OFF_CENTRE
 from bifur.analysis.stability import stable_intervals
 from bifur.arrays import Array
 from bifur.continuation.budget import Budget
@@ -21,7 +22,6 @@ from bifur.results.state import State
 
 # Of the range: a narrower gap is a canard explosion, or the sliver beside a homoclinic orbit.
 _NARROWEST = 1e-4
-_OFF_CENTRE = 0.47  # of a gap, since the middle of a range is often a special value
 _SIMULATION_WORK = 1.5e6  # for each start; see Budget
 _NUDGE, _LEAPS = 0.01, (0.3, 3.0)  # of the starts, in scales: off any invariant subspace, then further afield
 _MOST_CENTRES, _MOST_THRIFT = 4, 5
@@ -62,7 +62,7 @@ class GapSurvey:
         budget = Budget(self._allowance(), explorer.family.budget)
         fate = fate_of(explorer.family, np.array([value]), run.states[-1], run.scale, budget)
         if fate.solution:
-            if self._explorer.allows(fate.solution):
+            if explorer.allows(fate.solution):
                 adopt(fate.solution)
         elif fate.kind in TELLING or self._keeps_away(value, fate.run):
             self._record(value, fate)
@@ -124,7 +124,7 @@ class GapSurvey:
     def _walls(self) -> dict[str, float]:
         """State → its scale, with the sign that it keeps from the guess on. Only for those that do."""
         explorer, family = self._explorer, self._explorer.family
-        values = family.low + _OFF_CENTRE * family.widths
+        values = family.low + OFF_CENTRE * family.widths
         guesses, _, scale = explorer.surroundings(float(values[0]))
         signed = kept_signs(family.field, guesses[0], family.at(values), scale) * scale
         return {name: size for name, size in zip(explorer.model.states, signed.tolist(), strict=True) if size}
@@ -149,7 +149,10 @@ class GapSurvey:
                 # A gap gets a few samples, which show how the motion changes, unless it is very narrow.
                 least = np.clip((high - low) / 3, self._spacing * width / 4, self._spacing * width)
             unknown += [(b - a, a) for a, b in itertools.pairwise([low, *inside, high]) if b - a > least]
-        return max(unknown)[1] + _OFF_CENTRE * max(unknown)[0] if unknown else None
+        if not unknown:
+            return None
+        length, start = max(unknown)
+        return start + OFF_CENTRE * length
 
     def _sample(self, value: float, left: int) -> None:
         self._sampled.append(value)

@@ -37,9 +37,8 @@ class Retraces(Ending):
         if self._turn is None or separation(self._turn, last) < self.WELL_PAST:
             return None
         turn, self._turn = self._turn, None
-        k = next(
-            (k for k, point in enumerate(path.points) if point is turn), None
-        )  # a repair may have replaced it
+        # A repair may have replaced that point.
+        k = next((k for k, point in enumerate(path.points) if point is turn), None)
         if k is None or not lies_on(path.points[: k + 1], last):
             return None
         del path.points[k + 1 :]

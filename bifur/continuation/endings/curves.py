@@ -7,7 +7,7 @@ import numpy as np
 
 from bifur.continuation import mesh as meshes
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
-from bifur.continuation.cycle_curves import DoublingCurve, RealMultiplierCurve
+from bifur.continuation.cycle_curves import DoublingCurve
 from bifur.continuation.cycles import CycleProblem
 from bifur.continuation.endings.any_path import cut_back
 from bifur.continuation.endings.cycles import MERGED_TURNS, first_turn
@@ -155,7 +155,6 @@ class JoinsFirstDoubling(Ending):
 
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
-        assert isinstance(last.problem, RealMultiplierCurve)
         if last.problem.is_steep and any(_turns_merge(last, k) for k in range(2, self.MOST_TURNS + 1)):
             return End("halving", "its turns merge, and it joins a curve of period doublings")
         return None
