@@ -30,8 +30,8 @@ def validate(
         "network.neurons": neurons,
         "network.seed": seed,
         "network.thorough": thorough or None,
+        "network.tolerance": tolerance,
     }
-    more["network.tolerance"] = tolerance
     loaded = options.study_with(study, set_, method, order, vary, more)
 
     from network_check import pipeline

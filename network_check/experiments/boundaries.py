@@ -19,6 +19,7 @@ from network_check.simulation import Network
 ROLES = ("main", "smaller", "double step", "control")
 _SHARES = np.array([0.1, 0.3, 0.6, 1.0])  # of the way from the unstable state to an attractor
 _PIECES = 32
+_PREFERRED = 0.35  # of a loop's width: by so much a value of `at` counts as nearer to its middle
 _ESCAPE = 30  # growth times, in which any start has left the unstable state
 _REHEARSAL_WORK = 1e6  # for each start in the model; see Budget
 
@@ -53,7 +54,7 @@ def boundary_on(stretch: Stretch, claims: Prediction, values: Array) -> Boundary
     at = [state.parameters[claims.name] for state in claims.diagram.states]
     low, high = shared[0], shared[-1]
     # Near the ends of a loop the unstable state is too close to an attractor.
-    value = min(shared, key=lambda x: abs(x - (low + high) / 2) - 0.35 * (high - low) * (x in at))
+    value = min(shared, key=lambda x: abs(x - (low + high) / 2) - _PREFERRED * (high - low) * (x in at))
     state = stretch.at(value)
     if state is None:
         return f"They could not be solved for at {claims.name} = {value:g}."

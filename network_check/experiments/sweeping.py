@@ -23,6 +23,13 @@ MEASURED_SHARE = 2 / 3  # of a dwell; the rest is left to the transient
 EXTENSIONS = 3  # each as long as the measured share
 
 _WINDOWS = 12
+_ESCAPED = 0.3  # of |πτr − iv|: a change of πτr over a run that is a drift, whatever its course
+# Changes too slight to count, as shares of the mean and of |πτr − iv|. Ringing makes the amplitude wander more.
+_SLIGHT_WIDTH, _SLIGHT_AMPLITUDE = (0.01, 1e-3), (0.03, 0.1)
+_TREND = 0.3  # von Neumann's ratio is 2 for independent values, and near 0 for a line
+_OUTLIER = 10  # times the median difference
+# Repeats are on different attractors if they scatter by this share of their mean, and so many errors of one of them.
+_APART_SHARE, _APART_ERRORS = 0.3, 4
 _SNAPSHOT = "snapshot."
 
 
@@ -43,16 +50,13 @@ def drifts(run: Measurement, tau: float = 1.0) -> bool:
     width, amplitude = math.pi * tau * weights @ blocks["mean_r"], np.sqrt(weights @ blocks["std_v"] ** 2)
     scale = math.hypot(width.mean(), run.mean_v.value)
     # An escape may be neither smooth nor sudden, but it goes far.
-    if abs(amplitude[-1] - amplitude[0]) > scale or abs(width[-1] - width[0]) > 0.3 * scale:
+    if abs(amplitude[-1] - amplitude[0]) > scale or abs(width[-1] - width[0]) > _ESCAPED * scale:
         return True
-    for x, slight in (
-        (width, 0.01 * width.mean() + 1e-3 * scale),
-        (amplitude, 0.03 * amplitude.mean() + 0.1 * scale),
-    ):
-        if np.ptp(x) <= slight:
+    for x, (of_mean, of_scale) in ((width, _SLIGHT_WIDTH), (amplitude, _SLIGHT_AMPLITUDE)):
+        if np.ptp(x) <= of_mean * x.mean() + of_scale * scale:
             continue
         steps = np.diff(x)
-        if np.mean(steps**2) < 0.3 * x.var() or abs(steps).max() > 10 * np.median(abs(steps)):
+        if np.mean(steps**2) < _TREND * x.var() or abs(steps).max() > _OUTLIER * np.median(abs(steps)):
             return True
     return False
 
@@ -125,8 +129,8 @@ def pooled_sweep(plan: Plan, variant: Variant, track: int, records: Sequence[Rec
         scatter = values.std(axis=0, ddof=1) if count > 1 else np.zeros(values.shape[1])
         in_time = np.sqrt(np.mean(errors**2, axis=0))
         arrays[key], arrays[f"{key}_error"] = values.mean(axis=0), np.maximum(scatter, in_time) / count**0.5
-        if base in ("mean_r", "std_v"):  # repeats that lie this far apart are on different attractors
-            agreed &= (scatter <= 0.3 * arrays[key]) | (scatter <= 4 * in_time)
+        if base in ("mean_r", "std_v"):
+            agreed &= (scatter <= _APART_SHARE * arrays[key]) | (scatter <= _APART_ERRORS * in_time)
     fields: dict[str, Any] = _of_circuit(arrays, readout) if readout.is_circuit else arrays
     return Sweep(
         plan.tracks[track].direction,

@@ -15,6 +15,8 @@ _WIDENING = 0.22  # of the spacing, with the distance from the nearest edge
 _MOST_EXTRA_STRETCHES = 2  # for each population
 _TIE = 1.05  # a ratio of distances at which chance picks the attractor, as between mirror images
 _OVERRUN = 4  # values that a track on a stretch of its own goes past the stretch's end
+_IN_LOOP = 8  # spacings across a narrow loop, which needs values inside it
+_REACHED = 0.7  # of its values: a stretch that the sweeps visit less gets tracks of its own
 
 
 class Track(NamedTuple):
@@ -36,9 +38,8 @@ def sweep_values(
     spacing = np.full(x.size, _COARSEST * width)
     for diagram_edges in edges:
         for mark in diagram_edges:
-            # A narrow loop needs values inside it.
             loop = min((abs(mark - other) for other in diagram_edges if other != mark), default=width)
-            finest = np.clip(loop / 8, _FINEST * width / 10, _FINEST * width)
+            finest = np.clip(loop / _IN_LOOP, _FINEST * width / 10, _FINEST * width)
             spacing = np.minimum(spacing, finest + _WIDENING * abs(x - mark))
     steps = np.r_[0, np.cumsum(np.diff(x) / spacing[1:])]
     grid = np.interp(np.linspace(0, steps[-1], count), steps, x)
@@ -74,7 +75,7 @@ def tracks(guide: Prediction, values: Array) -> list[Track]:
             if stretch and not by_chance:
                 visited[stretch].add(value)
     inside = {stretch: [i for i, value in enumerate(values) if value in stretch] for stretch in guide.stable}
-    missed = [s for s in guide.stable if len(inside[s]) >= 2 and len(visited[s]) < 0.7 * len(inside[s])]
+    missed = [s for s in guide.stable if len(inside[s]) >= 2 and len(visited[s]) < _REACHED * len(inside[s])]
     for stretch in sorted(missed, key=lambda s: s.low - s.high)[
         : _MOST_EXTRA_STRETCHES * len(guide.readout.names)
     ]:

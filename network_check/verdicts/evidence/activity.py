@@ -11,7 +11,22 @@ from network_check.results import Bracket, Sweep, Transition
 
 # Ringing falls as N^(−1/2) and an oscillation does not fall. At a Hopf point itself it falls as N^(−1/4).
 _CRITICAL_EXPONENT = 0.25
-_JUMP = 3  # a step this many times steeper than its neighbours is a jump
+_SLOWER = 3  # standard errors by which an oscillation falls more slowly than that
+# Std v over its error. That of ringing is itself noisy, so an oscillation needs the first; at a lone value, the second.
+_STEADY, _STEADY_ALONE = 8, 25
+_ABOVE_CONTROL = 1.25  # times the control's ringing at the same size: what still counts as ringing
+# Ratios of std v. A value that is louder than ringing neighbours by the first, or quieter than oscillating ones by the
+# second, stands out.
+_LOUDER, _QUIETER = 2, 1.5
+_ONSET = 1.5  # the ratio of std v at which a jump of the rate is the start or end of an oscillation
+_SUDDEN_SHARE, _SUDDEN_RATIO = (
+    0.6,
+    2,
+)  # a step with this share of a change of std v, and this ratio, places it
+# A jump is so many times steeper than its neighbours, this share of the rate, and so many standard errors.
+_JUMP, _JUMP_SHARE, _JUMP_ERRORS = 3, 0.1, 6
+# Two states differ plainly by one of these ratios, if that is so many standard errors too.
+_APART_IN_STD_V, _APART_IN_RATE, _APART_ERRORS = 2, 1.2, 4
 
 
 def classified_roles(roles: dict[str, Sweep]) -> dict[str, Sweep]:
@@ -21,7 +36,7 @@ def classified_roles(roles: dict[str, Sweep]) -> dict[str, Sweep]:
     control = classified(roles["control"], roles["smaller control"])
     # Wires blur the scaling unless N is far above K. The control shows what ringing is.
     smaller = roles["smaller control"]
-    ringing = 1.25 * smaller.std_v * (smaller.neurons / roles["main"].neurons) ** 0.5
+    ringing = _ABOVE_CONTROL * smaller.std_v * (smaller.neurons / roles["main"].neurons) ** 0.5
     ringing = ringing * (np.array(control.activity) == "asynchronous")
     return roles | {"main": classified(roles["main"], roles["smaller"], ringing), "control": control}
 
@@ -34,13 +49,15 @@ def classified(sweep: Sweep, smaller: Sweep, ringing: Array | float = 0.0) -> Sw
     factor = (sweep.neurons / smaller.neurons) ** _CRITICAL_EXPONENT
     excess = factor * sweep.std_v - smaller.std_v
     error = np.hypot(factor * sweep.std_v_error, smaller.std_v_error)
-    oscillating = (excess > 3 * error) & (sweep.std_v > 8 * sweep.std_v_error) & sweep.settled
+    oscillating = (excess > _SLOWER * error) & (sweep.std_v > _STEADY * sweep.std_v_error) & sweep.settled
     spreads = np.hypot(sweep.signatures.real.T, sweep.each("mean_v"))
     faint = sweep.std_v <= np.sqrt((spreads**2).mean(axis=0) / sweep.neurons)
     signs = np.where(faint | (excess < -error), -1, oscillating.astype(int))
     # Ringing passes for an oscillation now and then, but hardly at two values in a row.
     for i in np.flatnonzero(signs > 0).tolist():
-        if (signs[max(i - 1, 0) : i + 2] > 0).sum() == 1 and sweep.std_v[i] < 25 * sweep.std_v_error[i]:
+        if (signs[max(i - 1, 0) : i + 2] > 0).sum() == 1 and sweep.std_v[
+            i
+        ] < _STEADY_ALONE * sweep.std_v_error[i]:
             signs[i] = 0
     signs[(signs == 0) & (sweep.std_v <= ringing)] = -1
     known = np.flatnonzero(signs)
@@ -54,7 +71,7 @@ def classified(sweep: Sweep, smaller: Sweep, ringing: Array | float = 0.0) -> Sw
             continue
         # Strong ringing may be unclear, and a jump from it to a larger oscillation is still an onset.
         quiet, loud = (i, j) if sweep.std_v[i] < sweep.std_v[j] else (j, i)
-        if signs[loud] > 0 >= signs[quiet] and sweep.std_v[loud] > 1.5 * sweep.std_v[quiet]:
+        if signs[loud] > 0 >= signs[quiet] and sweep.std_v[loud] > _ONSET * sweep.std_v[quiet]:
             change = "onset" if loud == j else "offset"
         changes.append((change, i, j))
     words = {-1: "asynchronous", 0: "unclear", 1: "oscillating"}
@@ -70,9 +87,11 @@ def _filled(signs: Array, amplitude: Array) -> Array:
     filled, known = signs.copy(), np.flatnonzero(signs)
     for i in np.flatnonzero(signs == 0):
         sides = np.r_[known[known < i][-1:], known[known > i][:1]]
-        if sides.size and (signs[sides] < 0).all() and amplitude[i] < 2 * amplitude[sides].max():
+        if sides.size and (signs[sides] < 0).all() and amplitude[i] < _LOUDER * amplitude[sides].max():
             filled[i] = -1
-        elif sides.size == 2 and (signs[sides] > 0).all() and amplitude[i] > amplitude[sides].min() / 1.5:
+        elif (
+            sides.size == 2 and (signs[sides] > 0).all() and amplitude[i] > amplitude[sides].min() / _QUIETER
+        ):
             filled[i] = 1
     return filled
 
@@ -82,7 +101,10 @@ def _narrowed(amplitude: Array, i: int, j: int) -> tuple[int, int]:
     steps = np.diff(amplitude[i : j + 1]) * np.sign(amplitude[j] - amplitude[i])
     k = i + int(np.argmax(steps))
     pair = amplitude[k : k + 2]
-    sudden = steps.max() > 0.6 * abs(amplitude[j] - amplitude[i]) and pair.max() > 2 * pair.min()
+    sudden = (
+        steps.max() > _SUDDEN_SHARE * abs(amplitude[j] - amplitude[i])
+        and pair.max() > _SUDDEN_RATIO * pair.min()
+    )
     return (k, k + 1) if sudden else (i, j)
 
 
@@ -110,7 +132,9 @@ def _jumps_in(sweep: Sweep, rates: Array, errors: Array) -> list[tuple[str, int,
             j = i + length
             change = r[j] - r[i]
             steep = abs(change / (x[j] - x[i])) > _JUMP * max(slopes[i], slopes[j + 1])
-            large = abs(change) > max(0.1 * max(r[i], r[j]), 6 * math.hypot(error[i], error[j]))
+            large = abs(change) > max(
+                _JUMP_SHARE * max(r[i], r[j]), _JUMP_ERRORS * math.hypot(error[i], error[j])
+            )
             inner = i > 0 and j < len(r) - 1  # at an end, a rate that sets in looks the same
             fresh = not any(settled[i] < b and a < settled[j] for _, a, b in found)
             if steep and large and fresh and (inner or (length == 1 and len(r) > 2)):
@@ -159,11 +183,11 @@ def coexisting(a: Sweep, b: Sweep) -> list[float]:
     def apart(quantity: str, ratio: float) -> Array:
         x, y = getattr(a, quantity)[i], getattr(b, quantity)[j]
         error = np.hypot(getattr(a, f"{quantity}_error")[i], getattr(b, f"{quantity}_error")[j])
-        return (np.maximum(x, y) > ratio * np.minimum(x, y)) & (abs(x - y) > 4 * error)
+        return (np.maximum(x, y) > ratio * np.minimum(x, y)) & (abs(x - y) > _APART_ERRORS * error)
 
     first, second = np.array(a.activity)[i], np.array(b.activity)[j]
     oscillates = (first == "oscillating") | (second == "oscillating")
-    different = (oscillates & apart("std_v", 2)) | np.any(
-        [apart(named("mean_r", name), 1.2) for name in a.taus or [""]], axis=0
+    different = (oscillates & apart("std_v", _APART_IN_STD_V)) | np.any(
+        [apart(named("mean_r", name), _APART_IN_RATE) for name in a.taus or [""]], axis=0
     )
     return values[different & a.settled[i] & b.settled[j]].tolist()

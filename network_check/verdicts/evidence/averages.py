@@ -22,6 +22,11 @@ from network_check.verdicts.findings import Average
 
 _UNSEEN = 4.6  # spikes: with this many expected, there is none once in a hundred runs
 _TWINS = 0.02  # of a signature: two cycles this near cannot be told apart by it
+_LINGERS = (
+    2  # a network this many times nearer to the end of a branch than to any attractor is still on that branch
+)
+_SAME_STATE = 0.25  # of a signature: a smaller network that differs by more has left the main one's state
+_ALIKE = 2  # the largest ratio of rates on one attractor in the control and in the main network
 ACTIVITY = {"equilibrium": "asynchronous", "cycle": "oscillating"}
 
 
@@ -47,7 +52,7 @@ def _stretch_under(case: Case, sweep: Sweep, i: int) -> Stretch | None:
         return None
     closest = nearest((s for s in case.claims.stable if s.kind == here.kind), value, seen)
     assert closest is not None
-    if distance(here.signature(value), seen) > 2 * distance(closest.signature(value), seen):
+    if distance(here.signature(value), seen) > _LINGERS * distance(closest.signature(value), seen):
         return None
     if here.kind != "cycle" or not sweep.taus:
         return here
@@ -154,13 +159,13 @@ def _average(
 
 def _in_same_state(other: Sweep, main: Sweep, i: int) -> bool:
     seen = main.signatures[i]
-    return other.settled[i] and distance(other.signatures[i], seen) < 0.25 * distance(seen, 0 * seen)
+    return other.settled[i] and distance(other.signatures[i], seen) < _SAME_STATE * distance(seen, 0 * seen)
 
 
 def alike(control: Sweep, main: Sweep, i: int) -> bool:
     """Whether the control is on its version of the main network's attractor."""
     rates = np.array([sweep.each("mean_r")[:, i] for sweep in (control, main)])
-    near = (rates.max(axis=0) <= 2 * rates.min(axis=0)).all()
+    near = (rates.max(axis=0) <= _ALIKE * rates.min(axis=0)).all()
     return control.settled[i] and control.activity[i] == main.activity[i] and near
 
 
