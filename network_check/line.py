@@ -82,7 +82,9 @@ def validate_line(
     survey = None
     if settings.steer and (guide := truth or (claims if is_own else None)):
         work = sum(job.stages * job.cost for job in sweep_jobs)
-        survey = Survey(guide, claims, list(_claims(case, guide)), settings, share, work)
+        # A given step bounds those of steered networks. The usual one must not, so that `plan.settings` repeat the run.
+        asked = replace(settings, time_step=None) if settings.time_step == plan.usual_step else settings
+        survey = Survey(guide, claims, list(_claims(case, guide)), asked, share, work)
         chores.insert(0, survey.plan)
     finished = run_jobs(jobs, chores, checkpoints, _threads(plan), progress)
     records = dict(zip(jobs, finished, strict=True))

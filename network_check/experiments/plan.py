@@ -51,6 +51,7 @@ class Plan:
     tracks: list[Track]
     portraits: list[float]
     rates: Array  # a typical r of each population
+    usual_step: float  # that of the sweeps if none is given
 
     def network(self, variant: Variant, repeat: int, value: float, stream: int) -> Network:
         """Networks of one size and repeat share their wiring; each role and `stream` has its own noise."""
@@ -106,7 +107,7 @@ def make_plan(
     portraits = list(dict.fromkeys(at or middles or [values[len(values) // 2]]))[:_MOST_PORTRAITS]
     widths = [np.maximum(s.signature(value).real, 0) for value, s in visited] or [0 * readout.taus]
     rates = np.mean(widths, axis=0) / (math.pi * readout.taus)
-    plan = Plan(population, name, settings, [], values, tracks(guide, values), portraits, rates)
+    plan = Plan(population, name, settings, [], values, tracks(guide, values), portraits, rates, step)
 
     dwell = settings.dwell
     if dwell is None:

@@ -41,6 +41,13 @@ def test_two_equilibria_their_folds_and_the_saddle_between(validation):
     assert {b.role for b in validation.edges[0].brackets} >= {"main", "smaller", "short dwell", "double step"}
 
 
+def test_the_settings_repeat_a_run_whose_sweeps_need_a_shorter_step_than_its_steered_networks():
+    wide = bifur.diagram(bifur.pseudo_cumulants(RATES, 1), {"eta0": (-30, -5)})
+    first = network_check.validate(wide, **QUICK | {"dwell": 3})
+    assert max(state.time_step for state in first.steered) > 1.2 * first.settings.time_step
+    assert network_check.validate(wide, **vars(first.settings)) == first
+
+
 def test_portraits_show_the_predicted_density(validation):
     assert [(p.value, p.direction) for p in validation.portraits] == [(-4.5, "up"), (-4.5, "down")]
     for portrait in validation.portraits:
