@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -122,6 +123,10 @@ class Prediction:
 
     def attractors(self, value: float) -> list[Stretch]:
         return [s for s in self.stable if value in s]
+
+    def census(self, kind: str, value: float) -> Counter[bool]:
+        """How many states of one kind there are, by whether they are stable."""
+        return Counter(s.stable for s in self.stretches if s.kind == kind and value in s)
 
     def edges(self) -> list[float]:
         """The values at which an attractor ends."""

@@ -130,7 +130,7 @@ class Survey:
         for state, failure in ((pair.target.state, pair.failure) for pair in states if pair.failure):
             self._obstacles.append(Obstacle(state.kind, state.parameters[self._guide.name], failure))
         rates = [probe.rate() for probe in self._held_probes()]
-        for own, image in ((own, image) for own, image in self._images if own != image):
+        for own, image in ((own, image) for own, image in dict.fromkeys(self._images) if own != image):
             points += [replace(point, exact=image) for point in points if point.exact == own]
             rates += [replace(rate, exact=image) for rate in rates if rate.exact == own]
             self._obstacles += [o._replace(value=image) for o in self._obstacles if o.value == own]

@@ -10,7 +10,9 @@ import bifur
 from network_check.prediction import Prediction
 from network_check.results import GrowthRate, MeasuredPoint, SteeredState
 from network_check.results.steering import Steering
+from network_check.verdicts.decisions.points import decide_point
 from network_check.verdicts.evidence.case import Case
+from network_check.verdicts.evidence.points import point_finding
 from network_check.verdicts.evidence.tolerances import point_tolerance
 from network_check.verdicts.judgement import judge
 
@@ -208,3 +210,24 @@ def test_a_reversal_potential_near_zero_has_the_scale_of_the_potentials():
     assert point_tolerance(Case(claims, None, [], "model"), at_zero) == pytest.approx(
         0.05 * width / 10, rel=1e-6
     )
+
+
+def judged_by_growth(width, sides):
+    """The Hopf point at a = 10 of a focus that grows at the rate (a − 10)(10 + width − a), measured without error."""
+    growth = f"((a - 10)*({10 + width} - a) - x^2 - y^2)"
+    text = f"x' = x*{growth} - y; y' = y*{growth} + x"
+    model = bifur.Model.from_equations(text, {"a": 9}, observables={"r": "1 + x/9", "v": "y"})
+    claims = Prediction(bifur.diagram(model, {"a": (9, 12)}, cycles=False))
+    hopf = min(claims.diagram.points, key=lambda point: point.parameters["a"])
+    values = 10 + 0.5 * np.array(sides)
+    rates = (GrowthRate(a, (a - 10) * (10 + width - a), 0.01, hopf.parameters["a"]) for a in values.tolist())
+    case = Case(claims, None, [], "model", steering=Steering(growth_rates=tuple(rates)))
+    return decide_point(case.scope, point_finding(case, hopf, [])).verdict
+
+
+def test_growth_rates_do_not_refute_a_hopf_point_that_has_another_within_its_tolerance():
+    assert [judged_by_growth(width, (-1, 1)) for width in (1, 0.2)] == ["confirmed", "inconclusive"]
+
+
+def test_a_growth_rate_that_mirror_images_share_counts_once():
+    assert [judged_by_growth(1, sides) for sides in ((1, 1), (1, 1, -1))] == ["inconclusive", "confirmed"]

@@ -329,3 +329,18 @@ def test_the_end_of_motion_that_lies_on_no_branch_refutes_no_distant_point():
     offset = Transition("offset", 4.0, 4.5)
     down = Sweep("down", "main", 0, 1000, 0.1, 10, 1, values, *arrays, transitions=(offset,))
     assert not any(way.transition for way in find_exits(Case(claims, None, [down], "model")))
+
+
+@pytest.mark.parametrize("shift", [0.12, 0.5])
+def test_a_saddle_is_no_artefact_because_its_rate_is_off(shift):
+    """Both models have the three equilibria of a + x − x³, and differ only in the rate that they read from x."""
+    claims, exact = (
+        Prediction(bifur.diagram(model, {"a": (-1, 1)}))
+        for r in (f"1 + {shift} + x/9", "1 + x/9")
+        for model in [
+            bifur.Model.from_equations("x' = a + x - x^3", {"a": 0}, observables={"r": r, "v": "x"})
+        ]
+    )
+    case = Case(claims, exact, [], "model")
+    assert case.exact_is_whole and len(claims.stretches) == 3
+    assert not any(case.exact_lacks(s, value) for s in claims.stretches for value in case.probes(s))

@@ -25,7 +25,7 @@ def assumption_finding(case: Case, branches: Iterable[AverageFinding]) -> Assump
                 tolerance = value_tolerance(case, finding.quantity, c.exact)
                 exact = replace(c, predicted=c.exact, split=split, split_error=errors, tolerance=tolerance)
                 averages.append(ExactAverage(finding.state.kind, finding.quantity, Average(exact, floor)))
-    cv = np.nanmedian([*np.concatenate([sweep.cv for sweep in case.mains]), 1.0])
+    cv = np.median([x for sweep in case.mains for x in sweep.cv if math.isfinite(x)] or [math.nan])
     differing = sorted(set(_differing(case)))
     survey = Survey(case.claims.low, case.claims.high, tuple(swept), tuple(differing))
     return AssumptionFinding(tuple(averages), survey, float(cv), case.assumed)

@@ -148,10 +148,17 @@ class Case:
         return self.exact.counterpart(stretch, value, self.claims) if self.exact else None
 
     def exact_lacks(self, stretch: Stretch, value: float) -> bool:
-        """Whether the exact mean field surely has no such state, or has it with the other stability."""
+        """Whether the exact mean field surely has no such state, or has it with the other stability.
+
+        Nearness pairs states wrongly if the two predictions differ by more than those states do. So the count must
+        differ too.
+        """
+        if self.exact is None:
+            return False
+        ours, theirs = (each.census(stretch.kind, value) for each in (self.claims, self.exact))
         if version := self.exact_version(stretch, value):
-            return self.exact_testifies and version.stable != stretch.stable
-        return self.exact_would_have(stretch)
+            return self.exact_testifies and version.stable != stretch.stable and ours != theirs
+        return self.exact_would_have(stretch) and bool(ours - theirs)
 
     @property
     def exact_is_whole(self) -> bool:

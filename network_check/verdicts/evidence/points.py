@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from bifur.results.point import SpecialPoint
-from network_check.results import MeasuredPoint
+from network_check.results import GrowthRate, MeasuredPoint
 from network_check.verdicts.evidence.activity import clear_values, crossing
 from network_check.verdicts.evidence.case import Case
 from network_check.verdicts.evidence.exits import Exit, edge_of, nearest_transition
 from network_check.verdicts.evidence.margins import Reading, bracket_reading
 from network_check.verdicts.evidence.tolerances import point_tolerance
 from network_check.verdicts.findings import Expectation, PointFinding, Sighting
+
+_SAME_PLACE = 0.01  # of a tolerance: mirror images lie a little apart
 
 
 def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFinding:
@@ -43,9 +45,7 @@ def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFi
         fitted=fitted,
         floor=found.least_margin if found else 0.0,
         period=period,
-        growth=tuple(
-            rate for rate in case.steering.growth_rates if point.kind == "hopf" and rate.exact == guided
-        )[:2],
+        growth=_growth_rates(case, point, tolerance),
         obstacle=next(
             (o.reason for o in case.steering.obstacles if (o.kind, o.value) == (point.kind, guided)), ""
         ),
@@ -56,6 +56,28 @@ def point_finding(case: Case, point: SpecialPoint, exits: list[Exit]) -> PointFi
 def measured_point(case: Case, point: SpecialPoint) -> MeasuredPoint | None:
     own = point.kind, _guided_place(case, point)
     return next((found for found in case.steering.points if (found.kind, found.exact) == own), None)
+
+
+def _growth_rates(case: Case, point: SpecialPoint, tolerance: float) -> tuple[GrowthRate, ...]:
+    """At most one at each end of a Hopf point's tolerance. Empty if a second one would undo the change of sign."""
+    value, guided = point.parameters[case.name], _guided_place(case, point)
+    windows = (
+        stretch.high - stretch.low
+        for prediction, own in ((case.claims, point), (case.exact, case.twin(point)))
+        for stretch in (prediction.stretches if prediction else ())
+        if stretch.kind == "equilibrium"
+        and [end.kind for end in stretch.ends.values()] == ["hopf", "hopf"]
+        and any(end is own for end in stretch.ends.values())
+    )
+    if point.kind != "hopf" or any(width < tolerance for width in windows):
+        return ()
+    found = {
+        end: rate
+        for end in (value - tolerance, value + tolerance)
+        for rate in case.steering.growth_rates
+        if rate.exact == guided and abs(rate.value - end) <= _SAME_PLACE * tolerance
+    }
+    return tuple(found.values())
 
 
 def _guided_place(case: Case, point: SpecialPoint) -> float:

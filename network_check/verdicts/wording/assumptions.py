@@ -1,5 +1,6 @@
 """Words for what the mean field assumes of sparse connections and of adaptation."""
 
+import math
 from typing import assert_never
 
 from network_check.results import Verdict
@@ -55,8 +56,8 @@ def _reason(scope: Scope, decision: AssumptionDecision) -> str:
             regularity = (
                 f" Interspike intervals have a CV of {decision.finding.cv:.2g}; Poisson trains have 1."
             )
-            wired = "Poisson assumption" in decision.finding.assumed
-            return f"{_largest(scope, decision)}. {attribution(decision)}{regularity * wired}"
+            telling = "Poisson assumption" in decision.finding.assumed and math.isfinite(decision.finding.cv)
+            return f"{_largest(scope, decision)}. {attribution(decision)}{regularity * telling}"
         case "unmeasured":
             return f"The {_network(decision)} and the control never settled on the same state with enough precision."
         case "contrary":
