@@ -28,7 +28,7 @@ def _parsed(model: Model, texts: Mapping[str, str]) -> dict[str, Expression]:
     from bifur.models.readers.definitions import Definitions, Formula
     from bifur.models.readers.source import Span
 
-    definitions, parsed = Definitions(), dict[str, Formula]()
+    definitions, parsed = Definitions(ignore_case=model._ignore_case), dict[str, Formula]()
     fixed = {name: value for name, value in model.parameters.items() if name != TIME}
     for name, value in fixed.items():
         definitions.add_parameter(Span.whole(name), value)

@@ -25,6 +25,7 @@ from bifur import InputError, Model
         ("coth(x)*tanh(x) + sech(x)*cosh(x) + csch(x)*sinh(x)", 3),
         ("arctan2(x, 0)", math.pi / 2),
         (".5e1 + 1. + 2E-1", 6.2),
+        ("x >\n 3 |\n x\n < 3\n & 1", 1),
         ("1 +\n x\n - 4 \\\n * (x\n) # comment", -5),
     ],
 )
@@ -71,6 +72,12 @@ def test_spellings_of_a_parameter():
     assert model.with_parameters(sigma_0=4).parameters["σ_0"] == 4
     with pytest.raises(InputError, match="Did you mean 'mu'"):
         model.with_parameters(MU=1)
+
+
+@pytest.mark.parametrize("parameters", [{}, {"σ": 100}])
+def test_an_argument_is_found_by_either_spelling(parameters, rates):
+    model = Model.from_equations("x' = f(x)\nf(σ) = σ + 2*sigma", parameters)
+    assert rates(model, 1) == [3]
 
 
 def test_error_has_line_column_caret_and_suggestion():

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from bifur import InputError, Model
+from bifur import InputError, Model, integrate, simulate
 from bifur.models.readers.ode import parse_ode
 
 RESEARCHERS_FILE = """\
@@ -129,3 +129,13 @@ def test_xppaut_agrees(xppaut_step):
 def test_refused_by_name(line, cause):
     with pytest.raises(InputError, match=re.compile(f"a.ode, line 2, column .*{re.escape(cause)}")):
         parse_ode(f"x'=-x\n{line}\n", "a.ode")
+
+
+def test_a_stimulus_ignores_case_as_the_file_does():
+    """So e is the file's E, and not Euler's number."""
+    run = integrate(parse_ode("par I=0, E=-5\nx'=i", "a.ode"), 2, stimulus={"i": "e*HEAV(T - 1)"})
+    assert run["x"].values[-1] == pytest.approx(-5)
+
+
+def test_total_is_read_with_spaces():
+    assert simulate(parse_ode("x'=1\n@ dt=.1, TOTAL = 7", "a.ode")).runs["model"]["time"][-1] == 7

@@ -30,6 +30,10 @@ def test_equations_in_functions_of_time(rates):
     assert list(rates(model, 1, 2)) == [2, -3]
 
 
+def test_the_time_may_have_another_name(rates):
+    assert rates(Model.from_sympy({sp.Function("x")(a).diff(a): 2 * a}).with_parameters(t=3), 0) == [6]
+
+
 @pytest.mark.parametrize(
     ("equations", "cause"),
     [
@@ -41,6 +45,7 @@ def test_equations_in_functions_of_time(rates):
         ({x: sp.Function("x")(t - 1)}, "delay"),
         ({x: y}, "no state or parameter"),
         ({sp.Function("x")(t).diff(t, 2): 1}, "first derivative"),
+        ({sp.Function("x")(a).diff(a): t}, "taken by a, so t"),
         ([x], "Give the equations"),
     ],
 )

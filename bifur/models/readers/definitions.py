@@ -39,11 +39,11 @@ class Formula:
 class Definitions:
     """Collects the statements of a model; `evaluate` then gives the expression of each formula."""
 
-    def __init__(self, xppaut: bool = False) -> None:
+    def __init__(self, xppaut: bool = False, *, ignore_case: bool = False) -> None:
         self.rates: dict[str, Formula] = {}
         self.parameters: dict[str, float] = {}
         self.notes: list[str] = []
-        self._xppaut = xppaut
+        self._xppaut, self._ignore_case = xppaut, xppaut or ignore_case
         self._builtins = XPPAUT_FUNCTIONS if xppaut else FUNCTIONS
         self._formulas: list[Formula] = []
         self._names: dict[str, Span] = {}  # by key, as are the next two
@@ -53,7 +53,7 @@ class Definitions:
         self._held_time: Span | None = None
 
     def key(self, name: str) -> str:
-        return normalised(name, ignore_case=self._xppaut)
+        return normalised(name, ignore_case=self._ignore_case)
 
     def add_state(self, name: Span, rate: Span) -> None:
         if len(self.rates) == MAX_EQUATIONS:
@@ -148,6 +148,8 @@ class Definitions:
             return argument(formula.arguments.index(key))
         if key in self._values:
             return self._values[key]
+        if spelled_out(key) in (words := [*map(spelled_out, formula.arguments)]):
+            return argument(words.index(spelled_out(key)))
         if len(alike := spellings.get(spelled_out(key), [])) == 1:
             return self._values[alike[0]]
         if key in ("pi", "π"):

@@ -17,6 +17,8 @@ INITIAL = re.compile(rf"({NAME})\s*\(\s*0\s*\)\s*=")
 FUNCTION = re.compile(rf"({NAME})\s*\((\s*{NAME}\s*(?:,\s*{NAME}\s*)*)\)\s*=")
 QUANTITY = re.compile(rf"({NAME})\s*=(?!=)")
 
+_OPERATORS = "+-*/^<>&|"
+
 
 def read_equations(
     text: str,
@@ -101,7 +103,7 @@ def _statements(text: Span) -> Iterator[Span]:
     text = text.blanked(r"#.*").blanked(r"\\ *\n")
     start = end = depth = 0
     for line in text.find_all(r"[^\s;](?:[^\n;]*[^\s;])?"):
-        goes_on = end and (depth > 0 or text.text[end - 1] in "+-*/^=" or line.text[0] in "+-*/^")
+        goes_on = end and (depth > 0 or text.text[end - 1] in f"{_OPERATORS}=" or line.text[0] in _OPERATORS)
         if not goes_on or re.search(r"(?<![<>=!])=(?!=)", line.text):
             if end:
                 yield text.part(start, end)

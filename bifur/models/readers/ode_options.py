@@ -24,7 +24,7 @@ class Options:
             raise line.group(found).error(
                 "The discrete method makes these equations a map, and maps are not supported."
             )
-        if found := re.search(r"\btotal=([^\s,]+)", line.text, re.IGNORECASE):
+        if found := re.search(r"\btotal\s*=\s*([^\s,]+)", line.text, re.IGNORECASE):
             self._total = max(parse_number(line.group(found, 1)) or 0.0, 0.0)
         for match in _SETTING.finditer(line.text):
             if match[2] != "=":

@@ -36,12 +36,12 @@ def read_sympy(
         equations = {equation.lhs: equation.rhs for equation in equations}
     if not isinstance(equations, Mapping):
         raise InputError("Give the equations as {x: rate, …} or as a list of Eq(x(t).diff(t), rate).")
-    times = {TIME} | {str(key.variables[0]) for key in equations if isinstance(key, sympy.Derivative)}
+    times = {str(key.variables[0]) for key in equations if isinstance(key, sympy.Derivative)} or {TIME}
     rates, measured = (
         {key: _convert(value, times) for key, value in _by_name(what, given).items()}
         for what, given in (("equations", equations), ("observables", observables))
     )
-    if taken := times & rates.keys():
+    if taken := {TIME, *times} & rates.keys():
         raise InputError(f"{taken.pop()!r} stands for time, so it cannot be a state.")
     if TIME in symbols_in(measured.values()):
         raise InputError(TIME_IN_OBSERVABLE)
@@ -100,10 +100,14 @@ def _parts(node: Any, times: set[str]) -> tuple[Sequence[Any], Callable[..., Exp
     """The operands of a node, and what builds its expression from theirs."""
     kind = type(node).__name__
     if isinstance(node, AppliedUndef):
-        if len(node.args) != 1 or str(node.args[0]) not in times:
+        if len(node.args) != 1 or str(node.args[0]) not in (TIME, *times):
             raise InputError(f"{node} is an undefined function or a delay; neither is supported.")
         return (), lambda: symbol(node.name)
     if node.is_Symbol:
+        if node.name == TIME and TIME not in times:
+            raise InputError(
+                f"The derivatives are taken by {min(times)}, so t would be a second time. Rename t."
+            )
         return (), lambda: symbol(TIME if node.name in times else node.name)
     if node in (sympy.true, sympy.false):
         return (), lambda: constant(bool(node))
