@@ -4,7 +4,7 @@ import contextlib
 import copy
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,6 +35,9 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
+# In these keys of [simulation], a change replaces only the entries that it names.
+_BY_NAME = ("start", "stimulus", "parameters")
+
 
 class Study:
     """A model and what to compute on it. Build one with `load_study`.
@@ -46,9 +49,14 @@ class Study:
     """
 
     def __init__(
-        self, name: str, tables: dict[str, Any], parameters: Mapping[str, Any], replaced: Sequence[str] = ()
+        self,
+        name: str,
+        tables: dict[str, Any],
+        parameters: Mapping[str, Any],
+        replaced: Sequence[str] = (),
+        simulation: Mapping[str, Any] | None = None,
     ) -> None:
-        """`replaced` are the names that the caller gave new values."""
+        """`replaced` are the names that the caller gave new values, and `simulation` its changes by name."""
         self.name, self._tables, self._replaced = name, tables, replaced
         tables.setdefault("title", name)
         if "model" in tables and tables.keys() & {"population", "circuit", "reduction"}:
@@ -62,10 +70,11 @@ class Study:
         self.model = self._own_model(parameters) if "model" in tables else self._mean_field(parameters)
         self.network: dict[str, Any] = dict(tables.get("network", {}))
         if "simulation" in tables:
-            self._check_simulation()
+            self._settle_simulation(simulation or {})
             if "diagram" not in tables:
                 return
-        ranges = checked_ranges(self.model, self._by_parameter(self._diagram_table()["vary"]), (1, 2))
+        vary = self._by_name(self._diagram_table()["vary"], self._variables)
+        ranges = checked_ranges(self.model, vary, (1, 2))
         tables["diagram"]["vary"] = {key: list(ends) for key, ends in ranges.items()}
         if self.model.population and "neurons" in self.network:
             for corner in corners(self.model.population, ranges):
@@ -119,41 +128,46 @@ class Study:
             )
         return self._tables["diagram"]
 
-    def _check_simulation(self) -> None:
-        """A parameter that the caller set holds in the simulation too."""
-        table = self._tables["simulation"]
-        for key in ("parameters", "stimulus"):
-            table[key] = self._by_parameter(table.get(key, {}))
-        own = {self.model._parameter_name(name): value for name, value in table["parameters"].items()}
-        given = (known for name in self._replaced for known in self._by_parameter({name: None}))
-        replaced = {match_name(name, own, self.model._ignore_case) for name in given}
-        table["parameters"] = {name: value for name, value in own.items() if name not in replaced}
+    def _settle_simulation(self, changes: Mapping[str, Any]) -> None:
+        """Spells its names as the model does. A parameter that the caller set holds in the simulation too."""
+        table, model = self._tables["simulation"], self.model
+        targets = [*model.parameters, *self._tables.get("circuit", {}).get("populations", ())]
+        replaced = {self._spelling(name, model.parameters) for name in self._replaced}
+        for key, known in zip(_BY_NAME, (model.observables, targets, model.parameters), strict=True):
+            own, changed = (self._by_name(source.get(key, {}), known) for source in (table, changes))
+            dropped = replaced if key == "parameters" else ()
+            table[key] = {name: value for name, value in own.items() if name not in dropped} | changed
+        model.with_parameters(**table["parameters"])  # refuses an unknown name or a bad value
         self._tables["simulation"] = {key: value for key, value in table.items() if value != {}}
 
     def _scan_job(self) -> Job:
         scan = dict(self._tables.get("scan", {}))
         if "over" not in scan:
             raise InputError("A scan needs a [scan.over] table, with a line such as J0 = [-8, -6, -4].")
-        scan["over"] = self._by_parameter(scan["over"])
+        scan["over"] = self._by_name(scan["over"], self._variables)
         network = self.network if scan.pop("validate", False) else None
         job = Job(self.model, self._diagram_table(), network, **scan)
-        loosely = "population" in self._tables or self.model._ignore_case
         for given in self._replaced:
-            if (
-                axis := known_name(given, job.grid.axes)
-                if loosely
-                else match_name(given, job.grid.axes, False)
-            ):
+            if (axis := self._spelling(given, self._variables)) in job.grid.axes:
                 logger.warning("%s is an axis of the scan, so the value given for it is not used.", axis)
         return job
 
-    def _by_parameter(self, table: Mapping[str, Any]) -> dict[str, Any]:
-        """A population's parameters, and the order, may be spelled as loosely as the keys of a study."""
-        known = [*self.model.parameters, "order"] if "population" in self._tables else []
-        result = {known_name(name, known) or name: value for name, value in table.items()}
+    def _spelling(self, name: str, known: Collection[str]) -> str:
+        """The known name that it spells, or else itself. A population's are as loose as the keys of a study."""
+        if "population" in self._tables:
+            return known_name(name, known) or name
+        return match_name(name, known, self.model._ignore_case) or name
+
+    def _by_name(self, table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+        result = {self._spelling(name, known): value for name, value in table.items()}
         if len(result) < len(table):
-            raise InputError(f"A parameter is named twice among {', '.join(table)}.")
+            raise InputError(f"A parameter or state is named twice among {', '.join(table)}.")
         return result
+
+    @property
+    def _variables(self) -> list[str]:
+        """What can be varied or scanned."""
+        return [*self.model.parameters, *(["order"] if self.model.reduction else [])]
 
     def _mean_field(self, parameters: Mapping[str, Any]) -> Model:
         reduction = self._tables.get("reduction", {})
@@ -231,15 +245,15 @@ def load_study(
         else:
             parameters[given] = value
     keys = read_tables(keys)
+    simulation = {key: keys["simulation"].pop(key) for key in _BY_NAME if key in keys.get("simulation", ())}
     _change_keys(tables, keys)
-    return Study(
-        name, tables, parameters, [*parameters, *keys.get("population", ()), *keys.get("reduction", ())]
-    )
+    replaced = [*parameters, *keys.get("population", ()), *keys.get("reduction", ())]
+    return Study(name, tables, parameters, replaced, simulation)
 
 
 def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
     """A new method or range also drops the order, or the values of `at`, that went with the old one."""
-    if changes.get("model", {}).keys() - {"guess", "angles"} or "title" in changes:
+    if changes.get("model", {}).keys() - {"guess", "angles"}:
         raise InputError(
             "Of [model], only guess and angles can be replaced. Set a parameter by its plain name."
         )
@@ -255,7 +269,5 @@ def _change_keys(tables: dict[str, Any], changes: dict[str, Any]) -> None:
         name, ends = next(iter(vary.items()))
         same = len(vary) == 1 and known_name(name, diagram.get("vary", {}))
         diagram["at"] = [value for value in diagram["at"] if same and min(ends) <= value <= max(ends)]
-    for key in changes.get("simulation", {}).keys() & {"start", "stimulus", "parameters"}:
-        changes["simulation"][key] = tables.get("simulation", {}).get(key, {}) | changes["simulation"][key]
     for home, table in changes.items():
         tables.setdefault(home, {}).update(table)
