@@ -11,6 +11,7 @@ import numpy as np
 
 from bifur.analysis.conversion import checked_ranges, is_attracting
 from bifur.analysis.settings import checked_settings
+from bifur.circuits.circuit import Circuit
 from bifur.circuits.reductions import reduce
 from bifur.cores import on_one_core
 from bifur.errors import BifurError, InputError
@@ -87,6 +88,9 @@ class Job:
                 equations = None
         known = {key: data[key] for key in ("name", "states", "parameters", "guess")}
         digest = hashlib.sha256(json.dumps(equations).encode()).hexdigest()[:12]
+        # The rates show neither which states are angles nor all of a circuit, such as its noise at order 1.
+        known |= {"angles": model.angles} if model.angles else {}
+        known |= {"circuit": model.population.to_dict()} if isinstance(model.population, Circuit) else {}
         automatic = bool(model.reduction and model.reduction.automatic)
         return {"model": known | {"equations": digest, "automatic": automatic}} | self.settings()
 
@@ -116,9 +120,8 @@ def compute_point(payload: bytes, values: dict[str, float]) -> str:
             result = diagram(_model_at(model, values, orders), **options)
             record |= _summary(result, options.get("cycles", True))
             if network is not None:
-                record["verdicts"] = plugin("bifur.validators", "network")(result, **network).to_dict()[
-                    "verdicts"
-                ]
+                validation = plugin("bifur.validators", "network")(result, **network)
+                record["verdicts"] = validation.to_dict()["verdicts"]
     except (MemoryError, OSError):
         raise  # the machine's fault and not the point's: another run may succeed
     except Exception as error:

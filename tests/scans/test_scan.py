@@ -20,6 +20,7 @@ from bifur.scans import job as job_module
 from bifur.scans import scan as scan_module
 from bifur.scans.points import stored_point
 from bifur.scans.rows import scan_data, scan_rows
+from bifur.storage.folders import claimed
 
 EQUATIONS = "g = mu + a*(x^2 + y^2) - (x^2 + y^2)^2; x' = g*x - w*y; y' = g*y + w*x"
 MODEL = bifur.Model.from_equations(EQUATIONS, {"mu": -1, "a": 1, "w": 1})
@@ -347,3 +348,25 @@ def test_a_warning_of_every_point_hides_no_other(here):
     assert text_of(result).endswith(
         "In every diagram: Common.\n\n1 of the points had warnings of their own. The first: Rare."
     )
+
+
+def noisy_circuit(sigma):
+    neurons = {"P": bifur.Population(eta0="mu", delta_eta="w", sigma=sigma)}
+    return bifur.pseudo_cumulants(bifur.Circuit(neurons, [], {"mu": 0, "w": 1}), order=1)
+
+
+def rotator(angles):
+    return bifur.Model.from_equations("x' = mu - w*sin(x)", {"mu": 0, "w": 1}, angles=angles)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "key"),
+    [(noisy_circuit(0.1), noisy_circuit(0.5), "sigma"), (rotator([]), rotator(["x"]), "angles")],
+)
+def test_points_are_not_resumed_for_another_model_with_the_same_rates(first, second, key, tmp_path):
+    """The noise is absent at order 1, but counts for other orders, `compare` and `validate`."""
+    job = job_module.Job(first, {"vary": VARY}, None, {"w": [1]})
+    with claimed(tmp_path, "scan", job.identity()):
+        (tmp_path / "scan-points").mkdir()
+    with pytest.raises(bifur.InputError, match=f"different study.*{key}"):
+        bifur.scan(second, VARY, {"w": [1]}, out=tmp_path)
