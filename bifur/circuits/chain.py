@@ -26,6 +26,11 @@ if TYPE_CHECKING:
 MAX_TERMS = 200
 MAX_DIGITS = 300
 _NEAR = 0.2  # a root whose W_1 is further than this fraction from the exact one is a last resort
+_GUARD_DIGITS = 15  # beyond those asked for: the residuals cancel
+# The relative miss of the exact W_1 that is worth a warning, and the one at which shorter chains are tried.
+_NOTABLE, _SUSPECT = 1e-9, 1e-6
+_LONGEST_TRIED, _BETTER = 40, 30  # terms of those; and by what factor one must beat the chain asked for
+_ITERATIONS, _CONVERGED = 40, 1e-9  # of Newton's method in double precision; relative, in each term
 
 logger = logging.getLogger(__name__)
 
@@ -59,7 +64,7 @@ def stationary_chain(
     root = chain.root(exact, terms)
     if root is None:
         raise failure
-    with mpmath.workdps(digits + 15):
+    with mpmath.workdps(digits + _GUARD_DIGITS):
         # Through text, so that 0.1 means a tenth and not the nearest double.
         precise = Feedback.of({name: mpmath.mpf(repr(value)) for name, value in parameters.items()})
         fine = _ScaledChain(precise, mpmath.mpf(chain.size), mpmath.mpf(chain.decay))
@@ -73,17 +78,17 @@ def stationary_chain(
             raise failure
         W = list(fine.unscaled(w))
     error = abs(complex(W[0]) / exact - 1)
-    if error > 1e-6:
+    if error > _SUSPECT:
         # The chain is asymptotic: past its smallest term, a longer cut has only spurious roots.
-        roots = {m: chain.root(exact, m) for m in range(2, min(terms, 40))}
+        roots = {m: chain.root(exact, m) for m in range(2, min(terms, _LONGEST_TRIED))}
         shorter = [(abs(x[0] * chain.size / exact - 1), m) for m, x in roots.items() if x is not None]
         least, best = min(shorter, default=(error, terms))
-        if 30 * least < error:
+        if _BETTER * least < error:
             raise ComputationError(
                 f"Cut at {terms} terms, the chain misses the exact W_1 by {error:.1e} of its size: the noise is too "
                 f"strong for so many. With terms={best} it misses by {least:.1e}."
             )
-    if error > 1e-9:
+    if error > _NOTABLE:
         logger.warning("Cut at %d terms, the chain misses the exact W_1 by %.1e of its size.", terms, error)
     return W
 
@@ -179,7 +184,7 @@ class _ScaledChain:
         yield w
 
     def _newton(self, w: Array) -> Array | None:
-        for _ in range(40):
+        for _ in range(_ITERATIONS):
             try:
                 step = self.step(w, self.residual(w))
             except np.linalg.LinAlgError:
@@ -187,6 +192,6 @@ class _ScaledChain:
             w = w + step
             if not np.isfinite(w).all():
                 break
-            if np.all(abs(step) <= 1e-9 * abs(w)):
+            if np.all(abs(step) <= _CONVERGED * abs(w)):
                 return w
         return None

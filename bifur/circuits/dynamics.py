@@ -107,12 +107,13 @@ class Dynamics:
 
     def conditions(self) -> dict[str, Expression]:
         """Those of any mean field, on what no check of the parameters can settle."""
+        conductances = (
+            (c.source, c.target, c.fields["J0"]) for c in self.connections if "reversal" in c.fields
+        )
         return {
-            f"the conductance from {self.names[c.source]} to {self.names[c.target]} is negative": c.fields[
-                "J0"
-            ]
-            for c in self.connections
-            if "reversal" in c.fields and not set(symbols_in([c.fields["J0"]])) <= set(self.parameters)
+            f"the conductance from {self.names[source]} to {self.names[target]} is negative": J0
+            for source, target, J0 in conductances
+            if not set(symbols_in([J0])) <= set(self.parameters)
         }
 
     def can_be_noisy(self, target: int) -> bool:

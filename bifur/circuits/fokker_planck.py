@@ -7,7 +7,7 @@ from bifur.circuits.circuit import Circuit
 from bifur.circuits.description import Description, require_description
 from bifur.circuits.drive import Complex, Drive
 from bifur.circuits.dynamics import Dynamics
-from bifur.circuits.mean_field import MeanField, Reduction
+from bifur.circuits.mean_field import RATE_ROUNDING, MeanField, Reduction
 from bifur.errors import InputError, whole_number
 from bifur.models.expression import Expression, Operand, apply, substitute, symbol
 
@@ -36,11 +36,8 @@ def fokker_planck(population: Description, order: int | Mapping[str, int] | None
 
 
 def with_modes(population: Description, modes: Sequence[int], *, automatic: bool) -> MeanField:
-    each = tuple(modes) if isinstance(population, Circuit) else ()
-    dynamics, reduction = (
-        population.dynamics,
-        Reduction(population, "fokker-planck", max(modes), automatic, each),
-    )
+    dynamics, own_modes = population.dynamics, tuple(modes) if isinstance(population, Circuit) else ()
+    reduction = Reduction(population, "fokker-planck", max(modes), automatic, own_modes)
     densities = [_Density(dynamics, target, m) for target, m in enumerate(modes)]
     observables = {name: value for density in densities for name, value in density.observables.items()}
     rates = {name: rate for density in densities for name, rate in density.rates(observables).items()}
@@ -90,7 +87,7 @@ class _Density:
         neurons, z, a = self._neurons, self._z, self._a
         r = neurons.tau * self.observables[neurons.r]
         if self._modes == 1:
-            return {neurons.negative_rate: r + 1e-9 * abs(self._b)}
+            return {neurons.negative_rate: r + RATE_ROUNDING * abs(self._b)}
         # A rate of nearly zero is a sum that cancels, and takes the sign of its truncation error.
         last = apply("sqrt", z[self._modes].squared_modulus() + z[self._modes - 1].squared_modulus())
         return {

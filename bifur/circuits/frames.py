@@ -7,6 +7,8 @@ import numpy as np
 from bifur.arrays import Array
 from bifur.circuits.stationary import Feedback
 
+_ITERATIONS, _CENTRED = 30, 1e-7  # moves of the frame, and the |z_1| that will do for a guess
+
 
 def stationary_frame(feedback: Feedback, W: complex, modes: int) -> Array:
     """The state (2·modes,) of neurons under the drive of the response W. The frame moves until z_1 = 0."""
@@ -15,10 +17,10 @@ def stationary_frame(feedback: Feedback, W: complex, modes: int) -> Array:
     a, b = W.real + (abs(noise / W) ** 0.5 if W else 0), -W.imag
     if a == 0 or modes == 1:
         return np.pad([a, b], (0, 2 * modes - 2))
-    for _ in range(30):
+    for _ in range(_ITERATIONS):
         z = _stationary_modes(Z, noise, a, b, modes)
         frame = a * (1 - z[0]) / (1 + z[0])
-        if abs(z[0]) < 1e-7 or not frame.real > 0:
+        if abs(z[0]) < _CENTRED or not frame.real > 0:
             break
         a, b = frame.real, b - frame.imag
     return np.array([a, b, *z[1:].view(float)])

@@ -20,6 +20,8 @@ from bifur.errors import InputError
 from bifur.models.model import MAX_EQUATIONS, Model
 from bifur.models.symbolic_field import SymbolicField
 
+RATE_ROUNDING = 1e-9  # of |v|: how far below zero rounding may leave the τr of a silent population
+
 
 @dataclass(frozen=True)
 class Reduction:

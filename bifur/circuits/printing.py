@@ -14,6 +14,7 @@ _CHAIN_LATEX = (
     r"\tau \frac{dW_m}{dt} &= (D - iH)\,\delta_{1m} + 2N\,\delta_{2m} - m G W_m"
     r" + i m \Bigl(\sum_{n=1}^{m} W_n W_{m+1-n} - m W_{m+1}\Bigr), \quad W_1 = \pi \tau r - i v"
 )
+_WIDTH = 108  # of a sentence's lines, before their indent
 
 Row = tuple[str, bool, Expression]  # a name, whether the expression is its rate of change, and the expression
 
@@ -76,13 +77,13 @@ def circuit_text(dynamics: Dynamics, parameters: Mapping[str, float]) -> str:
     )
     assumed = (f"{'exact' if a.exact else 'not exact'}: {a.text}" for a in assumptions_of(dynamics))
     blocks = {
-        "Neurons": [*neurons, *textwrap.wrap(_legend(dynamics), 108)],
+        "Neurons": [*neurons, *textwrap.wrap(_legend(dynamics), _WIDTH)],
         "Shared states": shared,
         "Mean field of each population, with W_1 = pi*tau*r - i*v": [_CHAIN, *drives],
         "Where": [f"{name} = {formula}" for name, formula in helpers.items()],
         "Parameters": [f"{name} = {number_text(value)}" for name, value in parameters.items()],
         "Assumptions": [
-            line for text in assumed for line in textwrap.wrap(text, 108, subsequent_indent="  ")
+            line for text in assumed for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")
         ],
     }
     return "\n\n".join("\n  ".join([heading, *lines]) for heading, lines in blocks.items() if lines)

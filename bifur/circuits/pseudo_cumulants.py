@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from bifur.circuits.description import Description, require_description
 from bifur.circuits.drive import Complex, Drive
-from bifur.circuits.mean_field import MeanField, Reduction
+from bifur.circuits.mean_field import RATE_ROUNDING, MeanField, Reduction
 from bifur.errors import whole_number
 from bifur.models.expression import Expression, Operand, apply, constant, symbol
 
@@ -33,8 +33,7 @@ def pseudo_cumulants(population: Description, order: int = 2) -> MeanField:
         }
         for (q, p), rate in zip(higher, others, strict=True):
             rates |= {q: rate.real / neurons.tau, p: rate.imag / neurons.tau}
-        # A silent population has r = 0 but for rounding.
-        conditions[neurons.negative_rate] = neurons.tau * r + 1e-9 * abs(v)
+        conditions[neurons.negative_rate] = neurons.tau * r + RATE_ROUNDING * abs(v)
         if order > 1:
             shifted = W[0] + Complex(0.0, 0.5 * inputs.leak)
             conditions[f"the hierarchy of |W_m| fails{neurons.place}"] = _hierarchy([shifted, *W[1:]])

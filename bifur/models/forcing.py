@@ -158,8 +158,8 @@ def _without_zeros(roots: Sequence[Expression], fixed: Mapping[str, float]) -> l
 
 def _samples(model: Model, ranges: Mapping[str, Sequence[float]]) -> Array:
     """Parameters (count, all) at the corners of the ranges, and then within them."""
-    shares = np.r_[np.indices([2] * len(ranges)).reshape(len(ranges), 2 ** len(ranges)).T]
-    shares = np.r_[shares, np.random.default_rng(0).random((_SAMPLES, len(ranges)))]
+    corners = np.indices([2] * len(ranges)).reshape(len(ranges), 2 ** len(ranges)).T
+    shares = np.r_[corners, np.random.default_rng(0).random((_SAMPLES, len(ranges)))]
     samples = np.tile(model._values(), (len(shares), 1))
     for column, (name, (low, high)) in zip(shares.T, ranges.items(), strict=True):
         samples[:, model._index(name)] = low + column * (high - low)

@@ -22,20 +22,8 @@ _MOST_VARIABLES = 1900  # states, helpers and auxiliaries
 _RESERVED = {
     *("t", "pi", "if", "then", "else", "not", "sum", "of", "int", "set", "start", "end", "mod", "flr", "abs"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "ln", "log"),
-    *(
-        "log10",
-        "sqrt",
-        "max",
-        "min",
-        "heav",
-        "sign",
-        "erf",
-        "erfc",
-        "lgamma",
-        "besseli",
-        "besselj",
-        "bessely",
-    ),
+    *("log10", "sqrt", "max", "min", "heav", "sign", "erf", "erfc"),
+    *("lgamma", "besseli", "besselj", "bessely"),
     *("delay", "shift", "ishift", "del_shft", "ran", "normal", "poisson", "hom_bcs", "nxxqq"),
     *("mouse_x", "mouse_y", "mouse_vx", "mouse_vy", *(f"arg{i}" for i in range(1, 21))),
 }

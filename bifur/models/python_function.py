@@ -11,6 +11,7 @@ from bifur.arrays import Array
 from bifur.errors import BifurError, InputError
 
 _FEW = 12  # below this many points a loop is as quick as an array call
+_ROUNDING = 1e-12  # relative: NumPy's functions of arrays may round otherwise than those of numbers
 
 
 class Parameters:
@@ -144,4 +145,4 @@ def agree(a: Array, b: Array) -> bool:
     """Whether two results (points, width) differ by no more than rounding, where both are finite."""
     finite = np.isfinite(b)
     size = np.abs(b).max(axis=0, where=finite, initial=0)
-    return bool(np.where(finite, np.abs(a - b) <= 1e-12 * size, True).all())
+    return bool(np.where(finite, np.abs(a - b) <= _ROUNDING * size, True).all())

@@ -60,13 +60,8 @@ class _RestrictedField:
     def __init__(
         self, whole: VectorField, embedding: Array, offset: Array, kept: list[int], order: list[int]
     ) -> None:
-        self._whole, self._embedding, self._offset, self._kept, self._order = (
-            whole,
-            embedding,
-            offset,
-            kept,
-            order,
-        )
+        self._whole, self._embedding, self._offset = whole, embedding, offset
+        self._kept, self._order = kept, order
         self.accuracy, self.smooth, self.may_repeat = whole.accuracy, whole.smooth, whole.may_repeat
         self.outline: Outline | None = None
         self.angles = NO_ANGLES
@@ -79,10 +74,8 @@ class _RestrictedField:
         return self._whole.rates(self._full(states), parameters).take(self._kept, axis=1)
 
     def jacobians(self, states: Array, parameters: Array, free: tuple[int, ...]) -> Array:
-        rows, n = (
-            self._whole.jacobians(self._full(states), parameters, free).take(self._kept, axis=1),
-            len(self._offset),
-        )
+        rows = self._whole.jacobians(self._full(states), parameters, free).take(self._kept, axis=1)
+        n = len(self._offset)
         return np.concatenate([rows[..., :n] @ self._embedding, rows[..., n:]], axis=2)
 
     def multilinear(self, state: Array, parameters: Array, directions: Array) -> Array:

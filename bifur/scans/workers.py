@@ -1,6 +1,7 @@
 """Where the points of a scan run: in local processes or on a Dask cluster."""
 
 import contextlib
+import math
 import os
 import signal
 import threading
@@ -21,6 +22,10 @@ _ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+_WATCH = 0.5  # seconds between a worker's looks at its parent
+_RECOUNT = 5  # seconds between counts of a cluster's threads, each a call to the scheduler
+# More calls than threads keep the workers busy, and show an adaptive cluster that it should grow.
+_SPARE_CALLS, _CALLS_PER_THREAD = 32, 4
 
 
 class Workers(Protocol):
@@ -96,7 +101,7 @@ def _follow_parent(parent: int) -> None:
         with contextlib.suppress(psutil.NoSuchProcess):
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.5)
+                time.sleep(_WATCH)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -124,11 +129,10 @@ class DaskWorkers:
         except OSError as error:
             raise ComputationError(f"No scheduler answers at {scheduler}: {error}. Is it running?") from None
         self._executor: Executor = self._client.get_executor(pure=False)
-        self._threads, self._counted = 0, -1e9
+        self._threads, self._counted = 0, -math.inf
 
     def capacity(self) -> int:
-        # More calls than threads keep the workers busy, and show an adaptive cluster that it should grow.
-        return 32 + 4 * self._threads
+        return _SPARE_CALLS + _CALLS_PER_THREAD * self._threads
 
     def submit(self, function: Callable[..., str], *arguments: Any) -> Future[str]:
         self.check()
@@ -137,7 +141,7 @@ class DaskWorkers:
     def check(self) -> None:
         with contextlib.suppress(OSError):
             if self._client.status == "running":
-                if time.monotonic() - self._counted > 5:
+                if time.monotonic() - self._counted > _RECOUNT:
                     self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
                 return
         raise ComputationError(

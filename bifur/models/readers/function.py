@@ -14,6 +14,11 @@ from bifur.models.names import named_numbers
 from bifur.models.python_function import PythonFunction, Slot, agree
 
 _FORMS = "Write f(x, y, a, b) with the names of the states and parameters, f(state, a, b), or f(state, p)."
+_PROBES = 11  # states at which a function is tried
+_NOISE_PROBES = slice(1, 8)  # not the guess, where the rates may vanish
+_SPREAD = (0.02, 0.2)  # of the guess: how far the near probes lie from it
+# The probes after the near ones are moved by these factors, to reach both signs and other scales.
+_NEAR, _FACTORS = 4, (-1, 5, -10, 1e-3)
 
 
 def read_function(
@@ -46,7 +51,7 @@ def read_function(
         _adapt(observable, f"The observable {key}", model, probes, 1, (by_name, not by_name), complete=False)
         for key, observable in observables.items()
     ]
-    model._field = field = FunctionField(rates, measured, probes[1:8], model._values())
+    model._field = field = FunctionField(rates, measured, probes[_NOISE_PROBES], model._values())
     first, second, third = field.accuracy
     model.notes = (
         f"The model is a Python function, so its derivatives are numerical: accurate to about {first:.0e} "
@@ -58,9 +63,9 @@ def read_function(
 def _probes(model: Model) -> Array:
     """The guess, then states around it. Their number differs from n, so that no shape fits by chance."""
     guess = np.array(list(model.guess.values()))
-    spread = np.random.default_rng(0).uniform(0.02, 0.2, (11 + (len(guess) == 11), len(guess)))
+    spread = np.random.default_rng(0).uniform(*_SPREAD, (_PROBES + (len(guess) == _PROBES), len(guess)))
     spread[0] = 0
-    spread[4:] *= np.resize([-1, 5, -10, 1e-3], len(spread) - 4)[:, None]
+    spread[_NEAR:] *= np.resize(_FACTORS, len(spread) - _NEAR)[:, None]
     return guess + spread * np.where(guess == 0, 1, guess)
 
 

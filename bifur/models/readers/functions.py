@@ -61,9 +61,9 @@ FUNCTIONS |= {synonym: FUNCTIONS[name] for synonym, name in _SYNONYMS.items()}
 
 def _remainder(a: Expression, b: Expression) -> Expression:
     """XPPAUT's mod: C's fmod, plus the divisor if that is negative."""
-    fmod = apply("sign", a) * apply("mod", apply("abs", a), apply("abs", b))
     if b.operation == "constant" and b.value > 0:
         return apply("mod", a, b)
+    fmod = apply("sign", a) * apply("mod", apply("abs", a), apply("abs", b))
     return apply("select", apply("lt", 0, b), apply("mod", a, b), fmod + apply("lt", fmod, 0) * b)
 
 
