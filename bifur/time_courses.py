@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import xarray
 
-from bifur.analysis.trajectory import initial_state, integrate, sample_times
+from bifur.analysis.trajectory import initial_state, integrate, refuse_name_of_axis, sample_times
 from bifur.arrays import Array
+from bifur.circuits.assumptions import assumptions_of
 from bifur.circuits.fokker_planck import fokker_planck
 from bifur.errors import ComputationError, InputError, finite_number
 from bifur.mean_fields import transients
@@ -67,8 +68,7 @@ def simulate(
     if not isinstance(network, bool):
         raise InputError(f"network must be True or False, not {network!r}.")
     formulas = by_parameter = checked_formulas(stimulus)
-    if "time" in (*model.observables, *formulas):
-        raise InputError("The name 'time' is that of a simulation's own axis. Rename it in the model.")
+    refuse_name_of_axis([*model.observables, *formulas])
     driven, states, remarks = model, start, [*model.notes, *_if_from_elsewhere(model, start)]
     if model.reduction:
         description, by_parameter = transients.with_currents(model.population, formulas)
@@ -107,9 +107,7 @@ def simulate(
         driven.parameters
     )
     spikes = xarray.Dataset({name: ("spike", column) for name, column in found.spikes.items()})
-    notes += [
-        assumption.text for assumption in getattr(model.population, "assumptions", ()) if not assumption.exact
-    ]
+    notes += [assumption.text for assumption in assumptions_of(description.dynamics) if not assumption.exact]
     return Simulation(
         model, runs, formulas, inputs, spikes, found.settings, (*remarks, *notes, *found.warnings)
     )

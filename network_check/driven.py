@@ -1,11 +1,5 @@
-"""The spiking network of `bifur.simulate`.
+"""The spiking network of `bifur.simulate`."""
 
-Its parameters follow the stimulus in samples of four steps, each at the value of its middle, which is of second order.
-The step is fitted between the times at which the stimulus jumps, so that a pulse keeps its area however short it is.
-"""
-
-import itertools
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -17,18 +11,18 @@ from bifur.errors import InputError, finite_number, whole_number
 from bifur.models.expression import symbols_in
 from bifur.models.model import Model
 from bifur.models.stimulus import Stimulus
-from bifur.models.time_marks import time_marks
+from bifur.models.time_marks import time_marks, timed_parts
 from bifur.progress import Progress
 from network_check.options import default_neurons
 from network_check.simulation import Network, default_time_step
 from network_check.simulation.limits import check_size
+from network_check.simulation.schedule import sample_runs
 from network_check.simulation.stepping import STEPS_PER_SAMPLE
 
 _FINER = 2  # than the step of a validation, which extrapolates; here errors of phase add up
 _WINDOW = 2  # samples: under half of the shortest time scale, so a burst keeps its height
 _RASTER = 240  # neurons in all
 _PROBES = 8  # stretches of the stimulus at which to ask for the time step, beside its extremes
-_MOST_STEPS = 10_000_000
 _BUILT_IN = ("tau", "K", "delta_0", "rise", "decay", "adaptation_jump", "adaptation_decay")
 
 
@@ -58,12 +52,13 @@ class DrivenNetwork:
         _refuse_built_in(self._description, [*stimulus.expressions])
         self._neurons = default_neurons(self._description, {}) if neurons is None else neurons
         check_size(self._description, self._neurons)
-        self._marks = time_marks(model, float(times[0]), float(times[-1]), stimulus.expressions)
+        self._parts = timed_parts(model, stimulus.expressions)
+        self._marks = time_marks(self._parts, float(times[0]), float(times[-1]))
         self._names, self._seed = list(model.parameters), whole_number("seed", seed, 0)
         if time_step is not None and finite_number("time_step", time_step) <= 0:
             raise InputError(f"time_step must be positive, but is {time_step:g}.")
         self._given_step, self._extremes = time_step, self._at_extremes()
-        self._step([0.0])
+        sample_runs(self._parts, self._marks, self._step([0.0]))
 
     def run(self, start: Mapping[str, float], peak_rates: Sequence[float], progress: Progress) -> Course:
         """From r, v and the shared states. `peak_rates` are those that each population is expected to reach."""
@@ -87,8 +82,9 @@ class DrivenNetwork:
             *dynamics.shared,
         ]
         knots, rows, spikes = [np.array([first])], [np.array([[start[name] for name in names]])], []
-        for begin, end in itertools.pairwise(self._marks.tolist()):
-            edges = np.linspace(begin, end, 1 + math.ceil((end - begin) / (STEPS_PER_SAMPLE * step)))
+        runs = sample_runs(self._parts, self._marks, step)
+        for edges in runs:
+            begin = float(edges[0])
             network = network.copy(time_step=(edges[1] - begin) / STEPS_PER_SAMPLE)
             values = self._stimulus.parameters((edges[:-1] + edges[1:]) / 2)
 
@@ -96,14 +92,15 @@ class DrivenNetwork:
                 progress("network", begin + done - first, float(self._times[-1]) - first)
 
             found, events = network._run_driven(values, watched, heartbeat)
-            knots, rows = [*knots, edges[1 : 1 + len(found)]], [*rows, found]
+            knots.append(edges[1 : 1 + len(found)])
+            rows.append(found)
             spikes.append(events + np.array([begin, 0]))
             if len(found) < len(values):
                 break
 
         reached, when, who = np.concatenate(knots), *np.concatenate(spikes).T
         count = int(np.searchsorted(self._times, reached[-1], side="right"))
-        window = max(_WINDOW * STEPS_PER_SAMPLE * step, float(self._times[1] - first))
+        window = max(_WINDOW * _usual_length(runs), float(self._times[1] - first))
         means = _moving_means(reached, np.concatenate(rows), len(sizes), self._times[:count], window)
         population = np.digitize(who, np.cumsum(counts))
         neuron = who.astype(np.int64) - (np.cumsum(counts) - counts)[population]
@@ -134,13 +131,13 @@ class DrivenNetwork:
             raise InputError(f"Under the stimulus, {error}") from None
 
     def _step(self, peak_rates: Sequence[float]) -> float:
-        step = self._given_step or default_time_step(*self._extremes, peak_rate=peak_rates) / _FINER
-        if (steps := np.ptp(self._times) / step) > _MOST_STEPS:
-            raise InputError(
-                f"The network would take {steps:.2g} steps of {step:g}, above the limit of {_MOST_STEPS:.0e}. "
-                "Shorten the duration, or leave the network out."
-            )
-        return float(step)
+        return float(self._given_step or default_time_step(*self._extremes, peak_rate=peak_rates) / _FINER)
+
+
+def _usual_length(runs: list[Array]) -> float:
+    """Of a sample: half of the time passes in shorter ones."""
+    lengths, spans = np.array(sorted((edges[1] - edges[0], edges[-1] - edges[0]) for edges in runs)).T
+    return float(lengths[np.searchsorted(np.cumsum(spans), spans.sum() / 2)])
 
 
 def _refuse_built_in(description: Description, stimulated: list[str]) -> None:

@@ -11,7 +11,9 @@ from playwright.sync_api import sync_playwright
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
-examples = re.findall(r"^```python\n(.*?)^```", (DOCS / "figures.md").read_text(encoding="utf-8"), re.M | re.S)
+examples = re.findall(
+    r"^```python\n(.*?)^```", (DOCS / "figures.md").read_text(encoding="utf-8"), re.M | re.S
+)
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), sync_playwright() as driver:
     exec("\n".join(examples), names := {})
     write_picture(names["fig"], DOCS / "figures" / "burster.png")

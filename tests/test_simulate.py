@@ -96,6 +96,27 @@ def test_a_pulse_far_shorter_than_a_step_kicks_every_neuron_by_its_area(in_formu
     )
 
 
+@pytest.mark.parametrize("formula", ["20*heav(t - 1)*exp(-abs(t - 1)/0.01)", "8*sin(80*t)"])
+def test_the_network_follows_a_stimulus_that_is_faster_than_its_neurons(formula):
+    model = bifur.pseudo_cumulants(QIFPopulation(eta0=-4, delta_eta=0.1), 1)
+    runs = bifur.simulate(model, 2, stimulus={"I0": formula}, neurons=10000, samples=2001).runs
+    exact, network = (runs[name]["v"].sel(time=slice(1.2, 1.9)).values for name in ("exact", "network"))
+    assert rms(network - exact) < 0.05 * np.abs(exact + 2).max()
+
+
+def test_a_pulse_whose_edges_are_roots_of_one_polynomial_is_not_missed():
+    run = bifur.integrate(
+        DECAY, 100, stimulus={"a": "1e4*heav(1e-8 - (t^2 - 100.6*t + 2530.09))"}, samples=101
+    )
+    assert run["x"][51] == approx(2 * math.exp(-0.7), rel=1e-3)
+
+
+def test_a_sparse_population_is_warned_of_what_its_mean_fields_assume():
+    model = bifur.pseudo_cumulants(QIFPopulation(connectivity="sparse", K=50, I0=1, J0=-1, delta_eta=1), 1)
+    (warning,) = bifur.simulate(model, 1, neurons=500, samples=11).warnings
+    assert warning.startswith("Sparse input (within the population) is taken as Gaussian noise")
+
+
 def test_with_noise_the_network_follows_the_exact_mean_field_and_not_the_truncation():
     model = bifur.pseudo_cumulants(QIFPopulation(eta0=-0.5, delta_eta=0.5, J0=1, sigma=0.8), 1)
     runs = bifur.simulate(

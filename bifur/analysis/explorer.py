@@ -87,8 +87,10 @@ class Explorer:
             s.result.kind == "period_doubling" for s in self.atlas.specials
         )
         usual, self.allowance = self.allowance, share * (self.family.budget.left - self.reserve) / 2
-        self.both_ways(seed, depth=self.cycle_depth if window else 0)
-        self.allowance = usual
+        try:
+            self.both_ways(seed, depth=self.cycle_depth if window else 0)
+        finally:
+            self.allowance = usual
         if seed.problem.kind == "equilibrium":
             self.branch_out()
 

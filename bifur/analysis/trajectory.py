@@ -3,7 +3,7 @@
 import itertools
 import math
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,9 +21,9 @@ from bifur.continuation.scales import state_scales
 from bifur.continuation.simulation import stretches
 from bifur.errors import ComputationError, InputError, finite_number, suggestion, whole_number
 from bifur.models.model import Model
-from bifur.models.names import TIME
+from bifur.models.names import TIME, match_name
 from bifur.models.stimulus import Formulas, Stimulus
-from bifur.models.time_marks import BLUR, time_marks
+from bifur.models.time_marks import BLUR, time_marks, timed_parts
 from bifur.results.state import State
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ def integrate(
     check_model(model)
     times = sample_times(model, duration, begin, samples)
     first, drive = float(times[0]), Stimulus(model, stimulus)
+    refuse_name_of_axis([*model.observables, *drive.expressions])
     x, spacing = initial_state(model, start, first), duration / (samples - 1)
     solver = Lsoda(model._field, x, model._values(), duration, checked_tolerance(tolerance), spacing)
     states, done, now = [x[None]], 1, first
@@ -89,6 +90,11 @@ def sample_times(model: Model, duration: float, begin: float | None, samples: in
     return first + np.linspace(0, duration, whole_number("samples", samples, 2, MAX_SAMPLES))
 
 
+def refuse_name_of_axis(columns: Collection[str]) -> None:
+    if "time" in columns:
+        raise InputError("A variable is named 'time', as the axis of the result is. Rename it.")
+
+
 def _own_time(model: Model) -> float:
     return model.parameters[TIME] if model._is_timed else 0.0
 
@@ -111,7 +117,7 @@ def _steps(
     model: Model, stimulus: Stimulus, solver: Lsoda, first: float, last: float
 ) -> Iterator[tuple[float, float]]:
     """After each step: the time at which the solver was last started, and that at which it is to stop."""
-    marks = time_marks(model, first, last, stimulus.expressions).tolist() if stimulus.moves else [first, last]
+    marks = time_marks(timed_parts(model, stimulus.expressions), first, last).tolist()
     for begin, end in itertools.pairwise(marks):
         x, leaps = solver.state.copy(), 0
         while True:
@@ -124,14 +130,34 @@ def _steps(
                 break
             # At a jump of the rates no step may meet the tolerance, so one of Euler's leaps over it.
             rates = model._field.rates(x[None], clock(elapsed))[0]
-            leap = min(_LEAP * solver.time_to_err(x, rates), (end - begin - elapsed) / 2)
+            leap = _leap(model, solver, x, clock, elapsed, (end - begin - elapsed) / 2)
             leaps = 1 if elapsed > _HEADWAY * leap else leaps + 1
-            if model._field.smooth or not begin + elapsed + leap > begin + elapsed:
+            if (
+                model._field.smooth and not stimulus.expressions
+            ) or not begin + elapsed + leap > begin + elapsed:
                 return
             if leaps > _MOST_LEAPS:
                 solver.failure = "the solution slides along a jump of the rates; smooth that"
                 return
             x, begin = x + leap * rates, begin + elapsed + leap
+
+
+def _leap(
+    model: Model, solver: Lsoda, x: Array, clock: Callable[[float], Array], now: float, most: float
+) -> float:
+    """A time over which the rates at x will do. If they jump far up within it, it ends just past that, by bisection."""
+    rates = model._field.rates(x[None], clock(now))[0]
+    longest = min(_LEAP * solver.time_to_err(x, rates), most)
+
+    def has_jumped(time: float) -> bool:
+        beyond = model._field.rates((x + time * rates)[None], clock(now + time))[0]
+        return _LEAP**2 * solver.time_to_err(x, beyond) < longest
+
+    low, high = 0.0, longest
+    while has_jumped(high) and high - low > BLUR * math.ulp(now + high):
+        middle = (low + high) / 2
+        low, high = (low, middle) if has_jumped(middle) else (middle, high)
+    return high
 
 
 def _clock(stimulus: Stimulus, begin: float, end: float, latest: float) -> Callable[[float], Array]:
@@ -194,8 +220,8 @@ def initial_state(model: Model, start: State | Mapping[str, float] | None, time:
             f"start must be a State or a dictionary of state values, not {type(start).__name__}."
         )
     values = dict(zip(model.states, model._guesses()[0].tolist(), strict=True))
-    for name, value in (start or {}).items():
-        if name not in values:
-            raise InputError(f"start names {name!r}, which is no state. {suggestion(name, values)}")
+    for given, value in (start or {}).items():
+        if (name := match_name(given, values, model._ignore_case)) is None:
+            raise InputError(f"start names {given!r}, which is no state. {suggestion(given, values)}")
         values[name] = finite_number(f"The start of {name}", value)
     return np.array(list(values.values()))

@@ -17,7 +17,8 @@ class Assumption(NamedTuple):
 
 def assumptions_of(dynamics: Dynamics) -> tuple[Assumption, ...]:
     def listed(connections: list[Synapses]) -> str:
-        return ", ".join(f"{dynamics.names[c.source]} to {dynamics.names[c.target]}" for c in connections)
+        pairs = (f"{dynamics.names[c.source]} to {dynamics.names[c.target]}" for c in connections)
+        return ", ".join(pairs) if any(dynamics.names) else "within the population"
 
     sparse = [connection for connection in dynamics.connections if connection.is_sparse]
     filtered = [connection for connection in sparse if connection.filters]

@@ -22,7 +22,7 @@ def fokker_planck(population: Description, order: int | Mapping[str, int] | None
 
     With no order, `diagram` and `equilibrium` raise the number of modes until the results converge.
 
-    With V = b + a tan(θ/2) and z_m = <exp(imθ)> = x_m + i y_m, the frame a, b moves so that z_1 = 0.
+    With V = b + a tan(θ/2) and z_m = ⟨exp(imθ)⟩ = x_m + i y_m, the frame a, b moves so that z_1 = 0.
     The states are a, b, x2, y2, …; the rate r and the mean potential v are observables. In a circuit they are a_E, …
     for each population, followed by the shared states. One that can get no noise is Lorentzian, and has no modes.
     """

@@ -15,7 +15,7 @@ _PARAMETERS = {"global": (*_SHARED, "delta_J"), "sparse": (*_SHARED, "K", "delta
 
 @dataclass(frozen=True, kw_only=True)
 class QIFPopulation:
-    """Neurons with V' = V² + I0 + η + J s(t) + σ ξ(t), where <ξ(t) ξ(t')> = 2 δ(t − t').
+    """Neurons with V' = V² + I0 + η + J s(t) + σ ξ(t), where ⟨ξ(t) ξ(t')⟩ = 2 δ(t − t').
 
     η is Lorentzian with median `eta0` and half-width `delta_eta`. With global connectivity J is Lorentzian
     with median `J0` and half-width `delta_J`. With sparse connectivity the in-degrees are Lorentzian with

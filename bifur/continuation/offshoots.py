@@ -27,6 +27,7 @@ from bifur.continuation.switching import critical_form, cycle_at_hopf, taken_twi
 # Along the known curve, in the order in which they are tried: the normal form holds at the first, and the new solutions
 # stand clear of the old.
 _DISTANCES = (0.04, 0.01, 0.12)
+_IN_SMALL_WINDOW = (3e-3, 1e-3)  # then these, since the others may lie outside the ranges
 _ON_SAME_SURFACE = 3e-3  # the same, where the new curve only crosses the old
 _OFF_SINGULAR = 1e-6  # near enough for inverse iteration, and not so near that it divides by zero
 _STEPS, _WORK = 300, 1.5e6  # of the cycles that lead to a homoclinic orbit; see Budget
@@ -103,7 +104,7 @@ def _torus_along(cycle: Point, mode: Array, across: Array) -> Point:
 
 
 def _along_mode(problem: CurveProblem, z: Array, mode: Array, failure: str) -> Point:
-    for distance in _DISTANCES:
+    for distance in (*_DISTANCES, *_IN_SMALL_WINDOW):
         with suppress(StepFailed):
             point = correct(
                 copy.copy(problem), z + distance * mode, problem.weights * mode, patience=FROM_AFAR

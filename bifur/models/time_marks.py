@@ -11,7 +11,8 @@ import numpy as np
 
 from bifur.arrays import Array
 from bifur.errors import InputError
-from bifur.models.expression import Expression, apply, in_order, substitute, symbol
+from bifur.models.derivatives import along
+from bifur.models.expression import ONE, Expression, apply, in_order, substitute, symbol
 from bifur.models.model import Model
 from bifur.models.names import TIME
 from bifur.models.tape import Tape
@@ -22,16 +23,28 @@ _BISECTIONS = 64  # enough to reach neighbouring numbers
 BLUR = 16  # in units of the rounding of the time: how far from its mark a jump may lie
 
 
-def time_marks(model: Model, start: float, stop: float, added: Mapping[str, Expression]) -> Array:
-    """Those between two times, rising, with the two themselves. `added` is what a stimulus adds to parameters."""
+def timed_parts(model: Model, added: Mapping[str, Expression]) -> list[Expression]:
+    """The largest parts of the rates that depend on t alone. `added` is what a stimulus adds to parameters."""
     rates = list(added.values())
     if model._expressions and (added or model._is_timed):
         fixed = {
             name: added.get(name, 0.0) + value for name, value in model.parameters.items() if name != TIME
         }
         rates += substitute([model._expressions[state] for state in model.states], fixed)
+    timed, moving, parts = {symbol(TIME)}, set[Expression](), list(rates)
+    for node in (node for node in in_order(rates) if node not in timed):
+        if node.operation == "symbol" or moving.intersection(node.arguments):
+            moving.add(node)
+            parts += node.arguments
+        elif timed.intersection(node.arguments):
+            timed.add(node)
+    return [part for part in dict.fromkeys(parts) if part in timed]
+
+
+def time_marks(parts: list[Expression], start: float, stop: float) -> Array:
+    """Those of the `timed_parts` between two times, rising, with the two themselves."""
     marks, blur = np.array([start, stop]), BLUR * math.ulp(max(abs(start), abs(stop)))
-    for counter in dict.fromkeys(_counters(rates)):
+    for counter in dict.fromkeys(_counters(parts)):
         samples = np.unique(np.r_[np.linspace(start, stop, _GRID), marks[1:] - blur, marks[:-1] + blur])
         marks = np.union1d(
             marks, _changes(Tape({0: counter}, 1, [TIME], ()), samples, MOST_MARKS - len(marks))
@@ -40,30 +53,30 @@ def time_marks(model: Model, start: float, stop: float, added: Mapping[str, Expr
     return np.r_[start, inner, stop]
 
 
-def _counters(rates: list[Expression]) -> Iterator[Expression]:
+def _counters(parts: list[Expression]) -> Iterator[Expression]:
     """Functions of t with whole values, which change at the marks."""
-    timed, moving = {symbol(TIME)}, set[Expression]()
-    for node in in_order(rates):
-        if node in timed:
-            continue
-        if node.operation == "symbol" or moving.intersection(node.arguments):
-            moving.add(node)
-        elif timed.intersection(node.arguments):
-            timed.add(node)
-            a, b = node.arguments[0], node.arguments[-1]
-            match node.operation:
-                case "add" | "sub":
-                    yield apply("heav", node)
-                case "heav" | "sign" | "abs":
-                    yield apply("heav", a)
-                case "lt" | "le" | "min" | "max":
-                    yield apply("heav", a - b)
-                case "floor":
-                    yield node
-                case "mod":
-                    yield apply("floor", a / b)
-                case "sin" | "cos":
-                    yield apply("floor", a / math.pi + 0.5 * (node.operation == "sin"))
+    timed = {symbol(TIME)}
+    for node in (node for node in in_order(parts) if timed.intersection(node.arguments)):
+        timed.add(node)
+        a, b = node.arguments[0], node.arguments[-1]
+        match node.operation:
+            case "add" | "sub":
+                yield apply("heav", node)
+            case "heav" | "sign" | "abs":
+                yield from _signs(a)
+            case "lt" | "le" | "min" | "max":
+                yield from _signs(a - b)
+            case "floor":
+                yield node
+            case "mod":
+                yield apply("floor", a / b)
+            case "sin" | "cos":
+                yield apply("floor", a / math.pi + 0.5 * (node.operation == "sin"))
+
+
+def _signs(switch: Expression) -> Iterator[Expression]:
+    """That of its slope comes first: between two zeros that no sample parts, it turns."""
+    yield from (apply("heav", each) for each in (*along([switch], {TIME: ONE}), switch))
 
 
 def _changes(counter: Tape, samples: Array, most: int) -> Array:

@@ -42,7 +42,7 @@ class SpecialPoint(EqualByValue):
         state: the equilibrium or cycle there; at a homoclinic orbit or SNIC, the last cycle computed.
         period: of the cycle, or 2π/ω at a Hopf point.
         criticality: of a Hopf point, period doubling or torus point: "subcritical", "supercritical" or "degenerate".
-        lyapunov: a Hopf point's first Lyapunov coefficient, with <q, q> = <p, q> = 1.
+        lyapunov: a Hopf point's first Lyapunov coefficient, with ⟨q, q⟩ = ⟨p, q⟩ = 1.
         artefact: whether the exact mean field lacks this point; None if the two were not compared.
     """
 

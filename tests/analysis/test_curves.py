@@ -174,9 +174,10 @@ def test_the_other_variety_of_fold_flip_point_has_none():
         bifur.follow_curve(forced_fold_flip(0.2), FLIP_PLANE, kind="torus")
 
 
-def test_a_torus_curve_from_a_zero_hopf_point():
-    """On the cycles, of squared radius n, the trace vanishes at x = n."""
-    text = "n = p^2 + q^2; g = b - x - n\nx' = a + x^2 + n\np' = g*p - q\nq' = p + g*q"
+@pytest.mark.parametrize("w", [1, 1000])
+def test_a_torus_curve_from_a_zero_hopf_point(w):
+    """On the cycles, of squared radius n, the trace vanishes at x = n. The faster they turn, the smaller the angle."""
+    text = f"n = p^2 + q^2; g = b - x - n\nx' = a + x^2 + n\np' = g*p - {w}*q\nq' = {w}*p + g*q"
     model, plane = Model.from_equations(text, {"a": -0.3, "b": -0.2}), {"a": (-0.4, 0.1), "b": (-0.3, 0.4)}
     hopf = bifur.follow_curve(first(bifur.diagram(model, {"a": plane["a"]}, cycles=False), "hopf"), plane)
     curve = bifur.follow_curve(first(hopf, "zero_hopf"), plane, kind="torus")

@@ -39,17 +39,24 @@ class Resonance(Ending):
 
     # sin² of their angle. With a symmetry it only touches zero; and near zero the corrector may give up.
     TOUCHING, AT_FAILURE = 1e-5, 1e-3
+    # The same as shares of its largest value on the path: where time scales differ, the angle is small throughout.
+    FALLEN, FALLEN_AT_FAILURE = 1e-4, 0.1
 
     def __call__(self, path: Path) -> End | None:
         last = path.points[-1]
         if last.event in ("resonance_1_1", "resonance_1_2"):
             return End(last.event, point=last)
-        touching = last.tests[0] < self.TOUCHING and last.problem.surface.amplitude(last)[0] > _SMALL
-        return self._end(last) if touching else None
+        touching = self._is_below(path, self.TOUCHING, self.FALLEN)
+        return self._end(last) if touching and last.problem.surface.amplitude(last)[0] > _SMALL else None
 
     def in_hindsight(self, path: Path) -> End | None:
-        last = path.points[-1]
-        return self._end(last) if path.end.failed and last.tests[0] < self.AT_FAILURE else None
+        near = path.end.failed and self._is_below(path, self.AT_FAILURE, self.FALLEN_AT_FAILURE)
+        return self._end(path.points[-1]) if near else None
+
+    @staticmethod
+    def _is_below(path: Path, size: float, share: float) -> bool:
+        last = path.points[-1].tests[0]
+        return bool(last < size and last < share * max(point.tests[0] for point in path.points))
 
     @staticmethod
     def _end(point: Point) -> End:
