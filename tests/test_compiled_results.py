@@ -81,10 +81,8 @@ def results(program, cache):
     return [json.loads(line) for line in done.stdout.splitlines()], done.stderr
 
 
-@pytest.mark.parametrize(
-    "program",
-    [pytest.param(NETWORKS, id="networks"), pytest.param(DIAGRAMS, id="diagrams", marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("program", [NETWORKS, DIAGRAMS], ids=["networks", "diagrams"])
 def test_a_cold_and_a_warm_cache_give_the_same_bits(program, tmp_path):
     cold, cold_log = results(program, tmp_path)
     warm, warm_log = results(program, tmp_path)

@@ -57,16 +57,18 @@ def test_the_figures_page_names_every_figure():
     assert [name for name in bifur.plots.__all__ if f"`{name}(" not in text] == []
 
 
-def test_the_gallery_shows_the_shipped_studies_as_they_are(tmp_path):
+@pytest.mark.parametrize("drawn", [[], pytest.param(["ing", "step-current"], marks=pytest.mark.slow)])
+def test_the_gallery_shows_the_shipped_studies_as_they_are(drawn, tmp_path):
     """If not, run scripts/gallery.py."""
     subprocess.run(
-        [sys.executable, ROOT / "scripts" / "gallery.py", "--out", tmp_path, "--pictures", "ing"], check=True
+        [sys.executable, ROOT / "scripts" / "gallery.py", "--out", tmp_path, "--pictures", *drawn], check=True
     )
     made, kept = (
         {page.name: page.read_bytes() for page in folder.glob("*.md")} for folder in (tmp_path, GALLERY)
     )
     assert made == kept and len(made) == 1 + len(shipped_studies())
-    assert (tmp_path / "ing-diagram.png").stat().st_size > 5000
+    pictures = {path.name for name in drawn for path in GALLERY.glob(f"{name}-*.png")}
+    assert {path.name for path in tmp_path.glob("*.png")} == pictures
 
 
 @pytest.mark.slow

@@ -29,6 +29,7 @@ def test_the_lorenz_attractor(lorenz):
     assert (found.min["z"], found.max["z"]) == approx((z.min(), z.max()), abs=0.1 * np.ptp(z))
 
 
+@pytest.mark.slow
 def test_chaos_is_found_beside_stable_equilibria():
     # It attracts from R = 24.06 on. Just below, a transient outlasts any simulation.
     diagram = bifur.diagram(system("lorenz"), {"R": (22, 24.6)})
@@ -50,6 +51,7 @@ def test_attractors_are_shown_and_stored(lorenz, tmp_path):
     assert ax.get_ylim()[0] < found.min["z"] < found.max["z"] < ax.get_ylim()[1]
 
 
+@pytest.mark.slow
 def test_two_free_oscillators_make_a_torus():
     text = "s = x^2 + y^2; x' = (1 - s)*x - y; y' = (1 - s)*y + x; "
     text += "q = u^2 + v^2; u' = (a - q)*u - sqrt(2)*v; v' = (a - q)*v + sqrt(2)*u"
@@ -72,6 +74,7 @@ def test_a_neutral_orbit_is_undetermined():
     assert any("fitted no known kind" in warning for warning in diagram.warnings)
 
 
+@pytest.mark.slow
 def test_chaos_with_no_equilibrium_is_a_result():
     # Wei's system (Physics Letters A 376, 102) is chaotic at a = 0.35 from here, and has no equilibrium.
     model = equations("x' = -y; y' = x + z; z' = 2*y^2 + x*z - a", {"x": -1.6, "y": 0.82, "z": 1.9}, a=0.35)
@@ -84,6 +87,7 @@ def test_nothing_is_simulated_unless_asked(option):
     assert bifur.diagram(system("lorenz"), {"R": (26, 30)}, **{option: False}).attractors == ()
 
 
+@pytest.mark.slow
 def test_an_isola_stays_whole_where_a_doubling_lies_beside_a_fold():
     text = "x' = -y^2 - z^2 - x/4 + 2; y' = x*y - 4*x*z - y + G; z' = 4*x*y + x*z - z"
     diagram = bifur.diagram(equations(text, {"x": 8}, G=1), {"G": (0, 1.6)})
@@ -91,6 +95,7 @@ def test_an_isola_stays_whole_where_a_doubling_lies_beside_a_fold():
     assert any("closed" in branch.ends for branch in diagram.branches)
 
 
+@pytest.mark.slow
 def test_narrow_windows_in_chaos_are_noted_and_not_followed():
     diagram = diagram_of("lorenz", "R", 200, 280)
     (notice,) = of_kind(diagram.warnings, "windows")
@@ -102,9 +107,10 @@ def test_narrow_windows_in_chaos_are_noted_and_not_followed():
     assert shoot(cycle, start_of(cycle), 10 * cycle.period).y[:, -1] == approx(start_of(cycle), abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "value", "period"),
-    [(182, 2.92320998, 2.56485), pytest.param(2432, 1.02287107, 5.94302, marks=pytest.mark.slow)],
+    [(182, 2.92320998, 2.56485), (2432, 1.02287107, 5.94302)],
 )
 def test_a_cycle_beside_a_listed_attractor_is_found(seed, value, period):
     # The periods are SciPy's, by shooting. No listed branch leads to these cycles.
@@ -119,6 +125,7 @@ def test_no_doubled_branch_closes_on_its_own_start():
     assert ("period_doubling", "closed") not in [branch.ends for branch in branches]
 
 
+@pytest.mark.slow
 def test_an_attractor_beyond_an_invariant_plane_does_not_hide_the_motion_on_the_side_of_the_guess():
     """For w < 0 everything comes to rest at w = -1. For w > 0, w goes to 1 and x, y, z are Lorenz's chaos."""
     text = "x' = 10*(y - x); y' = x*(rho*(1 + w)/2 - z) - y; z' = x*y - 8/3*z; w' = w*(1 - w^2)"

@@ -106,6 +106,7 @@ def test_a_double_zero_in_one_parameter_is_no_crash():
     assert [point.parameters["a"] for point in diagram.points] == approx([0] * len(diagram.points), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_limit_on_work_keeps_the_attractors_and_effort_lifts_it(monkeypatch):
     monkeypatch.setattr("bifur.analysis.line.WORK", 2e4)
     model, vary = system("canard"), {"I": (-2.1, 5.1)}

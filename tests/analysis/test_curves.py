@@ -44,6 +44,7 @@ def value_on(curve, name, **at):
     return state.parameters[name]
 
 
+@pytest.mark.slow
 def test_a_homoclinic_curve_leads_from_a_branchs_end_to_its_bogdanov_takens_point_and_back():
     curve = bifur.follow_curve(first(bifur.diagram(TAKENS, {"b1": (-0.3, 0.3)}), "homoclinic"), TAKENS_PLANE)
     (end,) = curve.points

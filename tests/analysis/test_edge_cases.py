@@ -80,6 +80,7 @@ def test_the_values_of_at_are_searched():
     assert sorted(state.mean["x"] for state in diagram.states) == approx([0, 0.9, 1.1])
 
 
+@pytest.mark.slow
 def test_a_heteroclinic_cycle_is_no_stable_cycle():
     text = "x' = x*(1 - x - a*y - 0.8*z); y' = y*(1 - y - a*z - 0.8*x); z' = z*(1 - z - a*x - 0.8*y)"
     diagram = bifur.diagram(equations(text, dict.fromkeys("xyz", 0.3), a=1.1), {"a": (1.05, 1.5)})

@@ -50,7 +50,7 @@ def assert_same_points(diagram, name, rng):
     assert listed(scaled, time, unit) == expected
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 @pytest.mark.parametrize("case", CASES)
 def test_units_and_order_do_not_matter(case, seed):
     name, low, high, changes = CASES[case]
@@ -154,6 +154,7 @@ def assert_points_agree(first, second, unit=1):
     assert differing == []
 
 
+@pytest.mark.slow
 @first_seeds(1)
 def test_the_range_does_not_matter_in_a_random_system(seed):
     system, rng = families.system_of(seed), np.random.default_rng(seed)
@@ -162,6 +163,7 @@ def test_the_range_does_not_matter_in_a_random_system(seed):
     assert_points_agree(checks.diagram_for(seed), checks.diagram_of(system, span))
 
 
+@pytest.mark.slow
 @first_seeds(1)
 def test_the_starting_value_does_not_matter_in_a_random_system(seed):
     system = families.system_of(seed)

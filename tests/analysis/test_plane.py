@@ -113,6 +113,7 @@ def test_cusp_of_the_lorentzian_mean_field():
     assert cusp.parameters == approx({"eta0": -1.732050807569, "J0": 7.796217036667}, rel=1e-11)
 
 
+@pytest.mark.slow
 def test_the_plane_of_noise_and_coupling():
     # From AUTO-07p at tolerance 1e-11.
     model = bifur.pseudo_cumulants(bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01))

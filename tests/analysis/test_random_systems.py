@@ -49,6 +49,7 @@ def of_another_system(_):
     return diagram_for(PLAIN + len(FAMILIES))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "verdict", "words"),
     [

@@ -40,6 +40,7 @@ def test_a_cycle_is_found_where_a_sweep_would_jump_to_it():
     assert approx(11.1064, rel=1e-5) in [cycle.period for cycle in cycles_at(diagram, 2.40175421)]
 
 
+@pytest.mark.slow
 def test_a_cycle_is_found_near_the_low_end_of_a_range_of_decades():
     cell = "uI' = A - (B + 1)*uI + uI^2*vI + d*(uJ - uI); vI' = B*uI - uI^2*vI + 10*d*(vJ - vI)"
     text = "; ".join(cell.replace("I", own).replace("J", other) for own, other in ("12", "21"))
@@ -114,6 +115,7 @@ def test_rates_that_only_underflow_are_no_equilibria():
     assert branch.states_at(-44.74)[0].mean["V"] == approx(-60.27, abs=0.005)  # by bisection in V
 
 
+@pytest.mark.slow
 def test_states_beside_a_fold_in_an_invariant_plane():
     diagram = checks.diagram_of(families.system_of(8113))
     for fold in (point for point in diagram.points if point.kind == "fold"):

@@ -58,6 +58,7 @@ def test_lorenz_from_rest_to_the_homoclinic_orbits():
     assert diagram.bistable[0] == approx((1, 470 / 19))
 
 
+@pytest.mark.slow
 def test_lorenz_cascade_is_found_by_search():
     diagram = diagram_of("lorenz", "R", 200, 280)
     assert set(kinds(diagram)) == {"period_doubling"}
@@ -69,6 +70,7 @@ def test_lorenz_cascade_is_found_by_search():
     assert str(diagram).count("not exhaustive") == 1 and "not exhaustive" not in "".join(diagram.warnings)
 
 
+@pytest.mark.slow
 def test_circuit_with_symmetric_cycles():
     diagram = diagram_of("circuit", "n", -0.9, -0.4)
     assert located(diagram.branches[0], "hopf") == approx([-0.589336478], rel=1e-8)

@@ -197,6 +197,7 @@ def test_a_forced_circuit_has_a_mean_field_and_no_validation(tmp_path):
         network_check.validate(diagram)
 
 
+@pytest.mark.slow
 def test_a_force_has_its_least_period_however_it_is_written():
     squared, plain = (
         bifur.diagram(

@@ -241,6 +241,7 @@ def test_a_stable_state_with_a_negative_rate_is_no_attractor():
     assert not any(low < -2 < high for low, high in diagram.bistable)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("span", [(-7, 6), (2, 3), (0, 5)])
 def test_three_equal_rivals_have_their_branch_point(span):
     """Two modes vanish together, where the slope of the response is 1/(15 + 4)."""

@@ -11,7 +11,8 @@ CASES = [
         name,
         result,
         id=f"{name}-{result['order']}",
-        marks=[pytest.mark.slow] * (result["order"] in (3, "exact") or name in ("depression", "izhikevich")),
+        marks=[pytest.mark.slow]
+        * (result["order"] in (3, "exact") or name in ("depression", "izhikevich", "working-memory")),
     )
     for name, case in PUBLISHED.items()
     for result in case["results"]

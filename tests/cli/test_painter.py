@@ -17,6 +17,7 @@ def diagram():
     return bifur.load_study("noise-hysteresis").diagram()
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_early_costs_no_files(tmp_path):
     with subprocess.Popen([*COMMAND, tmp_path], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         process.stdout.close()
@@ -30,6 +31,7 @@ def test_the_table_comes_before_the_files(diagram, capsys):
         assert "Hopf point" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_second_process_draws_the_figures(diagram, monkeypatch):
     expected = painter.drawn(diagram)
     monkeypatch.setattr(painter.os, "cpu_count", lambda: 2)

@@ -28,6 +28,7 @@ def ping():
     return validated(published("ping"), {"I_e": (9, 11)}, at=10, neurons=2000, dwell=2000)
 
 
+@pytest.mark.slow
 def test_rates_period_and_lag_are_judged_for_each_population(ping):
     assert ping.counts["refuted"] == 0
     found = verdicts(ping, "state")
@@ -54,6 +55,7 @@ def test_the_lag_is_the_delay_of_the_rate():
     assert Readout(published("ping")).value(cycle, "lag_I") == approx(1 / (2 * np.pi))
 
 
+@pytest.mark.slow
 def test_json_and_files_have_each_population_in_the_models_unit(ping, tmp_path):
     sweep = json.loads(json.dumps(ping.to_dict()))["sweeps"][0]
     assert {"mean_r_E", "mean_r_I_error", "std_v_E", "mean_v_I", "lag_I", "period"} <= sweep.keys()
@@ -69,6 +71,7 @@ def test_json_and_files_have_each_population_in_the_models_unit(ping, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_report_shows_each_population_and_holds_its_study(ping, tmp_path):
     page = ping.write_report(tmp_path).read_text(encoding="utf-8")
     assert "Spikes of 200 neurons of each population" in page and "V_E&#39; =" in page
@@ -77,6 +80,7 @@ def test_the_report_shows_each_population_and_holds_its_study(ping, tmp_path):
     assert bifur.load_study(study).model == ping.diagram.model
 
 
+@pytest.mark.slow
 def test_states_that_differ_in_which_population_is_active_are_told_apart():
     neurons = Population(eta0="eta", delta_eta=1)
     links = [Connection(a, b, 8 if a == b else -20) for a in "AB" for b in "AB"]
@@ -118,6 +122,7 @@ def test_with_wires_and_adaptation_each_assumption_gets_its_share(tmp_path):
     assert "unwired control" in validation.write_report(tmp_path).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_margin_of_mean_v_covers_its_bias_in_some_hundred_neurons():
     circuit = Circuit({"P": Population(eta0="eta", delta_eta=0.5)}, [], {"eta": 1})
     found = verdicts(validated(circuit, {"eta": (0.5, 2)}, neurons=667, dwell=400), "branch")["mean_v_P"]

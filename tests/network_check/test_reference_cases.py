@@ -140,6 +140,7 @@ def test_the_early_onset_of_order_2_in_a_noisy_circuit_is_truncation_error():
     study = bifur.load_study("ping", {"diagram.vary": {"I_e": (7.5, 9.5)}})
     hopf = only(network_check.validate(study.diagram(), neurons=8000, dwell=800), "point")
     assert (hopf.verdict, hopf.cause, hopf.basis) == ("refuted", "truncation", "network")
+    assert hopf.reason.endswith("The network confirms that value.")
     assert (
         abs(hopf.limit - 8.490692) < 1.5 * hopf.margin
     )  # the exact mean field, by Fourier modes in a fixed frame

@@ -288,6 +288,7 @@ def test_the_cycles_of_a_fit_shrink_until_a_line_through_them_meets_the_toleranc
     assert misses[0] > 0.05 > 2 * misses[1]
 
 
+@pytest.mark.slow
 def test_the_budget_of_a_slow_circuit_grows_with_its_sweeps_and_mirror_images_share_their_networks():
     pair = Circuit(
         dict.fromkeys("AB", Population(eta0="e", delta_eta=1)),
@@ -325,6 +326,17 @@ def test_the_arms_of_a_pitchfork_are_stretches_of_their_own(own, other):
     for stretch in guide.stretches:
         solved = guide.readout.signature(stretch.at(stretch.middle))
         assert stretch.signature(stretch.middle) == approx(solved, rel=0.02)
+
+
+def test_a_cycle_far_off_the_line_is_left_out_of_a_hopf_point(monkeypatch):
+    diagram = diagram_of(gap_junctions(), g=(1, 3))
+    site, dial = site_of(diagram.points[0], Prediction(diagram), dial_of(diagram)), dial_of(diagram)
+    pairs = [paired(diagram, target, 8000, seed) for seed, target in enumerate(site.targets)]
+    farthest = pairs[-1].extrapolated()
+    farthest.values[0] += 5
+    monkeypatch.setattr(pairs[-1], "extrapolated", lambda: farthest)
+    found, exact = PointFit(site, pairs, dial).point(), diagram.points[0].parameters["g"]
+    assert 0.9 * exact < found.low < exact < found.high < 1.1 * exact
 
 
 def test_a_verdict_closer_than_the_least_margin_gets_no_work_beyond_a_rough_place():

@@ -41,6 +41,7 @@ def test_two_equilibria_their_folds_and_the_saddle_between(validation):
     assert {b.role for b in validation.edges[0].brackets} >= {"main", "smaller", "short dwell", "double step"}
 
 
+@pytest.mark.slow
 def test_the_settings_repeat_a_run_whose_sweeps_need_a_shorter_step_than_its_steered_networks():
     wide = bifur.diagram(bifur.pseudo_cumulants(RATES, 1), {"eta0": (-30, -5)})
     first = network_check.validate(wide, **QUICK | {"dwell": 3})
@@ -55,6 +56,7 @@ def test_portraits_show_the_predicted_density(validation):
         assert portrait.r.mean() == pytest.approx(portrait.predicted_orbit[1, 0], rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_result_on_one_thread(
     diagram, validation, tmp_path, monkeypatch
 ):
@@ -81,6 +83,7 @@ def test_an_interrupted_run_resumes_to_the_same_result_on_one_thread(
     assert network_check.validate(diagram, **QUICK, checkpoints=tmp_path) == validation
 
 
+@pytest.mark.slow
 def test_steered_networks_resume_too(diagram, validation, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
     advance, calls = pairs.Chunk.advance, []
@@ -227,6 +230,7 @@ def test_an_unfinished_transient_is_detected(amplitude):
     assert sweeping.drifts(recorded(amplitude))
 
 
+@pytest.mark.slow
 def test_a_large_mean_field_is_solved_as_well_without_finer_meshes():
     population = bifur.QIFPopulation(I0=0.38, J0=-6.3, delta_J=0.01)
     large = bifur.diagram(

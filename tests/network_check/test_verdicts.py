@@ -270,6 +270,7 @@ def with_unstable(case, population):
     return judge(case, population, {s: "Not tried." for s in case.claims.stretches if not s.stable})[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("low", [-3.1, -3.4])
 def test_a_point_that_the_network_shows_is_confirmed_wherever_the_range_ends(low):
     wired = predicted(SPARSE, 2, "J0", low, -2.6)

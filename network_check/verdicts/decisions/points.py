@@ -1,6 +1,7 @@
 """The rules for a special point, and for the period at a Hopf point."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from network_check.results import Comparison
@@ -52,7 +53,9 @@ def _by_margin(
     scope: Scope, point: PointFinding, numbers: Comparison, floor: float = 0.0
 ) -> Decision[PointFinding, Any]:
     if is_beyond(numbers):
-        return refutation(point, "off", numbers)
+        return refutation(
+            point, "off", numbers, exact_holds=is_within(replace(numbers, predicted=numbers.exact))
+        )
     if is_within(numbers):
         return Decision(point, "confirmed", "agrees", numbers)
     return Decision(

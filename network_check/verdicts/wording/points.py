@@ -96,7 +96,8 @@ def _reason(scope: Scope, decision: PointDecision) -> str:
         case "agrees":
             return _seen(decision)
         case "off":
-            return f"{_seen(decision)} {attribution(decision)}"
+            holds = " The network confirms that value." * decision.facts["exact_holds"]
+            return f"{_seen(decision)} {attribution(decision)}{holds}"
         case "imprecise":
             return f"{_seen(decision)} {what_decides(decision)}"
         case "early":

@@ -128,6 +128,7 @@ def test_the_study_has_the_settings_used_and_not_those_of_the_first_study(rates)
     )
 
 
+@pytest.mark.slow
 def test_a_script_repeats_the_test_of_a_model_of_ones_own(
     rates, tmp_path, monkeypatch, no_figures, read_page
 ):
