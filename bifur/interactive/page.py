@@ -5,6 +5,7 @@ import hashlib
 import html
 import json
 import os
+import re
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
@@ -25,7 +26,7 @@ class Page:
     def __init__(self, diagram: Diagram) -> None:
         here = Path(__file__).parent
         own = "\n".join((here / name).read_text(encoding="utf-8") for name in _OWN_SCRIPTS)
-        scripts = {"library": _plotly(), "script": own}
+        scripts = {"library": _without_c1_controls(_plotly()), "script": own}
         self._title = printable((diagram.study or {}).get("title", diagram.model.name))
         self.html = Template((here / "page.html").read_text(encoding="utf-8")).substitute(
             scripts,
@@ -61,6 +62,11 @@ def _plotly() -> str:
     if spec is None or spec.origin is None:
         raise InputError("The page needs the package plotly. Install bifur again, or: pip install plotly")
     return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+
+
+def _without_c1_controls(script: str) -> str:
+    """In a notebook they would arrive changed: HTML reads a reference to one as a letter of Windows-1252."""
+    return re.sub(r"[\x80-\x9f]", lambda found: rf"\u{ord(found[0]):04x}", script)
 
 
 def _digest(script: str) -> str:

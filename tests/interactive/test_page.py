@@ -1,5 +1,6 @@
 """diagram.html, clicked in a real browser. The numbers that it shows are held against closed forms."""
 
+import html
 import json
 import math
 import re
@@ -30,6 +31,15 @@ def test_no_text_can_leave_the_data(line):
     text = replace(line, warnings=(HOSTILE,), study={"title": HOSTILE}).explore().html
     packed = re.search(r'id="data">(.*?)</script>', text, re.DOTALL)[1]
     assert json.loads(packed)["notes"] == [HOSTILE] and "<img src=x" not in text
+
+
+def test_a_notebook_gets_the_scripts_unchanged(line, monkeypatch):
+    monkeypatch.setattr(
+        "bifur.interactive.page._plotly", lambda: 'signature = "\x89PNG σ"'
+    )  # as in plotly 5.19
+    page = line.explore()
+    arrived = html.unescape(re.search(r'srcdoc="(.*)"></iframe>', page._repr_html_(), re.DOTALL)[1])
+    assert arrived == page.html and r'signature = "\u0089PNG σ"' in arrived
 
 
 def test_a_page_is_saved_only_as_html(line, tmp_path):
