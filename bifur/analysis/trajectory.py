@@ -137,7 +137,8 @@ def _steps(
             ) or not begin + elapsed + leap > begin + elapsed:
                 return
             if leaps > _MOST_LEAPS:
-                solver.failure = "the solution slides along a jump of the rates; smooth that"
+                if np.isfinite(solver.state).all():  # or else the rates are undefined just ahead
+                    solver.failure = "the solution slides along a jump of the rates; smooth that"
                 return
             x, begin = x + leap * rates, begin + elapsed + leap
 

@@ -83,6 +83,17 @@ def test_a_jump_in_a_state_is_crossed_and_sliding_is_named():
         bifur.integrate(Model.from_equations("x' = -sign(x)", guess={"x": 1}), 2)
 
 
+def test_the_edge_of_a_domain_is_not_taken_for_a_jump():
+    def rate(x):
+        return [1 + 0 * math.sqrt(1 - x)]
+
+    root = Model.from_equations("x' = -sqrt(x) - heav(x)", guess={"x": 1})
+    for model, end in ((Model.from_function(rate, ["x"], guess={"x": 0}), 1), (root, 2 - 2 * math.log(2))):
+        with pytest.raises(ComputationError, match="undefined") as failure:
+            bifur.integrate(model, 2)
+        assert failure.value.trajectory.time[-1] == approx(end, abs=2e-3)
+
+
 @pytest.mark.parametrize("w", [2.0, -0.3])
 def test_the_linear_response_and_its_phase(w):
     model = Model.from_equations(LINEAR, {"a": 0, "b": 1, "w": w})
