@@ -99,8 +99,6 @@ def _about(validation: "Validation", group: list[Verdict]) -> Iterator[str]:
 
 def _where(validation: "Validation", verdict: Verdict) -> str:
     (name,) = validation.diagram.vary
-    if verdict.verdict == "confirmed":
-        return "all along"
     if not verdict.holds:
         return ""
     low, high = (cell_text(float(end), 3) for end in verdict.holds)

@@ -196,6 +196,17 @@ def test_the_summary_names_the_cause_of_each_refutation(rates):
     ]
 
 
+def test_the_summary_claims_an_average_only_where_it_was_shown_to_hold(rates):
+    average = next(v for v in rates.verdicts if v.quantity == "mean_r" and v.holds)
+    pair = (
+        replace(average, verdict="confirmed", holds=(-7, -6)),
+        replace(average, verdict="refuted", quantity="std_v", holds=()),
+    )
+    assert "has mean r to 5% for eta0 from -7 to -6; it is off in std v." in "".join(
+        replace(rates, verdicts=pair).conclusions
+    ).replace("−", "-")
+
+
 def test_a_verdict_of_the_exact_mean_field_is_not_counted_as_the_networks(rates):
     verdict = replace(rates.verdicts[0], verdict="refuted", basis="mean field")
     counts = replace(rates, verdicts=(verdict, verdict)).conclusions[0]
