@@ -317,7 +317,8 @@ def _faint_errors(state: State) -> Iterator[float]:
         if state.mean[scale.r] >= FAINT * scale.full_rate:
             continue
         if not _has_closed_form(state.model):
-            yield from [last * scale.full_rate] * (last * scale.full_rate > _ROUGH * state.mean[scale.r])
+            if (error := last * scale.full_rate) > _ROUGH * state.mean[scale.r]:
+                yield error
         elif _equilibrium_error(state, modes := modes_of(state.model), 0) > _ROUGH:
             yield FAINT * scale.full_rate * _equilibrium_error(state, modes)
 

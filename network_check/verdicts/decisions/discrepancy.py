@@ -19,17 +19,17 @@ def gap(comparison: Comparison) -> float:
 
 def is_within(comparison: Comparison) -> bool:
     """Whether the whole margin lies within the tolerance of the prediction."""
-    return gap(comparison) + comparison.margin <= comparison.tolerance
+    return bool(gap(comparison) + comparison.margin <= comparison.tolerance)
 
 
 def is_beyond(comparison: Comparison, tries: int = 1) -> bool:
     """Whether none of it does. For the worst of several `tries`, the margin is widened to keep its level."""
     widening = errors_in_margin(claims=tries) / errors_in_margin()
-    return gap(comparison) - widening * comparison.margin > comparison.tolerance
+    return bool(gap(comparison) - widening * comparison.margin > comparison.tolerance)
 
 
 def is_covered(comparison: Comparison) -> bool:
-    return gap(comparison) <= comparison.margin
+    return bool(gap(comparison) <= comparison.margin)
 
 
 def relative_gap(comparison: Comparison) -> float:
