@@ -182,8 +182,9 @@ class Case:
     def _traceable(self) -> list[Branch]:
         """The diagram's branches that the exact diagram cannot have overlooked.
 
-        Its equilibria come from a closed form. Cycles that are born outside the range are found only by
-        luck, so a branch of them counts if it was found, or grows from a point that is accounted for.
+        Its equilibria are the roots of a closed form, sought from many starts. Cycles that are born outside
+        the range are found only by luck, so a branch of them counts if it was found, or grows from a point that
+        is accounted for.
         """
         stretches = self.claims.stretches
         matched = {id(s.branch) for s in stretches if any(self.exact_version(s, x) for x in self.probes(s))}
