@@ -72,7 +72,12 @@ def _listed(words: Sequence[str]) -> str:
 
 def _about(validation: "Validation", group: list[Verdict]) -> Iterator[str]:
     first, reduction = group[0], validation.diagram.model.reduction
-    if first.subject == "point" and math.isfinite(first.measured):
+    # Mirror images lie at one value, and so share a heading, but each has its own verdict.
+    images = Counter(v.verdict for v in group if v.subject == "point" and v.claim == first.claim)
+    if len(images) > 1:
+        each = [f"{word} on {count}" for word, count in sorted(images.items())]
+        yield f"{first.group} lies on {images.total()} branches: it is {_listed(each)}."
+    elif first.subject == "point" and math.isfinite(first.measured):
         place = cell_text(Estimate(first.limit, first.margin))
         yield f"{first.group} is {first.verdict}: the network has it at {place}."
     elif first.subject in ("point", "loop") and first.verdict != "inconclusive":

@@ -207,6 +207,15 @@ def test_the_summary_claims_an_average_only_where_it_was_shown_to_hold(rates):
     ).replace("−", "-")
 
 
+def test_the_summary_gives_no_verdict_on_a_point_to_its_mirror_image(rates):
+    fold = next(v for v in rates.verdicts if v.subject == "point")
+    images = tuple(replace(fold, verdict=word) for word in ("confirmed", "refuted"))
+    assert (
+        replace(rates, verdicts=images).conclusions[1]
+        == f"{fold.group} lies on 2 branches: it is confirmed on 1 and refuted on 1."
+    )
+
+
 def test_a_verdict_of_the_exact_mean_field_is_not_counted_as_the_networks(rates):
     verdict = replace(rates.verdicts[0], verdict="refuted", basis="mean field")
     counts = replace(rates, verdicts=(verdict, verdict)).conclusions[0]
