@@ -79,7 +79,10 @@ def _about(validation: "Validation", group: list[Verdict]) -> Iterator[str]:
         yield f"{first.group} lies on {images.total()} branches: it is {_listed(each)}."
     elif first.subject == "point" and math.isfinite(first.measured):
         place = cell_text(Estimate(first.limit, first.margin))
-        yield f"{first.group} is {first.verdict}: the network has it at {place}."
+        if first.verdict == "inconclusive" and first.margin > first.tolerance:  # it may not even exist
+            yield f"{first.group} is inconclusive: the estimate from networks, {place}, is too rough."
+        else:
+            yield f"{first.group} is {first.verdict}: the network has it at {place}."
     elif first.subject in ("point", "loop") and first.verdict != "inconclusive":
         yield f"{first.group} is {first.verdict}{' by the exact mean field' * (first.basis == 'mean field')}."
     # Mean v is seldom what a paper needs.

@@ -216,6 +216,16 @@ def test_the_summary_gives_no_verdict_on_a_point_to_its_mirror_image(rates):
     )
 
 
+@pytest.mark.parametrize(
+    ("margin", "ending"),
+    [(2.0, "the estimate from networks, -5 ± 2, is too rough."), (0.2, "the network has it at -5.0 ± 0.2.")],
+)
+def test_the_summary_credits_the_network_with_no_point_that_it_barely_placed(rates, margin, ending):
+    fold = next(v for v in rates.verdicts if v.subject == "point")
+    undecided = replace(fold, verdict="inconclusive", limit=-5.0, margin=margin, tolerance=0.25)
+    assert replace(rates, verdicts=(undecided,)).conclusions[1] == f"{fold.group} is inconclusive: {ending}"
+
+
 def test_a_verdict_of_the_exact_mean_field_is_not_counted_as_the_networks(rates):
     verdict = replace(rates.verdicts[0], verdict="refuted", basis="mean field")
     counts = replace(rates, verdicts=(verdict, verdict)).conclusions[0]
