@@ -17,6 +17,7 @@ from bifur.results.point import SpecialPoint
 _NEAR_CHORD = 1e-3  # beyond the length of a step: how far from its chord a solution on it may lie
 # A point from a cut is located only roughly. At equal parameters, all that must be told apart is mirror images.
 _SAME_ON_CURVE, _SAME_VALUES = 1e-2, 1e-5
+_BULGE = 0.2  # of a chord: its arc would have to turn through a right angle to lie so far from it
 _CLEAR = 100  # times the noise: a growth rate whose sign no other mesh would change
 
 
@@ -141,11 +142,17 @@ def steps_through(points: list[Point], solution: Point) -> Iterator[int]:
             try:
                 there = solution_between(a, b, axis, value)
             except StepFailed:
-                yield from [k] * bool(near)
+                # That happens where curves cross, so there the other one must not pass for this.
+                yield from [k] * bool(near and (not on_curve or _is_beside(chord, here)))
                 continue
             close = on_curve and (np.abs(there.values - solution.values) < _SAME_VALUES * widths).all()
             if (close and separation(there, solution) < _SAME_ON_CURVE) or coincide(there, solution):
                 yield k
+
+
+def _is_beside(chord: Array, here: Array) -> bool:
+    share = np.clip(here.dot(chord) / (chord.dot(chord) or 1), 0, 1)
+    return bool(np.abs(here - share * chord).max() < _NEAR_CHORD + _BULGE * np.abs(chord).max())
 
 
 def _differs_in_stability(solution: Point, *step: Point) -> bool:
