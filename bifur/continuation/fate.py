@@ -10,7 +10,7 @@ from bifur.arrays import Array
 from bifur.continuation import floquet
 from bifur.continuation.budget import Budget
 from bifur.continuation.cycles import MAX_INTERVALS, UNTRUSTED
-from bifur.continuation.endings.cycles import repeated_turn
+from bifur.continuation.endings.cycles import repeated_turn, stable_turn
 from bifur.continuation.invariant_planes import DEEPEST, is_resolved
 from bifur.continuation.lyapunov import log_growth
 from bifur.continuation.problem import Family, Point, StepFailed
@@ -56,7 +56,7 @@ def cycle_through(loop: Loop, family: Family, values: Array, most: int = MOST_FR
         cycle = single_turn(resolved_cycle(guess))
     except StepFailed:
         return None
-    return (repeated_turn(cycle) or cycle) if is_resolved(cycle) else None
+    return (repeated_turn(cycle) or stable_turn(cycle) or cycle) if is_resolved(cycle) else None
 
 
 def fate_of(family: Family, values: Array, x: Array, scale: Array, budget: Budget) -> Fate:

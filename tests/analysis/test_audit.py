@@ -6,10 +6,12 @@ from pytest import approx
 from systems import cycles_at, equations, kinds, located, system
 
 import bifur
+from bifur.analysis.audit.tracing import trace
 from bifur.analysis.conversion import family_of, regular_point
 from bifur.analysis.diagram import Interrupted
 from bifur.continuation import cycles, stepper
 from bifur.continuation.endings.cycles import repeated_turn
+from bifur.continuation.follower import Path
 from bifur.continuation.switching import resolved_cycle, taken_twice
 from bifur.results.notices import of_kind
 
@@ -171,6 +173,21 @@ def test_a_cycle_taken_twice_is_told_from_a_doubled_one():
     doubled = regular_point(next(c for c in cycles if c.stable), family)
     assert repeated_turn(resolved_cycle(taken_twice(single))).log_period == approx(single.log_period)
     assert repeated_turn(doubled) is None
+
+
+def test_a_run_just_short_of_a_doubling_gives_no_second_branch():
+    # Rössler's system has one stable cycle throughout. A simulation at 5.3753 alternates for thousands of turns.
+    model = equations("x' = -y - z; y' = x + 0.1*y; z' = 0.1 + z*(x - c)", c=4)
+    diagram = bifur.diagram(model, {"c": (2, 9)})
+    assert diagram.bistable == () and len(cycles_at(diagram, 4)) == 1
+
+
+def test_no_branch_goes_on_along_cycles_taken_twice():
+    model = equations("x' = -y - z; y' = x + 0.1*y; z' = 0.1 + z*(x - c)", {"x": 5}, c=4)
+    single = bifur.follow_cycles(model, {"c": (3.9, 4.1)}).states_at(4)[0]
+    twice = resolved_cycle(taken_twice(regular_point(single, family_of(model, {"c": (3, 5)}, 1e-8))))
+    path = trace(Path([twice]), [], np.inf)
+    assert len(path.points) == 1 and "half their period" in path.end.detail
 
 
 @pytest.mark.parametrize(

@@ -58,8 +58,8 @@ def _reversal(points: Sequence[Point]) -> Flaw | None:
 
 
 def _repeat(points: Sequence[Point]) -> Flaw | None:
-    """Doubled cycles are not their parent, taken twice round. A mesh with unequal halves can lead onto it."""
-    if points[0].event == "period_doubling" and repeated_turn(points[-1]):
+    """No cycle is a shorter one, taken twice round. A mesh with unequal halves can lead onto that."""
+    if points[-1].problem.kind == "cycle" and repeated_turn(points[-1]):
         return Flaw(
             "repeat", next((k for k in range(len(points) - 2, 0, -1) if not repeated_turn(points[k])), 0)
         )

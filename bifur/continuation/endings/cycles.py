@@ -158,6 +158,20 @@ def repeated_turn(cycle: Point) -> Point | None:
     return single if squared else None
 
 
+def stable_turn(cycle: Point) -> Point | None:
+    """The cycle of half the period, if this one's multipliers are too near 1 to tell, and that one attracts.
+
+    Just short of a period doubling a run alternates for long, and so passes for a doubled cycle.
+    """
+    if np.abs(cycle.modes - 1).min() >= _TELLING:
+        return None
+    try:
+        single = (half := first_turn(cycle)) and resolved_cycle(half)
+    except StepFailed:
+        return None
+    return single if single and single.tests[0] < 0 and np.abs(single.modes + 1).min() < _TELLING else None
+
+
 class NeutralFamily(Ending):
     """Cycles that are neither stable nor unstable, as round a centre: all exist at one parameter value."""
 
