@@ -1,6 +1,6 @@
 """The times at which a stimulus jumps, bends or peaks. An integrator that stops at each misses no pulse.
 
-They are the zeros of the parts of the rates that depend on t alone, and the extrema of waves. Inner parts come first,
+They are the zeros and the extrema of the parts of the rates that depend on t alone. Inner parts come first,
 so each is smooth between the marks found so far, and a change of sign shows its zeros.
 """
 
@@ -21,6 +21,7 @@ MOST_MARKS = 200_000
 _GRID = 1024  # even samples, beside the marks
 _BISECTIONS = 64  # enough to reach neighbouring numbers
 BLUR = 16  # in units of the rounding of the time: how far from its mark a jump may lie
+_TURNING, _ARITHMETIC = ("pow", "cosh"), ("add", "sub", "mul", "div")
 
 
 def timed_parts(model: Model, added: Mapping[str, Expression]) -> list[Expression]:
@@ -59,6 +60,9 @@ def _counters(parts: list[Expression]) -> Iterator[Expression]:
     for node in (node for node in in_order(parts) if timed.intersection(node.arguments)):
         timed.add(node)
         a, b = node.arguments[0], node.arguments[-1]
+        # Any other operation turns only with its argument, or has a case below.
+        if node.operation in _TURNING or (node.operation in _ARITHMETIC and a in timed and b in timed):
+            yield from _slope(node)
         match node.operation:
             case "add" | "sub":
                 yield apply("heav", node)
@@ -76,7 +80,11 @@ def _counters(parts: list[Expression]) -> Iterator[Expression]:
 
 def _signs(switch: Expression) -> Iterator[Expression]:
     """That of its slope comes first: between two zeros that no sample parts, it turns."""
-    yield from (apply("heav", each) for each in (*along([switch], {TIME: ONE}), switch))
+    yield from (*_slope(switch), apply("heav", switch))
+
+
+def _slope(part: Expression) -> Iterator[Expression]:
+    yield from (apply("heav", slope) for slope in along([part], {TIME: ONE}))
 
 
 def _changes(counter: Tape, samples: Array, most: int) -> Array:

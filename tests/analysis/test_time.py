@@ -7,6 +7,7 @@ import pytest
 import sympy
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.special import k1e
 
 import bifur
 import network_check
@@ -59,6 +60,10 @@ def test_what_does_not_act_as_a_force_leaves_equilibria(force, warned):
         ("heav(t - 50.003)*heav(50.004 - t)", 1e-3),
         ("if((t > 7e-3) & (t < 8e-3), 1, 0)", 1e-3),
         ("exp(-((t - 70.0012)/1e-4)^2)", 1e-4 * math.pi**0.5),
+        # No part of these changes sign at the peak.
+        ("exp(-1e6*(t^2 - 86*t + 1849))", 1e-3 * math.pi**0.5),
+        ("exp(1e6*(t*(86.42 - t) - 1867.1041) - 1)", 1e-3 * math.pi**0.5 / math.e),
+        ("exp(-1e6*((t + 1)/44 + 44/(t + 1) - 2))", 88 * k1e(2e6)),
         ("max(0, 1 - abs(t - 33.3)/1e-3)", 1e-3),
         ("heav(mod(t, 7) - 6.999)", 14e-3),
         ("heav(sin(t) - cos(1e-3))", 16 * 2e-3),
