@@ -176,13 +176,15 @@ class Atlas:
                 if opening
                 else ("its start", "closed")
             )
+        has_criticality = track.kind in ("hopf", "period_doubling", "torus")
+        criticality = tuple(map(_criticality, points)) if has_criticality else ()
         branch = Branch(
             track.kind,
             tuple(states),
             tuple(special.result for special in passes),
             f"from {first} to {wording.end_phrase(forward.end, states[-1], closing)}",
             track.is_finished and not any(point.flaw for point in points),
-            tuple(map(_criticality, points)) if track.kind in ("hopf", "period_doubling", "torus") else (),
+            criticality if any(criticality) else (),
             (reason, forward.end.reason),
         )
         self._entries[track] = _Entry(branch, self._notices_of(track))

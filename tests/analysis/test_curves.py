@@ -288,3 +288,22 @@ def test_a_symmetric_double_zero_has_a_heteroclinic_cycle_or_a_figure_eight(sign
     b = brentq(gap, 0.97 * melnikov * a, 1.03 * melnikov * a, xtol=1e-12)
     assert [value_on(curve, "b", a=a) for curve in curves] == approx([b] * loops, abs=1e-6)
     assert value_on(curves[0], "b", a=a / 500) == approx(melnikov * a / 500, rel=1e-4)
+
+
+def test_a_curve_of_branch_points_goes_on_where_others_cross_it():
+    # With z = 0, the equilibrium at x = 0.3 has the eigenvalue 0.3 − d for every K. Four curves meet at K = 0.3.
+    model = Model.from_equations(
+        "x' = x*(1 - x/K) - x*y/(0.3 + x) - x*z; y' = y*(x/(0.3 + x) - 0.5); z' = z*(x - d - 0.1*z)",
+        {"K": 1, "d": 0.4},
+        guess={"x": 0.3, "y": 0.4, "z": 0.05},
+    )
+    plane = bifur.diagram(model, {"K": (0.2, 1.5), "d": (0.15, 0.6)}, cycles=False)
+    (level,) = (curve for curve in plane.branches if curve.values("d") == approx(0.3))
+    assert sorted(level.values("K")[[0, -1]]) == approx([0.2, 1.5])
+
+
+def test_a_curve_with_no_known_criticality_loads_equal(monkeypatch, tmp_path):
+    monkeypatch.setattr("bifur.analysis.atlas._criticality", lambda point: "")
+    plane = bifur.diagram(TAKENS, TAKENS_PLANE, cycles=False)
+    plane.save(tmp_path / "plane.nc")
+    assert "hopf" in [curve.kind for curve in plane.branches] and bifur.load(tmp_path / "plane.nc") == plane
