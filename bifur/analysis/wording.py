@@ -52,7 +52,7 @@ _NOTICES = {
     "beside the fastest. They are listed as not stable.",
     "cascade": "On strongly unstable cycles with {span}, folds and period doublings follow each other too closely "
     "to be located. Some of them are not listed.",
-    "violation": "On some {solutions} with {span}, {clause}.",
+    "violation": "On some {solutions} with {span}, {clause}. The model cannot be trusted there.",
     "branch_limit": "The limit of {limit} {branches} was reached. Narrow the range, lower depth or raise effort.",
     "several_modes": "Several modes turn unstable at once at {point}; one new branch is followed.",
     "no_start": "No branch could be started from {point}: {cause}.",

@@ -83,6 +83,9 @@ def _about(validation: "Validation", group: list[Verdict]) -> Iterator[str]:
             yield f"{first.group} is inconclusive: the estimate from networks, {place}, is too rough."
         else:
             yield f"{first.group} is {first.verdict}: the network has it at {place}."
+    elif (first.subject, first.verdict, first.basis) == ("point", "refuted", "network"):
+        # Only growth rates refute a point without placing it.
+        yield f"{first.group} is refuted: the network's equilibrium does not change its stability there."
     elif first.subject in ("point", "loop") and first.verdict != "inconclusive":
         yield f"{first.group} is {first.verdict}{' by the exact mean field' * (first.basis == 'mean field')}."
     # Mean v is seldom what a paper needs.

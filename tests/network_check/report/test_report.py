@@ -226,6 +226,19 @@ def test_the_summary_credits_the_network_with_no_point_that_it_barely_placed(rat
     assert replace(rates, verdicts=(undecided,)).conclusions[1] == f"{fold.group} is inconclusive: {ending}"
 
 
+@pytest.mark.parametrize(
+    ("basis", "ending"),
+    [
+        ("network", ": the network's equilibrium does not change its stability there."),
+        ("mean field", " by the exact mean field."),
+    ],
+)
+def test_the_summary_says_what_refutes_a_point_that_was_not_placed(rates, basis, ending):
+    point = next(v for v in rates.verdicts if v.subject == "point")
+    unplaced = replace(point, verdict="refuted", measured=float("nan"), basis=basis)
+    assert replace(rates, verdicts=(unplaced,)).conclusions[1] == f"{point.group} is refuted{ending}"
+
+
 def test_a_verdict_of_the_exact_mean_field_is_not_counted_as_the_networks(rates):
     verdict = replace(rates.verdicts[0], verdict="refuted", basis="mean field")
     counts = replace(rates, verdicts=(verdict, verdict)).conclusions[0]
