@@ -19,6 +19,7 @@ from bifur.models.expression import symbols_in
 from bifur.models.model import Model
 from bifur.models.names import TIME
 from bifur.models.stimulus import Formulas, Stimulus, checked_formulas
+from bifur.models.time_marks import time_marks, timed_parts
 from bifur.plugins import plugin
 from bifur.progress import Progress, silent
 from bifur.results.simulation import Simulation
@@ -29,6 +30,7 @@ _TOLERANCE = 1e-9
 # more; but no more than so many periods of the fastest, which the samples must resolve.
 _RELAXATIONS, _PERIODS, _MOST_PERIODS = 10, 20, 100
 _AT_REST = 1e-9  # relative
+_HIDDEN = 0.02  # of a stimulus's swing: less would not show in a figure
 
 
 def simulate(
@@ -70,6 +72,7 @@ def simulate(
     formulas = by_parameter = checked_formulas(stimulus)
     refuse_name_of_axis([*model.observables, *formulas])
     driven, states, remarks = model, start, [*model.notes, *_if_from_elsewhere(model, start)]
+    period = start.period if isinstance(start, State) else None
     if model.reduction:
         description, by_parameter = transients.with_currents(model.population, formulas)
         driven = transients.same_reduction(model, description)
@@ -79,9 +82,10 @@ def simulate(
         states = transients.lorentzian_state(driven, start, {})
     drive = Stimulus(driven, by_parameter)
     if duration is None:
-        duration = _usual_duration(driven, initial_state(driven, states), drive)
+        duration = _usual_duration(driven, initial_state(driven, states), period, drive)
     times = sample_times(driven, duration, begin, samples)
-    inputs = _dataset(times, dict(zip(formulas, drive.added(times).T, strict=True)))
+    telling = _with_hidden_pulses(times, driven, drive)
+    inputs = _dataset(telling, dict(zip(formulas, drive.added(telling).T, strict=True)))
     run = partial(_run, duration=duration, stimulus=by_parameter, begin=begin, samples=samples)
     if not model.reduction:
         course, failure = run(model, start)
@@ -111,6 +115,19 @@ def simulate(
     return Simulation(
         model, runs, formulas, inputs, spikes, found.settings, (*remarks, *notes, *found.warnings)
     )
+
+
+def _with_hidden_pulses(times: Array, model: Model, stimulus: Stimulus) -> Array:
+    """And those at which the stimulus lies well outside its values at the samples on either side."""
+    if not stimulus.expressions:
+        return times
+    marks = time_marks(timed_parts(model, stimulus.expressions), float(times[0]), float(times[-1]))
+    probes = np.r_[marks[1:-1], (marks[:-1] + marks[1:]) / 2]
+    sampled, probed = stimulus.added(times), stimulus.added(probes)
+    after = np.searchsorted(times, probes).clip(1, len(times) - 1)
+    low, high = np.sort([sampled[after - 1], sampled[after]], axis=0)
+    slack = _HIDDEN * np.ptp(np.r_[sampled, probed], axis=0)
+    return np.union1d(times, probes[((probed < low - slack) | (probed > high + slack)).any(axis=1)])
 
 
 def _dataset(times: Array, columns: Mapping[str, Array]) -> xarray.Dataset:
@@ -159,11 +176,13 @@ def _network(model: Model, *arguments: Any) -> Any:
     return driven_network(model, *arguments)
 
 
-def _usual_duration(model: Model, x: Array, stimulus: Stimulus) -> float:
+def _usual_duration(model: Model, x: Array, period: float | None, stimulus: Stimulus) -> float:
     if model._duration and not stimulus.expressions:
         return model._duration
     if stimulus.moves:
         raise InputError("The rates depend on the time, so give a duration, as with --duration 100.")
+    if period:
+        return float(f"{_PERIODS * period:.1g}")
     with np.errstate(all="ignore"):
         jacobian = np.nan_to_num(model._field.jacobians(x[None], model._values(), ())[0], posinf=0, neginf=0)
     rates = np.linalg.eigvals(jacobian)

@@ -259,3 +259,36 @@ def test_a_file_needs_no_range_to_be_simulated(tmp_path, monkeypatch, capsys):
     assert run["x"][-1] == approx(2 - math.exp(-1))
     Path("only.toml").write_text('[model]\nfile = "m.ode"\n[simulation]\nduration = 1\n')
     assert "Nothing is varied" in command(capsys, "diagram", "only.toml", status=2).err
+
+
+def test_pulses_between_the_samples_are_among_the_inputs():
+    result = bifur.simulate(DECAY, 1000, stimulus={"a": "20*heav(0.05 - mod(t - 20.03, 47.11))"})
+    shown = result.inputs["a"]
+    pulses = shown["time"].values[1:][np.diff(shown.values) > 0]
+    assert pulses == approx(20.055 + 47.11 * np.arange(21), abs=0.026) and shown.max() == 20
+    assert bifur.simulate(DECAY, 10, stimulus={"a": "heav(t - 3) + sin(t)"}).inputs.sizes["time"] == 5001
+
+
+def test_a_cycle_runs_for_about_twenty_periods():
+    model = Model.from_equations("x' = y; y' = mu*(1 - x^2)*y - x", {"mu": 10}, guess={"x": 2})
+    (cycle,) = bifur.follow_cycles(model, {"mu": (9.9, 10.1)}).states_at(10)
+    assert bifur.simulate(model, start=cycle).inputs["time"][-1] == 400  # its period is 19.08
+    with pytest.raises(InputError, match="another model"):
+        bifur.simulate(BISTABLE, 5, cycle, network=False)
+
+
+def test_noisy_neurons_can_start_with_no_spread():
+    model = bifur.fokker_planck(QIFPopulation(I0=1, delta_eta=0.5, sigma=0.3), 8)
+    result = bifur.simulate(model, 40, {"r": 0}, stimulus={"I0": "0*t"}, network=False)
+    assert result.runs["exact"]["r"][-1] == approx(bifur.equilibrium(model).mean["r"], rel=1e-6)
+
+
+def test_undefined_rates_are_not_blamed_on_the_stimulus():
+    model = Model.from_equations("x' = a + log(x)", {"a": 0})
+    (warning,) = bifur.simulate(model, 1, {"x": -1}, stimulus={"a": "heav(t - 0.5)"}).warnings
+    assert "stopped at time 0" in warning
+
+
+def test_a_duration_that_is_lost_in_rounding_is_refused():
+    with pytest.raises(InputError, match="lost in rounding"):
+        bifur.simulate(DECAY, 1e-3, begin=1e15)

@@ -87,7 +87,12 @@ def sample_times(model: Model, duration: float, begin: float | None, samples: in
     if finite_number("duration", duration) <= 0:
         raise InputError(f"duration must be positive, not {duration:g}.")
     first = _own_time(model) if begin is None else finite_number("begin", begin)
-    return first + np.linspace(0, duration, whole_number("samples", samples, 2, MAX_SAMPLES))
+    times = first + np.linspace(0, duration, whole_number("samples", samples, 2, MAX_SAMPLES))
+    if not np.diff(times).all():
+        raise InputError(
+            f"At the time {first:g}, a duration of {duration:g} is lost in rounding. Begin nearer to 0."
+        )
+    return times
 
 
 def refuse_name_of_axis(columns: Collection[str]) -> None:
@@ -130,6 +135,8 @@ def _steps(
                 break
             # At a jump of the rates no step may meet the tolerance, so one of Euler's leaps over it.
             rates = model._field.rates(x[None], clock(elapsed))[0]
+            if not np.isfinite(rates).all():
+                return
             leap = _leap(model, solver, x, clock, elapsed, (end - begin - elapsed) / 2)
             leaps = 1 if elapsed > _HEADWAY * leap else leaps + 1
             if (
@@ -210,8 +217,8 @@ def initial_state(model: Model, start: State | Mapping[str, float] | None, time:
         own, share = dict(zip(start.model.states, start._nodes[0, 0].tolist(), strict=True)), 0.0
         if start.period and start.forcing_periods and not model._is_forced:
             # Where the orbit is when the force has its phase at the start.
-            turns = own.popitem()[1] / math.tau / start.forcing_periods
-            share = time / start.period - turns
+            own.popitem()
+            share = start._origin + time / start.period
             own = {name: float(start.orbit(share)[name][0]) for name in own}
         # States that follow from a conserved total are observables of the solution.
         rest = [name for name in model.states if name not in own and name in start.mean]

@@ -24,6 +24,7 @@ Run = tuple["xarray.Dataset", str]  # with why it ends early, if it does
 
 _PUSH = 1.2  # on the first rate of an unstable equilibrium, which only the network would leave by itself
 _RESOLVED = 1e-4  # the size of the last modes; r and v then err by about as much, which no figure shows
+_NARROWEST = 1e-6  # of the frame: the modes of a density of no width have no rates
 _MOST_MODES, _MOST_EQUATIONS = 64, 300  # LSODA factors a dense Jacobian
 
 
@@ -61,6 +62,8 @@ def common_start(model: Model, given: State | Mapping[str, float] | None) -> Sta
     names, field, parameters = common_names(model.population), model._field, model._values()
     rates = [neurons.r for neurons in model.population.dynamics.populations]
     if isinstance(given, State):
+        if missing := [name for name in rates if name not in given.mean]:
+            raise InputError(f"start is a state of another model: it has no {missing[0]}.")
         given = {name: float(value[0]) for name, value in given.orbit(0).items() if name in names}
     equilibria = np.array(model._guesses())
     with np.errstate(all="ignore"):
@@ -91,6 +94,8 @@ def lorentzian_state(model: Model, start: Start, parameters: Mapping[str, float]
     for neurons, block, tau in each:
         width, centre = model.states[block][:2]
         states[width] = start[neurons.r] * (math.pi * tau if model.reduction.method == "fokker-planck" else 1)
+        if model.reduction.method == "fokker-planck" and len(model.states[block]) > 2:
+            states[width] = max(states[width], _NARROWEST)
         states[centre] = start[neurons.v]
     return states | {name: start[name] for name in description.dynamics.shared}
 

@@ -53,6 +53,8 @@ def is_trajectory(subject: object) -> bool:
 def _columns(subject: Any, observables: Names, phases: Array | None) -> tuple[Array, dict[str, Array], Units]:
     """The times, and each observable in the unit shown. A cycle is taken at `phases`, by default those of its mesh."""
     if is_trajectory(subject):
+        if subject["time"].size < 2:
+            raise InputError("The trajectory has fewer than two times. Select a longer part of it.")
         known = list(subject.data_vars)
         names = chosen_names(observables, known, known[:_MOST_BY_DEFAULT])
         return subject["time"].values, {name: subject[name].values for name in names}, NO_UNITS
@@ -92,7 +94,7 @@ def time_course(
 ) -> Axes:
     """Observables against time, of a state over so many `periods`, or of a trajectory from `integrate`.
 
-    An unstable state is dashed.
+    An unstable state is dashed. A forced cycle is in step with its force.
     """
     if not 0 < finite_number("periods", periods) <= _MOST_PERIODS:
         raise InputError(f"periods must lie above 0 and at most at {_MOST_PERIODS}, but is {periods:g}.")
@@ -143,7 +145,7 @@ def power_spectrum(subject: Any, observable: str | None = None, ax: Axes | None 
 
 def _quadrature(cycle: State) -> tuple[Array, Array]:
     """Phases and weights for the Fourier integrals. They follow the mesh, since even samples would alias a spike."""
-    edges = np.union1d(cycle._mesh, np.linspace(0, 1, 2 * _HARMONICS + 1))
+    edges = np.union1d(cycle._phases(1), np.linspace(0, 1, 2 * _HARMONICS + 1))
     nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_POINTS)
     halves = np.diff(edges)[:, None] / 2
     return (edges[:-1, None] + halves * (1 + nodes)).ravel(), (halves * weights).ravel()

@@ -1,6 +1,6 @@
 """Figures of the motion among a diagram's states: a phase plane, and a trajectory over the diagram."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from bifur import palette
 from bifur.arrays import Array
 from bifur.circuits.description import units_of
-from bifur.errors import InputError, suggestion
+from bifur.errors import InputError, finite_number, suggestion
 from bifur.models.model import Model
 from bifur.plots import style
 from bifur.plots.branches import Quantity
@@ -53,12 +53,21 @@ def phase_plane(
     """
     if not isinstance(diagram, Diagram) or len(diagram.vary) != 1:
         raise InputError("phase_plane needs a diagram in one parameter, and a value of that parameter.")
+    ((varied, (low, high)),) = diagram.vary.items()
+    if not low <= finite_number("at", at) <= high:
+        raise InputError(
+            f"The diagram has no states at {varied} = {at:g}: its range is from {low:g} to {high:g}. Widen that."
+        )
     model, states = diagram.model, diagram.states_at(at)
     names, units = _plane_of(model, x, y), units_of(model.population)
     factors = np.array([units.factor(name) for name in names])
     given = None if limits is None else _checked_limits(limits) / factors[:, None]
     centre = np.zeros(2) if given is None else given.mean(axis=1)
-    runs = [trajectories] if is_trajectory(trajectories) else trajectories
+    runs = (
+        trajectories
+        if isinstance(trajectories, Iterable) and not is_trajectory(trajectories)
+        else [trajectories]
+    )
     paths = [_broken(_path(run, names), names, model, centre) for run in runs]
     courses = (state._course(state._phases() if state.period else np.zeros(1)) for state in states)
     orbits = [_broken(np.column_stack([own[n] for n in names]), names, model, centre) for own in courses]
@@ -70,7 +79,7 @@ def phase_plane(
     ax.set_ylabel(style.quantity_label(names[1], None, units))
     is_forced = any(branch.states[0].forcing_periods for branch in diagram.branches)
     if sorted(names) == sorted(model.states) and not is_forced:
-        _draw_flow(ax, model, model._values(dict.fromkeys(diagram.vary, at)), names, box, factors)
+        _draw_flow(ax, model, model._values({varied: at}), names, box, factors)
     for path in paths:
         ax.plot(*(path * factors).T, label="trajectory", **_TRAJECTORY)
     for state, orbit in zip(states, orbits, strict=True):

@@ -92,15 +92,21 @@ class State(EqualByValue):
         values = self.model._field.observe(states, self.model._values(self.parameters))
         return dict(zip(self.model.observables, values.T, strict=False))
 
+    @property
+    def _origin(self) -> float:
+        """The fraction of the period at which time is zero: under a force, where that has the phase zero."""
+        periods = self.forcing_periods if self.period else None
+        return float(-self._nodes[0, 0, -1] / (2 * np.pi * periods) % 1) if periods else 0.0
+
     def _phases(self, parts: int = 16) -> Array:
-        """From 0 to 1, with so many in each interval of the mesh: dense where the orbit is quick."""
-        return np.interp(
-            np.arange(parts * (len(self._mesh) - 1) + 1) / parts, range(len(self._mesh)), self._mesh
-        )
+        """For `_course`, from 0 to 1, with so many in each interval of the mesh: dense where the orbit is quick."""
+        places = np.arange(parts * (len(self._mesh) - 1)) / parts
+        return np.union1d((np.interp(places, range(len(self._mesh)), self._mesh) - self._origin) % 1, [0, 1])
 
     def _course(self, phases: Array) -> dict[str, Array]:
-        """As `orbit`, but an angle that winds goes on from one period to the next."""
+        """As `orbit`, but from the `_origin`, and an angle that winds goes on from one period to the next."""
         turns = {name: count * self.model.angles[name] for name, count in self.winding.items()}
+        phases = phases + self._origin
         return {name: x + turns.get(name, 0) * np.floor(phases) for name, x in self.orbit(phases).items()}
 
     def to_dict(self) -> dict[str, Any]:

@@ -161,6 +161,9 @@ def test_a_slow_state_carries_the_trajectory_along_the_fast_diagram(ax):
         (lambda d, c, ax: plots.phase_plane(HOPF, 1, ax=ax), "needs a diagram"),
         (lambda d, c, ax: plots.phase_plane(d, 1, "x", "x", ax), "two different"),
         (lambda d, c, ax: plots.phase_plane(d, 1, ax=ax, limits=(0, 1)), "limits must"),
+        (lambda d, c, ax: plots.phase_plane(d, 6, ax=ax), "its range is from -1 to 5"),
+        (lambda d, c, ax: plots.phase_plane(d, 1, ax=ax, trajectories=bifur.simulate(HOPF, 1)), "not Simul"),
+        (lambda d, c, ax: plots.time_course(bifur.integrate(HOPF, 1).isel(time=[]), ax=ax), "fewer than two"),
         (lambda d, c, ax: plots.trajectory_on_diagram(d, bifur.integrate(HOPF, 1), ax=ax), "has no 'a'"),
         (lambda d, c, ax: HOPF.fast_subsystem("x", "y"), "not all"),
         (lambda d, c, ax: HOPF.fast_subsystem("a"), "no state 'a'"),
@@ -209,3 +212,11 @@ def test_the_slow_mode_of_a_stiff_stable_state_decays(ax):
     model = Model.from_equations("x' = 1e4*(a - x); y' = 1e-3*(x - y)", {"a": 1})
     (state,) = bifur.diagram(model, {"a": (0, 2)}).states_at(1)
     assert drawn(plots.spectrum(state, ax), "decaying")[0] == approx([-1e-3, -1e4])
+
+
+def test_a_forced_cycle_is_drawn_in_step_with_its_force(ax):
+    model = Model.from_equations("x' = -x + a*cos(2*t + 1)", {"a": 1})
+    (cycle,) = bifur.diagram(model, {"a": (0.5, 2)}).states_at(1.5)
+    time, x = plots.time_course(cycle, "x", ax).lines[0].get_xydata().T
+    assert x == approx((1.5 * np.exp(2j * time + 1j) / (1 + 2j)).real, abs=1e-6)
+    assert time[[0, -1]] == approx([0, 2 * math.pi]) and (np.diff(time) > 0).all()
