@@ -30,8 +30,8 @@ _PROBED_TURNS = 8  # over which the guide shows what a current does to the growt
 
 def harmonics(state: State) -> Array:
     """The first Fourier coefficient of each population's τr."""
-    readout, phases = Readout(state.model.population), np.arange(_PHASES) / _PHASES
-    orbit = state.orbit(phases)
+    readout = Readout(state.model.population.with_parameters(**state.parameters))  # τ may be what varies
+    orbit = state.orbit(phases := np.arange(_PHASES) / _PHASES)
     return (
         readout.taus * (np.array([orbit[r] for r in readout.rates]) @ np.exp(-2j * np.pi * phases)) / _PHASES
     )

@@ -270,6 +270,14 @@ def test_the_hopf_point_of_gap_junctions():
     )
 
 
+def test_the_hopf_point_in_a_time_constant_far_from_the_models_own():
+    """The lock must weigh the rates with the τ of the cycle that it holds."""
+    neurons = Population(tau="tau", eta0=1, delta_eta=1, gap="2*tau")
+    (hopf,) = steered(diagram_of(Circuit({"P": neurons}, [], {"tau": 2}), tau=(0.5, 1.5)), 2000).points
+    tau = optimize.brentq(lambda g: 4 / g**2 - g**2 / 16 - 1, 1, 3) / 2
+    assert hopf.low < tau < hopf.high and hopf.high - hopf.low < 0.04 * tau
+
+
 def test_a_range_with_nothing_to_hold_costs_nothing():
     assert steered(diagram_of(RATES, eta0=(-2, 0)), 1000) == ((), (), (), (), 0)
 
