@@ -10,7 +10,7 @@ from bifur.analysis.atlas import Atlas
 from bifur.analysis.audit.tracing import trace
 from bifur.analysis.conversion import point_of, state_of
 from bifur.analysis.explorer import MAX_STEPS
-from bifur.analysis.tracks import Special, Track, lies_on
+from bifur.analysis.tracks import Special, Track, lies_on, passes_over
 from bifur.continuation import offshoots
 from bifur.continuation.corrector import FROM_NEARBY, step_aside
 from bifur.continuation.curves import HopfCurve, curve_point, cycle_fold_at_bautin
@@ -114,7 +114,11 @@ class CurveTracer:
         """The known curve of this kind on which a state lies. It may raise StepFailed."""
         guess = self._guess(state, kind)
         if kind == "homoclinic" and state.kind == "cycle":
-            guess = curve_point(kind, guess)  # only there has it the curve's signature
+            try:
+                guess = curve_point(kind, guess)  # only there has it the curve's signature
+            except StepFailed:  # as for some heteroclinic cycles, whose stays are ill-conditioned
+                alike = (track for track in self.atlas.tracks if track.kind == kind)
+                return next((track for track in alike if passes_over(track.points, guess.values)), None)
         return self._track_holding(guess, kind)
 
     def _track_holding(self, point: Point, kind: str) -> Track | None:

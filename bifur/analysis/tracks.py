@@ -1,5 +1,6 @@
 """A branch or curve as the path follower left it, and the special points on it."""
 
+import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -168,6 +169,18 @@ def _differs_in_stability(solution: Point, *step: Point) -> bool:
 
 def lies_on(points: list[Point], solution: Point) -> bool:
     return next(steps_through(points, solution), None) is not None
+
+
+def passes_over(points: list[Point], values: Array) -> bool:
+    """Whether a curve has a solution, of any shape, at both these parameter values."""
+    widths = points[0].problem.family.widths
+    for axis, value in enumerate(values.tolist()):
+        for k, _ in steps_across(points, value, axis):
+            with contextlib.suppress(StepFailed):
+                there = solution_between(points[k], points[k + 1], axis, value)
+                if (np.abs(there.values - values) < _SAME_VALUES * widths).all():
+                    return True
+    return False
 
 
 def junction(step: list[Point], others: Sequence[list[Point]]) -> list[Point]:

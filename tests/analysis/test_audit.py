@@ -1,11 +1,14 @@
 """The audit mends or reports what the step control lets slip. Faults are planted here, since it seldom does."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 from systems import cycles_at, equations, kinds, located, system
 
 import bifur
+from bifur.analysis.audit.order import drop_flickers
 from bifur.analysis.audit.tracing import trace
 from bifur.analysis.conversion import family_of, regular_point
 from bifur.analysis.diagram import Interrupted
@@ -180,6 +183,16 @@ def test_a_run_just_short_of_a_doubling_gives_no_second_branch():
     model = equations("x' = -y - z; y' = x + 0.1*y; z' = 0.1 + z*(x - c)", c=4)
     diagram = bifur.diagram(model, {"c": (2, 9)})
     assert diagram.bistable == () and len(cycles_at(diagram, 4)) == 1
+
+
+@pytest.mark.parametrize(("rate", "is_kept"), [(0.002, False), (-0.002, True)])
+def test_a_cycle_that_only_its_noise_makes_unstable_is_dropped(rate, is_kept):
+    model = equations("g = a - x^2 - y^2; x' = g*x - y; y' = x + g*y", {"x": 1}, a=1)
+    cycle = bifur.follow_cycles(model, {"a": (0.9, 1.1)}).states_at(1)[0]
+    sound = regular_point(cycle, family_of(model, {"a": (0.5, 2)}, 1e-8))
+    points = [sound, replace(sound, tests=np.array([rate]), noise=0.003, signs=None), sound]
+    drop_flickers(points)
+    assert len(points) == 2 + is_kept
 
 
 def test_no_branch_goes_on_along_cycles_taken_twice():

@@ -241,9 +241,8 @@ def test_a_hairpin_of_folds_is_no_cusp_and_saddle_nodes_of_mixed_type_end_homocl
     text = "z = 1-x-y-s\nx' = 5*z^2 - 2*x^2 - 10*x*y\ny' = q*z - 0.1*y - 10*x*y\ns' = 0.0675*(z - k*s)"
     model = Model.from_equations(text, {"q": 1.92373, "k": 0.4}, guess={"x": 0.0015, "y": 0.826, "s": 0.123})
     diagram = bifur.diagram(model, {"q": (0.5, 2), "k": (0.05, 1)})
-    assert [b.ends for b in diagram.branches if b.kind == "homoclinic"] == [
-        ("bogdanov_takens", "snic_end")
-    ] * 2
+    ends = [set(b.ends) for b in diagram.branches if b.kind == "homoclinic"]  # a curve may run either way
+    assert ends == [{"bogdanov_takens", "snic_end"}] * 2
     (folds,) = (branch for branch in diagram.branches if branch.kind == "cycle_fold")
     assert [point.kind for point in folds.points] == ["bautin"] * 2
     assert folds.values("q").max() == approx(1.0688445845, rel=1e-6)  # AUTO-07p

@@ -1,17 +1,21 @@
-"""No cycle lies beyond the special point that ends its stretch, and no fold lies on a branch point.
+"""Takes from a finished path the points that its own errors have put at odds with their neighbours.
 
 Special points are refined to the tolerance, and the cycles between them are not. Where an orbit is very sensitive,
-the error of its mesh can carry it past a fold, to where no such cycle exists.
+the error of its mesh can carry it past a fold, to where no such cycle exists, or a multiplier across the unit circle.
 """
 
+import itertools
 from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from bifur.continuation.corrector import settle
 from bifur.continuation.events import stands_still
 from bifur.continuation.problem import SAFETY, Point, StepFailed, coincide, same_event
 
 _MESH_ERROR = 1e-8  # of the range: that of an ordinary cycle
+_LONGEST_FLICKER = 3  # undecided cycles in a row; without more, the gap would be too long to solve in
 
 
 def drop_folds_at_branch_points(points: list[Point]) -> None:
@@ -52,3 +56,16 @@ def _refine(points: list[Point], k: int) -> None:
             again = settle(finer[0])
             if (again.known_signs() == points[k].known_signs()).all():
                 points[k] = again
+
+
+def drop_flickers(points: list[Point]) -> None:
+    """Of a few cycles between two of one stability, those whose multipliers say otherwise only by their noise."""
+    if points[0].problem.kind != "cycle":
+        return
+    decided = [k for k, p in enumerate(points) if p.event or np.abs(p.tests).min() > p.noise]
+    for first, last in reversed(list(itertools.pairwise(decided))):
+        run = points[first : last + 1]
+        if not 2 < len(run) <= 2 + _LONGEST_FLICKER or any(p.event or p.flaw or p.unlisted for p in run):
+            continue
+        if np.array_equal(signs := run[0].tests > 0, run[-1].tests > 0):
+            points[first + 1 : last] = [p for p in run[1:-1] if np.array_equal(p.tests > 0, signs)]

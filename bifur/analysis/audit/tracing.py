@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bifur.analysis.audit.flaws import Flaw, flaw_at_end
-from bifur.analysis.audit.order import drop_folds_at_branch_points, put_in_order
+from bifur.analysis.audit.order import drop_flickers, drop_folds_at_branch_points, put_in_order
 from bifur.analysis.audit.overlaps import Retraces
 from bifur.continuation.endings import endings_of
 from bifur.continuation.endings.any_path import WorkLimit
@@ -51,6 +51,7 @@ def trace(path: Path, limits: Sequence[Ending], allowance: float) -> Path:
     try:
         _trace(path, limits, allowance)
         drop_folds_at_branch_points(path.points)
+        drop_flickers(path.points)
         put_in_order(path.points)
     except Exception as error:
         if not is_fault(error):
