@@ -123,7 +123,7 @@ def _draw_stimulus(simulation: Simulation, ax: Axes) -> None:
     inputs, widths = simulation.inputs, [0.9 + 0.7 * k for k in range(len(simulation.stimulus))]
     populations = simulation.model.population.dynamics.names if simulation.model.reduction else ()
     for name, colour in zip(simulation.stimulus, cycle(palette.SERIES)):
-        label = style.plain(name) if name in populations else style.symbol(name)
+        label = style.plain(name) if name in populations else style.symbol(name, bool(populations))
         ax.plot(inputs["time"], inputs[name], color=colour, linewidth=widths.pop(), label=label)
     ax.set_ylabel("stimulus")
     ax.margins(y=0.15)
