@@ -19,7 +19,7 @@ from bifur.models.expression import symbols_in
 from bifur.models.model import Model
 from bifur.models.names import TIME
 from bifur.models.stimulus import Formulas, Stimulus, checked_formulas
-from bifur.models.time_marks import time_marks, timed_parts
+from bifur.models.time_marks import BLUR, time_marks, timed_parts
 from bifur.plugins import plugin
 from bifur.progress import Progress, silent
 from bifur.results.simulation import Simulation
@@ -122,7 +122,8 @@ def _with_hidden_pulses(times: Array, model: Model, stimulus: Stimulus) -> Array
     if not stimulus.expressions:
         return times
     marks = time_marks(timed_parts(model, stimulus.expressions), float(times[0]), float(times[-1]))
-    probes = np.r_[marks[1:-1], (marks[:-1] + marks[1:]) / 2]
+    # As the integrator does, keep clear of the marks themselves: there sin(t)/t is undefined.
+    probes = np.r_[marks[1:-1] + BLUR * math.ulp(np.abs(times).max()), (marks[:-1] + marks[1:]) / 2]
     sampled, probed = stimulus.added(times), stimulus.added(probes)
     after = np.searchsorted(times, probes).clip(1, len(times) - 1)
     low, high = np.sort([sampled[after - 1], sampled[after]], axis=0)

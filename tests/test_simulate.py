@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from scipy.special import sici
 
 import bifur
 from bifur import Circuit, Connection, InputError, Model, Population, QIFPopulation, plots
@@ -292,3 +293,9 @@ def test_undefined_rates_are_not_blamed_on_the_stimulus():
 def test_a_duration_that_is_lost_in_rounding_is_refused():
     with pytest.raises(InputError, match="lost in rounding"):
         bifur.simulate(DECAY, 1e-3, begin=1e15)
+
+
+def test_a_stimulus_may_be_undefined_at_an_instant_between_the_samples():
+    model, centre = Model.from_equations("x' = a", {"a": 0}), 5.0003
+    result = bifur.simulate(model, 10, stimulus={"a": f"sin(t - {centre})/(t - {centre})"})
+    assert result.runs["model"]["x"][-1] == approx(sici(centre)[0] + sici(10 - centre)[0], rel=1e-6)
