@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from bifur.arrays import Array
+from bifur.circuits.description import time_constants
 from bifur.results.state import State
 from network_check.readout import Readout
 from network_check.simulation.feedback import EXCESS, FULL_PUSH, GROWTH, RHYTHM, Feedback, lock_law
@@ -30,11 +31,10 @@ _PROBED_TURNS = 8  # over which the guide shows what a current does to the growt
 
 def harmonics(state: State) -> Array:
     """The first Fourier coefficient of each population's τr."""
-    readout = Readout(state.model.population.with_parameters(**state.parameters))  # τ may be what varies
-    orbit = state.orbit(phases := np.arange(_PHASES) / _PHASES)
-    return (
-        readout.taus * (np.array([orbit[r] for r in readout.rates]) @ np.exp(-2j * np.pi * phases)) / _PHASES
-    )
+    population, phases = state.model.population, np.arange(_PHASES) / _PHASES
+    taus, orbit = time_constants(population, state.parameters), state.orbit(phases)  # τ may be what varies
+    rates = np.array([orbit[r] for r in Readout(population).rates])
+    return taus * (rates @ np.exp(-2j * np.pi * phases)) / _PHASES
 
 
 class AmplitudeLock:

@@ -15,7 +15,7 @@ from bifur.continuation.events import stands_still
 from bifur.continuation.problem import SAFETY, Point, StepFailed, coincide, same_event
 
 _MESH_ERROR = 1e-8  # of the range: that of an ordinary cycle
-_LONGEST_FLICKER = 3  # undecided cycles in a row; without more, the gap would be too long to solve in
+_LONGEST_FLICKER = 3  # undecided cycles in a row; dropping more would leave a gap too long to solve in
 
 
 def drop_folds_at_branch_points(points: list[Point]) -> None:

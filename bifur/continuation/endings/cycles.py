@@ -139,6 +139,14 @@ MERGED_TURNS = 3e-3  # of the amplitude: the mesh of a sensitive cycle can part 
 _TELLING, _SQUARE = 0.02, 0.2
 
 
+def _halved(cycle: Point) -> Point | None:
+    """The cycle that Newton's method finds from its first turn."""
+    try:
+        return (half := first_turn(cycle)) and resolved_cycle(half)
+    except StepFailed:
+        return None
+
+
 def repeated_turn(cycle: Point) -> Point | None:
     """The cycle of half the period, if this one only goes round it twice.
 
@@ -150,10 +158,7 @@ def repeated_turn(cycle: Point) -> Point | None:
         or problem.difference_of_turns(cycle)[0] > MERGED_TURNS * problem.amplitude(cycle)[0]
     ):
         return None
-    try:
-        single = (half := first_turn(cycle)) and resolved_cycle(half)
-    except StepFailed:
-        return None
+    single = _halved(cycle)
     squared = single and np.abs(single.modes**2 - leading).min() < _SQUARE * abs(leading - 1)
     return single if squared else None
 
@@ -165,10 +170,7 @@ def stable_turn(cycle: Point) -> Point | None:
     """
     if np.abs(cycle.modes - 1).min() >= _TELLING:
         return None
-    try:
-        single = (half := first_turn(cycle)) and resolved_cycle(half)
-    except StepFailed:
-        return None
+    single = _halved(cycle)
     return single if single and single.tests[0] < 0 and np.abs(single.modes + 1).min() < _TELLING else None
 
 
