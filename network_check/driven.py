@@ -113,7 +113,7 @@ class DrivenNetwork:
             dict(zip(names, means, strict=True)),
             {"time": when, "population": population, "neuron": neuron},
             {"neurons": int(self._neurons), "seed": self._seed, "time_step": step, "window": window},
-            [failure] * (count < len(self._times)),
+            [failure] * (count < len(self._times)) + self._if_coarse(peak_rates),
         )
 
     def _at_extremes(self) -> list[Description]:
@@ -132,6 +132,17 @@ class DrivenNetwork:
 
     def _step(self, peak_rates: Sequence[float]) -> float:
         return float(self._given_step or default_time_step(*self._extremes, peak_rate=peak_rates) / _FINER)
+
+    def _if_coarse(self, peak_rates: Sequence[float]) -> list[str]:
+        """At twice the step of a validation, a burst can already lose a quarter of its height."""
+        if not self._given_step:
+            return []
+        longest = default_time_step(*self._extremes, peak_rate=peak_rates)
+        warning = (
+            f"The time step {self._given_step:g} is too long for these neurons, so the network's bursts may be "
+            f"flattened and shifted. Take {longest:g} or less, or leave time_step out."
+        )
+        return [warning] * (self._given_step > longest)
 
 
 def _usual_length(runs: list[Array]) -> float:

@@ -161,6 +161,14 @@ def test_two_simulations_share_axes():
     assert ax.get_ylim()[1] > 50
 
 
+@pytest.mark.parametrize(("time_step", "is_flattened"), [(0.02, False), (0.04, True)])
+def test_a_time_step_that_flattens_a_burst_is_warned_of(time_step, is_flattened):
+    result = bifur.simulate(BISTABLE, 6, stimulus={"I0": "3*heav(t)"}, neurons=4000, time_step=time_step)
+    height = result.runs["network"]["r"].max() / result.runs["exact"]["r"].max()
+    assert (height < 0.85) == is_flattened
+    assert ["Take 0.02 or less" in warning for warning in result.warnings] == [True] * is_flattened
+
+
 def test_too_few_modes_are_reported():
     model = bifur.fokker_planck(QIFPopulation(eta0=-0.5, delta_eta=0.1, sigma=1), 3)
     result = bifur.simulate(model, 5, network=False, samples=51)
