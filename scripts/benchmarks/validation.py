@@ -8,6 +8,15 @@ from collections.abc import Iterator
 
 from benchmarks.table import Row, row
 
+_AIMS = {
+    "bistable-rates": 180,
+    "ping": 180,
+    "ping --method fokker-planck": 180,
+    "sparse-onset": 300,
+    "bursting": None,
+    "working-memory": None,
+}
+
 
 def _seconds(study: str, threads: int, *options: str) -> float:
     """The whole command, from its start to its JSON."""
@@ -24,6 +33,8 @@ def rows() -> Iterator[Row]:
     yield row(work, "s", two, None, None, "≤ 180", two <= 180)
     one = _seconds("noise-hysteresis", 1)
     yield row(f"{work}, against one", "s", two, one, one / two, "≥ 1.7", one / two >= 1.7)
-    for study, aim in {"sparse-onset": 300, "ping": 180}.items():
-        seconds = _seconds(study, 2)
-        yield row(f"validation of {study} on two cores", "s", seconds, None, None, f"≤ {aim}", seconds <= aim)
+    for arguments, aim in _AIMS.items():
+        study, *options = arguments.split()
+        seconds = _seconds(study, 2, *options)
+        target, met = (f"≤ {aim}", seconds <= aim) if aim else (None, None)
+        yield row(f"validation of {arguments} on two cores", "s", seconds, None, None, target, met)
