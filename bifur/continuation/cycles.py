@@ -65,7 +65,7 @@ class CycleProblem(Problem):
     parameter_step = 1 / 10
     warp: Warp | None = None  # moves the mesh from where it is at `reference`
     ringing = 0.0  # see `floquet.ringing`; it is looked for only where some modes go unresolved
-    halvings = 0  # of the mesh, to refine a result; the substeps for an oscillation must keep pace
+    halvings = 0  # of the mesh, to refine a result; the substeps keep pace, or their error would not show
     density = 1.0  # of the mesh, beside the usual
     strict = False  # whether a solution that outgrows the mesh is refused
 
@@ -273,8 +273,8 @@ class CycleProblem(Problem):
             parts = stiffness / _SUBSTEP
             parts *= min(1.0, _SUBSTEP_WORK / self.n**2 / parts.sum())
             # Radau's method damps an oscillation that Gauss's would keep, so it takes twice the steps.
-            share = 2**self.halvings * min(2 * self.ringing, most / stiffness.sum())
-            parts = np.maximum(parts, share * stiffness)
+            share = min(2 * self.ringing, most / stiffness.sum())
+            parts = 2**self.halvings * np.maximum(parts, share * stiffness)
             self.substeps = np.maximum(np.ceil(parts), 1).astype(int)
             self.smooth = np.maximum(stiffness, np.roll(stiffness, 1)) < 2 * metric.STIFF
 
