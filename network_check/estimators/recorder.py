@@ -9,18 +9,22 @@ from bifur.kernels import kernel
 from network_check.estimators.measurement import (
     MAX_BLOCKS,
     PRODUCT,
+    TURNING_TIME,
+    TURNS,
     WINDOW_REACH,
     WINDOWED,
     Measurement,
     Spikes,
     Traces,
 )
-from network_check.estimators.rhythm import rhythm_of
+from network_check.estimators.rhythm import FEWEST_PERIODS, rhythm_of
 
 _CV_NEURONS = 256
+_RHYTHM = [TURNS, TURNING_TIME, *range(PRODUCT.start, PRODUCT.stop)]
 # See `rhythm_of`. In a circuit, one population may beat twice for each beat of the others.
 _STRONG_IN_V, _STRONG_IN_RATES = 0.5, 0.25
 _LONGEST_STRETCH = 2**15  # samples held at once, to find the phase of the oscillation
+_SLOW = 2 * FEWEST_PERIODS  # periods in a stretch: a slower rhythm is taken from the whole run
 
 
 def _spread(count: int, neurons: int) -> Array:
@@ -80,6 +84,9 @@ class Recorder:
         self._stretch = -(-total // -(-total // _LONGEST_STRETCH))  # equal stretches, so that none is short
         self._waiting: list[Array] = []
         self._folded = self._received = 0
+        self._strong = _STRONG_IN_V if taus is None else _STRONG_IN_RATES
+        # The whole run in the length of one stretch: sums of the signals, and of their squares.
+        self._coarse, self._squares = np.zeros((len(sizes), self._stretch)), 0.0
 
     def add(self, samples: Array, spike_times: Array, spike_positions: Array) -> None:
         """`samples` (n, populations, 3) holds r, v and v's sampling noise; a spike's position is that in `watched`."""
@@ -94,16 +101,33 @@ class Recorder:
             self._waiting = [waiting[self._stretch :]]
 
     def measurements(self) -> list[Measurement]:
+        if self._stretch < self._total:
+            self._take_slow_rhythm()
         return [part.measurement() for part in self._parts]
 
     def _fold(self, samples: Array) -> None:
-        if self._taus is None:
-            turns, products = rhythm_of(samples[..., 1].T, _STRONG_IN_V)
-        else:
-            turns, products = rhythm_of((samples[..., 0] * self._taus).T, _STRONG_IN_RATES)
+        signals = (samples[..., 1] if self._taus is None else samples[..., 0] * self._taus).T
+        turns, products = rhythm_of(signals, self._strong)
+        numbers = self._folded + np.arange(len(samples))
         for p, part in enumerate(self._parts):
-            part.fold(self._folded, samples[:, p], turns, products[p])
+            part.fold(self._folded, samples[:, p])
+            part.add_rhythm(numbers, 1, turns, products[p])
+            self._coarse[p] += np.bincount(numbers * self._stretch // self._total, signals[p], self._stretch)
+        self._squares += float(np.square(signals).sum())
         self._folded += len(samples)
+
+    def _take_slow_rhythm(self) -> None:
+        """In place of what the stretches gave, if they hold too few of its periods."""
+        edges = -(-np.arange(self._stretch + 1) * self._total // self._stretch)
+        means, width = self._coarse / np.diff(edges), self._total / self._stretch
+        variance = self._squares / self._total - np.square(self._coarse.sum(axis=1) / self._total).sum()
+        if means.var(axis=1).sum() < self._strong * variance:  # the means have erased a fast rhythm
+            return
+        turns, products = rhythm_of(means, self._strong)
+        if np.isfinite(turns).any() and np.nanmean(turns) / width * self._stretch < _SLOW:
+            for p, part in enumerate(self._parts):
+                part.forget_rhythm()
+                part.add_rhythm(edges[:-1], width, turns, products[p])
 
 
 class _Population:
@@ -132,17 +156,25 @@ class _Population:
         blocks = self._block_of(np.minimum(times / self._interval, self._total - 1).astype(np.int64))
         _add_intervals(times, neurons[neurons >= 0], blocks, self._latest_spike, self._intervals)
 
-    def fold(self, first: int, samples: Array, turns: Array, products: Array) -> None:
-        """Add the samples from number `first` on, with their `rhythm_of`, to the sums."""
+    def fold(self, first: int, samples: Array) -> None:
+        """Add the samples from number `first` on to the sums."""
         r, v, noise = samples.T
         blocks = self._block_of(first + np.arange(v.size))
         columns = (np.ones(v.size), r, v, v**2, noise, noise**2)
-        rhythm = (np.nan_to_num(turns) / self._interval, ~np.isnan(turns))
-        every = [*enumerate((*columns, *rhythm)), *enumerate((products.real, products.imag), PRODUCT.start)]
-        for index, column in every:
+        for index, column in enumerate(columns):
             self._sums[:, index] += self._interval * np.bincount(blocks, column, self._blocks)
         places = (first + np.arange(v.size) + 0.5) * self._blocks / self._total
         _add_windowed(places, self._interval * np.stack(columns, axis=1), self._sums[:, WINDOWED])
+
+    def add_rhythm(self, firsts: Array, width: float, turns: Array, products: Array) -> None:
+        """Add the `rhythm_of` means of `width` samples each, which begin at the numbers `firsts`."""
+        blocks, duration = self._block_of(firsts), width * self._interval
+        columns = (np.nan_to_num(turns) / duration, ~np.isnan(turns), products.real, products.imag)
+        for index, column in zip(_RHYTHM, columns, strict=True):
+            self._sums[:, index] += duration * np.bincount(blocks, column, self._blocks)
+
+    def forget_rhythm(self) -> None:
+        self._sums[:, _RHYTHM] = 0
 
     def measurement(self) -> Measurement:
         traces = spikes = None

@@ -4,7 +4,7 @@ import numpy as np
 
 from bifur.arrays import Array
 
-_FEWEST_PERIODS = 8
+FEWEST_PERIODS = 8
 _BANDWIDTH = 0.2  # of the frequency: shuts out the mean and the second harmonic
 _EDGE_PERIODS = 2.5  # three standard deviations of that filter's response
 
@@ -19,14 +19,14 @@ def rhythm_of(signals: Array, strong: float) -> tuple[Array, Array]:
     """
     n = signals.shape[1]
     turns, products = np.full(n, np.nan), np.zeros(signals.shape, complex)
-    if n < 4 * _FEWEST_PERIODS or np.ptp(signals, axis=1).max() <= 1e-5 * abs(signals).max():
+    if n < 4 * FEWEST_PERIODS or np.ptp(signals, axis=1).max() <= 1e-5 * abs(signals).max():
         return turns, products
     size = 2 << (n - 1).bit_length()
     frequencies, centred = np.fft.rfftfreq(size), signals - signals.mean(axis=1, keepdims=True)
     power = (abs(np.fft.rfft(centred * np.hanning(n), size)) ** 2).sum(axis=0)
     lowest = frequencies[np.argmax(power >= strong * power.max())]
     peak = frequencies[np.argmax(power * (frequencies <= 1.5 * lowest))]
-    if peak * n < _FEWEST_PERIODS:
+    if peak * n < FEWEST_PERIODS:
         return turns, products
     band = np.exp(-0.5 * ((frequencies / peak - 1) / _BANDWIDTH) ** 2)
     analytic, edge = np.fft.ifft(np.fft.rfft(centred, size) * band, size)[:, :n], int(_EDGE_PERIODS / peak)

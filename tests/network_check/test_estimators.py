@@ -76,6 +76,24 @@ def test_statistics_of_a_noisy_sine(samples):
         assert abs(value - exact) < 3 * error < 2.5 / math.sqrt(samples)
 
 
+@pytest.mark.parametrize(("period", "periods"), [(1900, 40), (3750, 10), (3750, 17), (9001, 12), (70_000, 9)])
+def test_period_and_lag_of_bursts_that_are_too_slow_for_a_stretch(period, periods):
+    time = np.arange(period * periods)
+    phases = time[:, None] / period - [0, 0.2]
+    rates = (np.sin(2 * np.pi * phases) > 0) * (1 + 0.5 * np.sin(time / 5))[:, None]
+    recorder = Recorder([10, 10], time.size, 0.5, 0.125, traces=False, spikes=0, taus=np.ones(2))
+    recorder.add(np.stack([rates, 0 * rates, 0 * rates], axis=2), *NO_SPIKES)
+    second = recorder.measurements()[1]
+    assert second.period.value == pytest.approx(0.5 * period, rel=1e-3)
+    assert second.lag.value == pytest.approx(0.2, abs=2e-3)
+
+
+def test_a_faint_slow_wave_does_not_replace_a_fast_rhythm_in_a_long_run():
+    time = np.arange(8 * 2**15)  # means of eight samples hold nothing of the fast rhythm
+    v = np.sin(2 * np.pi * time / 8) + 0.1 * np.sin(2 * np.pi * time / 20_000)
+    assert measure(v).period.value == pytest.approx(4, rel=1e-6)
+
+
 def test_period_of_sharp_growing_bursts_is_the_fundamental():
     time = 0.5 * np.arange(4000)
     bursts = (1 / (1 - 0.9 * np.exp(2j * np.pi * time / 23.1))).imag
