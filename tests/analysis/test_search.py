@@ -59,6 +59,13 @@ def test_cycles_that_hug_an_invariant_plane_end_on_no_homoclinic_orbit():
 
 
 @pytest.mark.slow
+def test_nor_do_those_that_lie_within_a_second_invariant_plane():
+    diagram = checks.diagram_for(11493)  # with y = w = 0, its cycles go on past p = −0.01, with period 200
+    assert all(point.parameters["p"] > 0.5 for point in diagram.points if point.kind == "homoclinic")
+    assert approx(85.017835, rel=1e-5) in [cycle.period for cycle in cycles_at(diagram, 0.0051)]
+
+
+@pytest.mark.slow
 def test_doubled_cycles_end_on_their_doubling_however_steep():
     diagram = checks.diagram_of(families.system_of(69))
     assert all(branch.complete for branch in diagram.branches)

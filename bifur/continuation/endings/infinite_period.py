@@ -136,10 +136,11 @@ def _in_invariant_plane(cycle: Point, saddle: Array) -> bool:
     has only come nearer to the plane than its mesh resolves.
     """
     problem = cycle.problem.surface
-    for k in np.flatnonzero(np.abs(saddle) < _ROUNDING * problem.ranges):
+    leaves = problem.ranges > _HALT * problem.scale
+    for k in np.flatnonzero(leaves & (np.abs(saddle) < _ROUNDING * problem.ranges)):
         on_plane = cycle.states * (np.arange(len(saddle)) != k)
         if not problem.family.field.rates(on_plane, problem.parameters(cycle.z))[:, k].any():
-            return bool(problem.ranges[k] > _HALT * problem.scale[k])
+            return True
     return False
 
 
