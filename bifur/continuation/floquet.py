@@ -56,13 +56,11 @@ def ringing(jacobians: Array, durations: Array, stiffness: Array) -> float:
         return 0.0
     values = np.array([eigenvalues(jacobians[i * (DEGREE + 1) + (DEGREE + 1) // 2, :, :n]) for i in samples])
     decay, turns = -period * values.real, np.abs(values.imag) * (durations / stiffness)[samples, None]
-    weights, share = np.add.reduceat(durations, firsts) / period, 0.0
-    for turn, local in zip(turns[decay < DAMPED].tolist(), decay[decay < DAMPED].tolist(), strict=True):
-        # A mode may be damped in another phase. There it is taken to be the weakest that is at least half as fast.
-        weakest = np.where(turns >= turn / 2, decay, np.inf).min(axis=1)
-        if weights @ np.where(np.isfinite(weakest), weakest, 0) < DAMPED:
-            share = max(share, turn / (_TURN_IF_CRITICAL if local < _CRITICAL else _TURN))
-    return share
+    weights, weak = np.add.reduceat(durations, firsts) / period, decay < DAMPED
+    # A mode may be damped in another phase. There it is taken to be the weakest that is at least half as fast.
+    weakest = np.where(turns >= turns[weak][:, None, None] / 2, decay, np.inf).min(axis=2)
+    shares = turns[weak] / np.where(decay[weak] < _CRITICAL, _TURN_IF_CRITICAL, _TURN)
+    return float(shares[np.where(np.isfinite(weakest), weakest, 0) @ weights < DAMPED].max(initial=0))
 
 
 def radau_times(times: Array) -> Array:
