@@ -108,7 +108,7 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array, most: float
     intervals, n = flow.shape
     groups, count, trivial = np.zeros((intervals, n - 1, n - 1)), 0, 1.0
     frame, moved, mirror = np.empty((n, n)), np.empty((n, n)), np.empty(n)  # rows: the flow, then across it
-    across = np.eye(n - 1)
+    across, axes, first_pivot = np.eye(n - 1), np.arange(n), 0
     for i in range(intervals + 1):
         here, size, overlap, carried = i if i < intervals else 0, 0.0, 0.0, 0.0
         for a in range(n):
@@ -131,9 +131,17 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array, most: float
         for a in range(n):
             mirror[a] /= size
             frame[0, a] = mirror[a]
-        # The Householder reflection that takes the flow to the first axis gives a basis across it.
-        mirror[0] += math.copysign(1.0, mirror[0])
-        weight = 1 / abs(mirror[0])
+        # The Householder reflection that takes the flow to an axis gives a basis across it. With the nearest
+        # axis, a state that is far below its range keeps its digits. The last basis must be the first.
+        pivot = first_pivot
+        for a in range(n if i < intervals else 0):
+            pivot = a if abs(mirror[a]) > abs(mirror[pivot]) else pivot
+        first_pivot = first_pivot if i else pivot
+        for a in range(1, n):
+            axes[a] = 0 if a == pivot else a
+        axes[0] = pivot
+        mirror[pivot] += math.copysign(1.0, mirror[pivot])
+        weight = 1 / abs(mirror[pivot])
         if i:
             trivial *= overlap / size
             largest = 0.0
@@ -142,7 +150,7 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array, most: float
                 for a in range(n):
                     total += mirror[a] * moved[c, a]
                 for a in range(1, n):
-                    across[a - 1, c - 1] = moved[c, a] - weight * total * mirror[a]
+                    across[a - 1, c - 1] = moved[c, axes[a]] - weight * total * mirror[axes[a]]
                     largest = max(largest, abs(across[a - 1, c - 1]))
             if i == intervals or not _NEAR_UNDERFLOW < largest < most:
                 for a in range(n - 1):
@@ -152,9 +160,9 @@ def _transverse_products(blocks: Array, flow: Array, trusted: Array, most: float
         for c in range(1, n):
             total = 0.0
             for a in range(1, n):
-                total += mirror[a] * across[a - 1, c - 1]
+                total += mirror[axes[a]] * across[a - 1, c - 1]
             for a in range(n):
-                frame[c, a] = (across[a - 1, c - 1] if a else 0.0) - weight * total * mirror[a]
+                frame[c, axes[a]] = (across[a - 1, c - 1] if a else 0.0) - weight * total * mirror[axes[a]]
     return groups[:count], trivial
 
 

@@ -91,3 +91,14 @@ def test_the_radau_rule_is_real_and_of_full_order():
     nodes, weights, powers = floquet.RADAU_NODES[1:], floquet.RADAU[-1], np.arange(2 * meshes.DEGREE - 1)
     assert nodes.dtype == weights.dtype == float
     assert weights @ nodes[:, None] ** powers == approx(1 / (powers + 1), rel=1e-11)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_state_that_falls_by_many_decades_keeps_its_multiplier_in_any_place(axis):
+    # A rotation that attracts, beside a state that falls by e⁻⁴⁰ and comes back to 0.8 of itself.
+    angles = np.linspace(0.3, 0.3 + 2 * np.pi, 41)
+    frames = np.array([[[1, 0, 0], [0, -np.sin(a), np.cos(a)], [0, np.cos(a), np.sin(a)]] for a in angles])
+    frames, growths = np.roll(frames, axis, axis=1), np.repeat([-2.0, 2.0], 20) + np.log(0.8) / 40
+    blocks = [frames[i + 1] * [np.exp(g), 1, 0.5 ** (1 / 40)] @ frames[i].T for i, g in enumerate(growths)]
+    spectrum, _ = floquet.multipliers(np.array(blocks), frames[:-1, :, 1].copy(), np.zeros(0, bool))
+    assert spectrum == approx([1, 0.8, 0.5], rel=1e-10)
