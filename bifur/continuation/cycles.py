@@ -238,7 +238,7 @@ class CycleProblem(Problem):
             total = np.interp(mesh, old, np.concatenate([[0.0], np.cumsum(stiffness)]))
             stiffness = total[1:] - total[:-1]
         problem.ringing, problem.halvings = self.ringing, halvings
-        problem._plan_substeps(stiffness)
+        problem._plan_substeps(stiffness, always=halvings > 0 and self.substeps is not None)
         if warped:
             slopes, scalars = problem.nodes(boundary.velocity), z[problem.layout.scalars]
             problem.warp = fitted_warp(
@@ -262,14 +262,15 @@ class CycleProblem(Problem):
         sliding[layout.states] = self.warp.sliding(z[layout.scalars], self.nodes(z)).ravel()
         return self.warp.gauge.dot(direction[layout.scalars]) * sliding
 
-    def _plan_substeps(self, stiffness: Array) -> None:
+    def _plan_substeps(self, stiffness: Array, *, always: bool = False) -> None:
+        """A halved mesh must `always` keep the substeps that it had: without them it could be less accurate."""
         self.stiffness = stiffness
         most = _MOST_RINGING * min(1.0, metric.COARSE_FROM / self.n) ** 3
-        if self.n >= metric.COARSE_FROM:
+        if self.n >= metric.COARSE_FROM and not always:
             no_gain = self.ringing * stiffness.max() < _OVERSTRAINED or most < _OVERSTRAINED * len(stiffness)
             if no_gain and (_GAUSS_DAMPING / stiffness).sum() > floquet.DAMPED:
                 return
-        if self.n > 2 and max(stiffness.tolist()) > _NEEDS_SUBSTEPS:
+        if always or (self.n > 2 and max(stiffness.tolist()) > _NEEDS_SUBSTEPS):
             parts = stiffness / _SUBSTEP
             parts *= min(1.0, _SUBSTEP_WORK / self.n**2 / parts.sum())
             # Radau's method damps an oscillation that Gauss's would keep, so it takes twice the steps.
