@@ -28,9 +28,8 @@ def survey(explorer: Explorer, gaps: GapSurvey, rounds: int, sweep: int) -> None
     for seed in first_solutions(explorer.model, explorer.family, atlas.warn):
         with atlas.contained("following a branch"):
             explorer.adopt(seed)
-    if any(track.is_waiting for track in atlas.tracks):
-        with atlas.contained("following a branch"):
-            explorer.start_hopf_branches(_FIRST_TURNS * total)
+    with atlas.contained("following a branch"):
+        explorer.start_hopf_branches(_FIRST_TURNS * total)
     if settings.search:
         explorer.reserve = _KEPT_FOR_GAPS * total
         with atlas.contained("searching for branches"):
