@@ -107,29 +107,6 @@ def test_a_fast_oscillation_turns_unstable_on_a_slow_cycle(filters):
     assert abs(branch.states[-1].spectrum[1]) == approx(np.exp(0.3 * np.pi), rel=1e-4)
 
 
-@pytest.mark.parametrize("turns", [90.3, 230.3, 450.3])
-def test_a_fast_oscillation_in_a_small_system_is_refined_with_the_mesh(turns):
-    # On the circle of radius √p, the mode (a, b) grows at the rate (p − 3/2)/10.
-    lines = ["s = p - x^2 - y^2", "x' = s*x - y", "y' = s*y + x", "g = 0.1*(x^2 + y^2 - 1.5) - a^2 - b^2"]
-    lines += ["a' = g*a - w*b", "b' = g*b + w*a"]
-    model = bifur.Model.from_equations("\n".join(lines), {"p": 1, "w": turns})
-    diagram = bifur.diagram(model, {"p": (-0.5, 2)}, search=False)
-    (torus,) = (point for point in diagram.points if point.kind == "torus")
-    assert abs(torus.parameters["p"] - 1.5) < min(10 * torus.error, 1e-8)
-    for p in (1.49999, 1.50001):
-        assert [state.stable for state in diagram.states_at(p) if state.period] == [p < 1.5]
-
-
-@pytest.mark.slow
-def test_the_last_halving_of_a_mesh_is_no_worse_than_the_one_before():
-    # By Liouville's formula, the mode (u, q) is neutral where the mean of m + x²/5 vanishes.
-    lines = ["s = 1 - x^2 - y^2", "x' = s*x - y", "y' = s*y + x", "u' = 300.3*q"]
-    lines.append("q' = -300.3*(1 + 0.9*x)*u + (m + 0.2*x^2)*q - q^3")
-    model = bifur.Model.from_equations("\n".join(lines), {"m": -0.5}, guess={"x": 1})
-    (torus,) = bifur.diagram(model, {"m": (-0.5, -0.05)}).points
-    assert torus.kind == "torus" and abs(torus.parameters["m"] + 0.1) < torus.error < 1e-9
-
-
 def test_a_chain_of_slow_filters_beside_a_fast_mode_keeps_its_scales():
     lines = [
         "x' = y",

@@ -18,6 +18,7 @@ _STANDSTILL = 1e-5  # in a canard or near a homoclinic orbit, a slower parameter
 _TWO_TURNS = 0.22  # the cubic through both ends turns twice once the mean slope falls to 1/6 of their sum
 _SYMMETRIC = 1e-3  # of the change in slope over the step: the parameter is at rest at a true pitchfork
 _TOGETHER = 1e-5  # of their change over the step: test functions this near each other vanish as one
+_BLURRED = 100  # times a point's error: more than the root finder leaves of a smooth test function
 _CLEAR = 1e-3  # of its values at the ends: more than the error of a growth rate at an interpolated point
 _TOO_CLOSE = "special points are too close to tell apart"
 
@@ -192,7 +193,14 @@ def _zero_of(step: Step, k: int) -> Point:
     ]
     if len(twins) > 1 and step.problem.kind == "equilibrium":
         return locate_branch_point(step.arc(), step.length, test_function(k))
-    return locate_zero(step.arc(), test_function(k))
+    point = locate_zero(step.arc(), test_function(k))
+    if step.crossings[k] == "torus":
+        # Rounding in ill-conditioned multipliers makes the secants steep, and so the error small. What is left
+        # of the test shows that. A real multiplier may truly be so steep, as in a canard.
+        left = abs(point.tests[k] / (step.end.tests[k] - step.start.tests[k]))
+        blur = float(min(left, 1) * np.abs(step.end.values - step.start.values).max())
+        point.error = blur if blur > _BLURRED * point.error else point.error
+    return point
 
 
 class SignChangeOnCurve(SignChange):

@@ -1,0 +1,46 @@
+"""The stated error of a torus point holds, in systems whose point has a closed form."""
+
+import numpy as np
+import pytest
+
+import bifur
+from bifur.continuation import floquet
+
+
+@pytest.mark.parametrize("turns", [90.3, 230.3, 450.3])
+def test_a_fast_oscillation_in_a_small_system_is_refined_with_the_mesh(turns):
+    # On the circle of radius √p, the mode (a, b) grows at the rate (p − 3/2)/10.
+    lines = ["s = p - x^2 - y^2", "x' = s*x - y", "y' = s*y + x", "g = 0.1*(x^2 + y^2 - 1.5) - a^2 - b^2"]
+    lines += ["a' = g*a - w*b", "b' = g*b + w*a"]
+    model = bifur.Model.from_equations("\n".join(lines), {"p": 1, "w": turns})
+    diagram = bifur.diagram(model, {"p": (-0.5, 2)}, search=False)
+    (torus,) = (point for point in diagram.points if point.kind == "torus")
+    assert abs(torus.parameters["p"] - 1.5) < min(10 * torus.error, 1e-8)
+    for p in (1.49999, 1.50001):
+        assert [state.stable for state in diagram.states_at(p) if state.period] == [p < 1.5]
+
+
+@pytest.mark.slow
+def test_the_last_halving_of_a_mesh_is_no_worse_than_the_one_before():
+    # By Liouville's formula, the mode (u, q) is neutral where the mean of m + x²/5 vanishes.
+    lines = ["s = 1 - x^2 - y^2", "x' = s*x - y", "y' = s*y + x", "u' = 300.3*q"]
+    lines.append("q' = -300.3*(1 + 0.9*x)*u + (m + 0.2*x^2)*q - q^3")
+    model = bifur.Model.from_equations("\n".join(lines), {"m": -0.5}, guess={"x": 1})
+    (torus,) = bifur.diagram(model, {"m": (-0.5, -0.05)}).points
+    assert torus.kind == "torus" and abs(torus.parameters["m"] + 0.1) < torus.error < 1e-9
+
+
+def test_the_error_of_a_torus_point_shows_noise_in_the_multipliers(monkeypatch):
+    lines = ["s = p - x^2 - y^2", "x' = s*x - y", "y' = s*y + x", "g = 0.1*(x^2 + y^2 - 1.5) - a^2 - b^2"]
+    model = bifur.Model.from_equations("\n".join([*lines, "a' = g*a - b/3", "b' = g*b + a/3"]), {"p": 1})
+    (hopf,) = bifur.follow_equilibria(model, {"p": (-0.5, 1)}).points
+    exact, rng = floquet.multipliers, np.random.default_rng(0)
+
+    def noisy(*arguments, **options):
+        spectrum, logs = exact(*arguments, **options)
+        return spectrum, logs + 1e-4 * rng.normal()
+
+    monkeypatch.setattr(floquet, "multipliers", noisy)
+    points = [point for _ in range(9) for point in bifur.follow_cycles(hopf, {"p": (-0.5, 2)}).points]
+    ratios = [abs(point.parameters["p"] - 1.5) / point.error for point in points if point.kind == "torus"]
+    assert len(ratios) > 4 and 0.1 < np.median(ratios) < 10
