@@ -19,6 +19,7 @@ _FINENESS = (4, 16)  # of the second and the third try
 _RUN_UP = 2  # points before a doubtful stretch, since the slip may have begun there
 _FINE_STEPS = 4  # times the fineness: steps past the place of the trouble, before the usual pace returns
 _MOST_REPAIRS = 12  # on one path; more mean that the trouble is not local
+_OVERDRAFT = 0.25  # of the work that is left when a path sets out
 # Past these flaws a path would list what is false, or what it has listed already.
 _FATAL = {
     "condition": "its defining condition can no longer be met",
@@ -46,7 +47,8 @@ class _Past(Ending):
 def trace(path: Path, limits: Sequence[Ending], allowance: float) -> Path:
     """Extend a path to its end, to one of the `limits`, or as far as an `allowance` of work takes it.
 
-    A repair may overdraw the allowance, but not the budget. A fault inside bifur ends only this path.
+    Repairs may overdraw the allowance, but leave most of the budget to other paths.
+    A fault inside bifur ends only this path.
     """
     try:
         _trace(path, limits, allowance)
@@ -65,12 +67,13 @@ def _trace(path: Path, limits: Sequence[Ending], allowance: float) -> None:
     audit, family, repairs = _Audit(), path.points[0].problem.family, 0
     endings = (audit, *endings_of(path.points[-1].problem), *limits)
     work, retraces = WorkLimit(family.budget, allowance), Retraces()
+    in_repairs = (*endings, WorkLimit(family.budget, max(allowance, 0) + _OVERDRAFT * family.budget.left))
     while True:
         end = extend(path, (*endings, retraces, work)).end
         if end.reason not in ("flawed", "failed", "retraced") or retraces.found:
             return
         flaw, repairs = audit.flaw if path.end.reason == "flawed" else None, repairs + 1
-        if repairs <= _MOST_REPAIRS and family.budget.left > 0 and _repaired(path, flaw, endings):
+        if repairs <= _MOST_REPAIRS and family.budget.left > 0 and _repaired(path, flaw, in_repairs):
             if path.end.reason != "past":
                 return
             path.points[-1] = _in_family(path.points[-1], family)
@@ -95,7 +98,7 @@ def _repaired(path: Path, flaw: Flaw | None, endings: Sequence[Ending]) -> bool:
         finer = _in_family(start, replace(family, fineness=fineness))
         again = Path([*path.points[:first], finer], shortest_period=path.shortest_period)
         steps = fineness * (len(path.points) - first + _FINE_STEPS)
-        end = extend(again, (*endings, WorkLimit(family.budget), _Past(first + steps))).end
+        end = extend(again, (*endings, _Past(first + steps))).end
         logger.debug("After %s, with fineness %d: %s", flaw or path.end, fineness, end.reason)
         if end.reason != "flawed" and not end.is_early:
             again.points[first] = start
